@@ -1,0 +1,91 @@
+"""Reliability of structures under shock, from a modal analysis, on JAX.
+
+Exports load on first use, so that importing jaxrel, and `jaxrel --help`, need no JAX.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from jaxrel.core.precision import prefer_double_precision
+
+if TYPE_CHECKING:
+    from jaxrel.app.run import StudyResult, run_study
+    from jaxrel.core.errors import InputError, ReliabilityWarning
+    from jaxrel.formats.readers import read_gravity_case, read_model, read_record, read_srs
+    from jaxrel.reliability.status import Status
+    from jaxrel.shock.analysis import shock_reliability
+    from jaxrel.shock.demand import ModalEnergies
+    from jaxrel.shock.index import EnergyIndex, energy_index
+    from jaxrel.shock.missing_mass import GravityCase
+    from jaxrel.shock.result import ShockResult
+    from jaxrel.shock.scatter import Strength
+    from jaxrel.signals.pulses import decayed_sines, pulse
+    from jaxrel.signals.record import Record
+    from jaxrel.signals.spectrum import Spectrum, octave_frequencies, srs
+    from jaxrel.signals.srs_table import SrsTable
+    from jaxrel.structures.chain import spring_chain
+    from jaxrel.structures.modal import ModalModel
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "EnergyIndex",
+    "GravityCase",
+    "InputError",
+    "ModalEnergies",
+    "ModalModel",
+    "Record",
+    "ReliabilityWarning",
+    "ShockResult",
+    "Spectrum",
+    "SrsTable",
+    "Status",
+    "Strength",
+    "StudyResult",
+    "decayed_sines",
+    "energy_index",
+    "octave_frequencies",
+    "pulse",
+    "read_gravity_case",
+    "read_model",
+    "read_record",
+    "read_srs",
+    "run_study",
+    "shock_reliability",
+    "spring_chain",
+    "srs",
+]
+
+_HOMES = {
+    "app.run": ["StudyResult", "run_study"],
+    "core.errors": ["InputError", "ReliabilityWarning"],
+    "formats.readers": ["read_gravity_case", "read_model", "read_record", "read_srs"],
+    "reliability.status": ["Status"],
+    "shock.analysis": ["shock_reliability"],
+    "shock.demand": ["ModalEnergies"],
+    "shock.index": ["EnergyIndex", "energy_index"],
+    "shock.missing_mass": ["GravityCase"],
+    "shock.result": ["ShockResult"],
+    "shock.scatter": ["Strength"],
+    "signals.pulses": ["decayed_sines", "pulse"],
+    "signals.record": ["Record"],
+    "signals.spectrum": ["Spectrum", "octave_frequencies", "srs"],
+    "signals.srs_table": ["SrsTable"],
+    "structures.chain": ["spring_chain"],
+    "structures.modal": ["ModalModel"],
+}
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names:
+            globals()[name] = getattr(import_module(f"jaxrel.{home}"), name)
+            return globals()[name]
+    raise AttributeError(f"module 'jaxrel' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
+
+
+prefer_double_precision()

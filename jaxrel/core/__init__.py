@@ -1,0 +1,1 @@
+"""Errors, units, array intake, precision and the chunked map."""

@@ -1,0 +1,120 @@
+"""Array intake, checks that stand aside under `jit`, and maths that is safe to differentiate."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from jaxrel.core.errors import InputError
+
+# A GPU multiplies float32 matrices in TF32, with three digits, unless it is asked not to.
+HIGHEST = jax.lax.Precision.HIGHEST
+
+
+def is_traced(*trees: Any) -> bool:
+    """Whether any leaf is being traced by `jit`, `vmap` or `grad`."""
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(trees))
+
+
+def as_floats(value: Any, name: str) -> Array:
+    """`value` as a JAX array in the working precision.
+
+    Concrete input stays concrete inside `jit`, so that it can still be checked.
+    """
+    try:
+        with jax.ensure_compile_time_eval():
+            array = value if isinstance(value, jax.Array) else _as_array(value)
+            if array.dtype.kind == "c":
+                raise TypeError("it is complex")
+            if isinstance(array, np.ndarray):
+                # A copy, or the result would change when the caller reuses the array.
+                return jax.device_put(array.astype(jnp.result_type(float)))
+            return jnp.asarray(array, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be a real number or an array of them: {error}") from None
+
+
+def _as_array(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        try:
+            return _as_host_array(value)
+        except jax.errors.TracerArrayConversionError:
+            return jnp.asarray(value)
+    only_dlpack = hasattr(value, "__dlpack__") and not hasattr(value, "__array__")
+    return np.from_dlpack(value) if only_dlpack else _as_host_array(value)
+
+
+def _as_host_array(value: Any) -> np.ndarray:
+    if value is None or isinstance(value, str | bytes):
+        raise TypeError(f"got {value!r}")
+    if np.ma.is_masked(value):
+        raise TypeError("it has masked entries")
+    array = np.asarray(value)
+    return array if array.dtype.kind in "fc" else array.astype(float)
+
+
+def require(values: Any, holds: Callable[[np.ndarray], Any], name: str, rule: str) -> None:
+    """Raise `InputError` at the first entry for which `holds` is false. Traced values pass."""
+    if is_traced(values):
+        return
+    values = np.asarray(values)
+    good = np.asarray(holds(values))
+    if not good.all():
+        index = np.unravel_index(np.argmin(good), good.shape)
+        place = f" at index {', '.join(map(str, index))}" if index else ""
+        raise InputError(f"{name} must be {rule}; got {values[index]:g}{place}.")
+
+
+def finite(value: Any, name: str) -> Array:
+    array = as_floats(value, name)
+    require(array, np.isfinite, name, "finite")
+    return array
+
+
+def positive(value: Any, name: str) -> Array:
+    array = as_floats(value, name)
+    require(array, lambda x: np.isfinite(x) & (x > 0), name, "positive and finite")
+    return array
+
+
+def non_negative(value: Any, name: str) -> Array:
+    array = as_floats(value, name)
+    require(array, lambda x: np.isfinite(x) & (x >= 0), name, "finite and not negative")
+    return array
+
+
+def single(array: Array, name: str) -> Array:
+    if array.ndim:
+        raise InputError(f"{name} must be one number; got shape {array.shape}.")
+    return array
+
+
+def one_each(array: Array, count: int, name: str, item: str) -> Array:
+    """Spread one value over `count` items, or check that there is one for each."""
+    if array.shape not in ((), (count,)):
+        raise InputError(
+            f"{name} must be one number, or one for each {item} ({count}); got shape {array.shape}."
+        )
+    if is_traced(array):
+        return jnp.broadcast_to(array, (count,))
+    return as_floats(np.broadcast_to(np.asarray(array), (count,)), name)
+
+
+def safe_sqrt(x: Array) -> Array:
+    """The square root, with value and derivatives 0 where `x <= 0`. NaN stays NaN."""
+    empty = x <= 0
+    return jnp.where(empty, 0.0, jnp.sqrt(jnp.where(empty, 1.0, x)))
+
+
+def safe_divide(numerator: Array | float, denominator: Array, fill: Array | float = 0.0) -> Array:
+    """The quotient, or `fill` with no NaN in any derivative where the denominator is 0."""
+    empty = denominator == 0
+    return jnp.where(empty, fill, numerator / jnp.where(empty, 1.0, denominator))
+
+
+def epsilon() -> float:
+    """The spacing of floats at 1 in the working precision."""
+    return float(jnp.finfo(jnp.result_type(float)).eps)
