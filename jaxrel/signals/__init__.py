@@ -1,0 +1,1 @@
+"""Records, pulses, the oscillator scan and shock response spectra."""

@@ -1,0 +1,200 @@
+"""The shock response spectrum of a record."""
+
+import math
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float
+
+from jaxrel.core.arrays import as_floats, finite, is_traced, one_each, positive, single
+from jaxrel.core.chunks import map_chunks
+from jaxrel.core.errors import InputError, Note, unknown, warn
+from jaxrel.core.units import SI
+from jaxrel.signals.faults import SAMPLES_PER_CYCLE, record_notes, too_coarse
+from jaxrel.signals.oscillator import Oscillators, peaks
+from jaxrel.signals.record import Record, seconds
+from jaxrel.signals.srs_table import damping_ratio, quality_factor
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# For each response: the derivative that the scan follows, the power of omega that it is divided
+# by, and what follows the unit of length in its own unit.
+RESPONSES = {
+    "absolute-acceleration": (2, 0, "/s^2"),
+    "pseudo-acceleration": (0, 0, "/s^2"),
+    "pseudo-velocity": (0, 1, "/s"),
+    "relative-velocity": (1, 1, "/s"),
+    "relative-displacement": (0, 2, ""),
+    "energy": (0, 1, "^2/s^2"),
+}
+PEAKS = ("maximax", "positive", "negative")
+WINDOWS = ("total", "primary", "residual")
+
+# A fixed count, so that no value depends on the other frequencies or on being under `jit`.
+REFINED_SUBSTEPS = 16
+_CHUNK_OSCILLATORS = 24_000
+_CHUNK_SAMPLES = 32_000_000
+
+
+class Spectrum(eqx.Module):
+    """Peak responses as magnitudes, with frequency on the last axis of `values`."""
+
+    frequencies: Float[Array, " frequency"]
+    values: Float[Array, "*record frequency"]
+    damping: Float[Array, " frequency"]
+    response: str = eqx.field(static=True)
+    peak: str = eqx.field(static=True)
+    window: str = eqx.field(static=True)
+    unit: str | None = eqx.field(static=True)
+    warnings: tuple[Note, ...] = eqx.field(static=True)
+
+    def plot(self) -> "Figure":
+        from jaxrel.app.plots import plot_spectrum
+
+        return plot_spectrum(self)
+
+
+def srs(
+    acceleration: ArrayLike | Record,
+    *,
+    dt: Any = None,
+    frequencies: ArrayLike | None = None,
+    q: ArrayLike | None = None,
+    damping: ArrayLike | None = None,
+    response: str = "absolute-acceleration",
+    peak: str = "maximax",
+    window: str = "total",
+    refine: bool = False,
+) -> Spectrum:
+    """The shock response spectrum, exact for an input that is linear between its samples.
+
+    Works under `jit`, `vmap` and `grad`.
+
+    Args:
+        acceleration: a `Record`, or an array with time on its last axis and a step of `dt` seconds.
+        frequencies: Hz. By default six to the octave, up to a tenth of the sample rate.
+        q: the quality factor, 10 by default. Or give `damping`, which is `1 / (2 q)` and may be 0.
+        response: "absolute-acceleration", "pseudo-acceleration", "pseudo-velocity",
+            "relative-velocity", "relative-displacement", or "energy": the peak strain energy
+            for a unit mass, which is half the squared pseudo-velocity.
+        peak: "maximax", "positive" or "negative".
+        window: "primary" is during the record, "residual" after it, and "total" both.
+        refine: look for the peak at 16 points a step, and not only at the samples.
+    """
+    for what, choice, known in (
+        ("response", response, RESPONSES),
+        ("peak", peak, PEAKS),
+        ("window", window, WINDOWS),
+    ):
+        if choice not in known:
+            raise unknown(what, choice, known)
+    samples, dt, unit, notes = _intake(acceleration, dt, response)
+    if frequencies is None:
+        frequencies = default_frequencies(dt, samples.shape[-1])
+    frequencies = positive(SI.convert(frequencies, "frequency"), "frequencies")
+    if frequencies.ndim > 1 or not frequencies.size:
+        raise InputError(f"frequencies must be a list of one or more; got {frequencies.shape}.")
+    notes += _sampling_notes(frequencies, dt)
+    damping = one_each(_damping(q, damping), frequencies.size, "q or damping", "frequency")
+    frequencies = jnp.atleast_1d(frequencies)
+    values = peak_responses(samples, dt, frequencies, damping, response, peak, window, refine)
+    warn(notes)
+    return Spectrum(frequencies, values, damping, response, peak, window, unit, tuple(notes))
+
+
+@partial(jax.jit, static_argnames=("response", "peak", "window", "refine"))
+def peak_responses(
+    samples: Float[Array, "*record sample"],
+    dt: Any,
+    frequencies: Float[Array, " frequency"],
+    damping: Float[Array, " frequency"],
+    response: str,
+    peak: str = "maximax",
+    window: str = "total",
+    refine: bool = False,
+) -> Float[Array, "*record frequency"]:
+    derivative, power, _ = RESPONSES[response]
+    substeps, omega = REFINED_SUBSTEPS if refine else 1, 2 * jnp.pi * frequencies
+    oscillators = Oscillators.tuned(omega, damping, dt / substeps, derivative)
+
+    def spectrum(record: Array) -> Array:
+        signed = -record if peak == "negative" else record
+        primary, residual = peaks(signed, oscillators, substeps, two_sided=peak == "maximax")
+        return {"primary": primary, "residual": residual}.get(
+            window, jnp.maximum(primary, residual)
+        )
+
+    records = samples.reshape(-1, samples.shape[-1])
+    size = min(_CHUNK_OSCILLATORS // omega.size, _CHUNK_SAMPLES // (substeps * records.shape[1]))
+    found = (
+        map_chunks(spectrum, records, max(size, 1)) if len(records) > 1 else spectrum(records[0])
+    )
+    values = found.reshape(*samples.shape[:-1], -1) / omega**power
+    return values**2 / 2 if response == "energy" else values
+
+
+def octave_frequencies(low: float, high: float, per_octave: float = 6) -> Array:
+    """Frequencies from `low`, `per_octave` to each doubling, as far as `high`."""
+    for name, value in (("low", low), ("high", high), ("per_octave", per_octave)):
+        single(positive(value, name), name)
+    if high < low:
+        raise InputError(f"the highest frequency, {high:g} Hz, is below the lowest, {low:g} Hz.")
+    count = math.floor(per_octave * math.log2(high / low) + 1e-9) + 1
+    if count > 100_000:
+        raise InputError(f"that makes {count:,} frequencies. Ask for fewer to the octave.")
+    return as_floats(low * 2 ** (np.arange(count) / per_octave), "frequencies")
+
+
+def default_band(dt: float, samples: int) -> tuple[float, float]:
+    """From a round frequency at or below one cycle a record, to a tenth of the sample rate."""
+    high = 1 / (SAMPLES_PER_CYCLE * dt)
+    return 10.0 ** math.floor(math.log10(min(1 / (dt * samples), high / 10))), high
+
+
+def default_frequencies(dt: Any, samples: int) -> Array:
+    if is_traced(dt):
+        raise InputError("where dt is traced, give the frequencies.")
+    return octave_frequencies(*default_band(float(dt), samples))
+
+
+def _intake(acceleration: Any, dt: Any, response: str) -> tuple[Array, Any, str | None, list[Note]]:
+    if not isinstance(acceleration, Record):
+        if dt is None:
+            raise InputError("give dt, the time between samples in seconds.")
+        samples = finite(acceleration, "acceleration")
+        if not samples.ndim or not samples.size:
+            raise InputError(f"acceleration needs samples on its last axis; got {samples.shape}.")
+        return samples, seconds(dt, "dt"), None, []
+    if dt is not None:
+        raise InputError("a Record has its own dt; leave that argument out.")
+    samples, unit, suffix = acceleration.values, acceleration.unit, RESPONSES[response][2]
+    if unit is not None and suffix != "/s^2":
+        # Nobody wants a velocity in g times seconds.
+        if not unit.endswith("/s^2"):
+            samples, unit = samples * SI.factor(unit, "acceleration"), "m/s^2"
+        unit = unit.replace("/s^2", suffix)
+    return samples, acceleration.dt, unit, record_notes(acceleration)
+
+
+def _damping(q: Any, damping: Any) -> Array:
+    if damping is None:
+        with jax.ensure_compile_time_eval():
+            return 0.5 / quality_factor(10.0 if q is None else q)
+    if q is not None:
+        raise InputError("give q or damping, but not both: damping is 1 / (2 q).")
+    return damping_ratio(damping)
+
+
+def _sampling_notes(frequencies: Array, dt: Any) -> list[Note]:
+    if is_traced(frequencies, dt) or not (coarse := too_coarse(np.asarray(frequencies), dt)).any():
+        return []
+    message = (
+        f"{coarse.sum()} of the frequencies are above {0.1 / dt:.4g} Hz, with under ten samples a "
+        "cycle, so their values may be too low. Sample faster, or stop the spectrum there."
+    )
+    return [Note("coarse-sampling", message)]

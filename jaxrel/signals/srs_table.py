@@ -1,0 +1,62 @@
+"""A shock given as the breakpoints of its response spectrum."""
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float
+
+from jaxrel.core.arrays import as_floats, is_traced, positive, require, single
+from jaxrel.core.errors import InputError
+from jaxrel.core.units import known_unit
+
+
+class SrsTable(eqx.Module):
+    """A maximax acceleration spectrum, straight between its breakpoints on log-log axes.
+
+    Args:
+        breakpoints: rows of (frequency in Hz, level), with the frequency rising.
+        unit: of the levels, such as "g". `None` says that they are in the model's own units.
+        q: the quality factor that the table was drawn for.
+    """
+
+    frequencies: Float[Array, " breakpoint"]
+    levels: Float[Array, " breakpoint"]
+    q: Float[Array, ""]
+    unit: str | None = eqx.field(static=True)
+
+    def __init__(self, breakpoints: ArrayLike, unit: str | None, q: ArrayLike = 10.0) -> None:
+        table = positive(breakpoints, "the SRS table's frequencies and levels")
+        if table.ndim != 2 or table.shape[1] != 2 or len(table) < 2:
+            raise InputError(
+                f"an SRS table is at least two rows of (frequency, level); got shape {table.shape}."
+            )
+        if not is_traced(table):
+            require(
+                np.asarray(table)[:, 0],
+                lambda f: np.diff(f, prepend=0) > 0,
+                "the SRS table's frequencies",
+                "in rising order",
+            )
+        self.frequencies, self.levels = table.T
+        self.q = quality_factor(q)
+        single(self.q, "q")
+        self.unit = None if unit is None else known_unit(unit, "acceleration")
+
+    def level_at(self, frequencies: ArrayLike) -> Array:
+        """Above the table its last level holds, and below it its first pseudo-velocity."""
+        log_f, log_table = jnp.log(positive(frequencies, "frequencies")), jnp.log(self.frequencies)
+        within = jnp.interp(log_f, log_table, jnp.log(self.levels))
+        return jnp.exp(within + jnp.where(log_f < log_table[0], log_f - log_table[0], 0.0))
+
+
+def quality_factor(q: ArrayLike) -> Array:
+    array = as_floats(q, "q")
+    require(array, lambda x: x > 0.5, "q", "above 0.5 (it is 1 / (2 damping); 10 is usual)")
+    return array
+
+
+def damping_ratio(damping: ArrayLike) -> Array:
+    array = as_floats(damping, "damping")
+    rule = "a share of critical damping, from 0 to below 1 (5 % is 0.05)"
+    require(array, lambda x: (x >= 0) & (x < 1), "damping", rule)
+    return array
