@@ -1,0 +1,48 @@
+"""Checks on correlation matrices, and their split from a covariance."""
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxrel.core.arrays import epsilon, is_traced, require, safe_divide, safe_sqrt
+from jaxrel.core.errors import InputError
+
+Matrices = Float[Array, "*batch variable variable"]
+
+
+def check_correlation(matrix: Matrices, name: str) -> None:
+    """Raise `InputError` unless each matrix is a correlation matrix. It may be singular."""
+    if is_traced(matrix):
+        return
+    require(matrix, np.isfinite, name, "finite")
+    values = np.asarray(matrix, float)
+    tolerance = max(1e-9, 10 * values.shape[-1] * epsilon())
+    if np.abs(values - np.swapaxes(values, -1, -2)).max() > tolerance:
+        raise InputError(f"{name} must be symmetric.")
+    if np.abs(np.diagonal(values, axis1=-2, axis2=-1) - 1).max() > tolerance:
+        raise InputError(f"{name} must have ones on its diagonal.")
+    lowest = np.linalg.eigvalsh(values).min()
+    if lowest < -tolerance:
+        raise InputError(
+            f"{name} is not positive semidefinite (an eigenvalue of its correlations is "
+            f"{lowest:.3g}), so no variables have it. Check for correlations that contradict "
+            "each other or were rounded."
+        )
+
+
+def split_covariance(covariance: Matrices, name: str) -> tuple[Array, Matrices]:
+    """Standard deviations and correlations. A constant is taken as correlated with nothing."""
+    variance = jnp.diagonal(covariance, axis1=-2, axis2=-1)
+    require(covariance, np.isfinite, name, "finite")
+    require(variance, lambda v: v >= 0, f"the diagonal of {name}", "zero or more")
+    std = safe_sqrt(variance)
+    scale = std[..., :, None] * std[..., None, :]
+    require(
+        jnp.where(scale == 0, covariance, 0.0),
+        lambda entry: entry == 0,
+        name,
+        "zero in the row and column of a variable with no variance",
+    )
+    correlation = safe_divide(covariance, scale, jnp.eye(std.shape[-1]))
+    check_correlation(correlation, name)
+    return std, correlation

@@ -1,0 +1,1 @@
+"""The design-point search, for any limit state."""

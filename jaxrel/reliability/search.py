@@ -1,0 +1,192 @@
+"""The design-point search, for one problem at a time; `vmap` it for many.
+
+It has two gears. `plain_search` takes bare Hasofer-Lind steps, and gives up as soon as they stop
+shrinking. `guarded_search` takes Newton steps under a line search. A batch runs the first on every
+lane and the second on the lanes that are left, so that one hard lane does not slow the rest.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array
+
+from jaxrel.core.arrays import epsilon
+from jaxrel.reliability.problem import DesignPoint, Metric, Plane, Problem, Scalar, Vector
+from jaxrel.reliability.status import Status, first_status, has_index
+
+_SLOWEST_CONTRACTION = 0.6
+_MOST_NEWTON_STEPS = 100
+_SHORTEST_STEP = 1e-9
+
+
+class _PlainState(NamedTuple):
+    weights: Vector
+    beta: Scalar
+    step: Scalar
+    previous_step: Scalar
+
+
+def plain_search(problem: Problem, start: Vector, wanted: Array | bool = True) -> DesignPoint:
+    """Hasofer-Lind steps for as long as they shrink fast. A lane that is not `wanted` stalls.
+
+    The index's error is of second order in the last step, and the direction's is below it.
+    """
+    tolerance = max(1e-4, 3 * epsilon() ** 0.5)
+
+    def advance(weights: Vector, distance: Scalar, previous_step: Scalar) -> _PlainState:
+        plane = problem.tangent_plane(weights)
+        # The law of cosines gives the step's length without another pass over the variables.
+        along = plane.value / plane.slope
+        across_squared = jnp.abs(distance**2 - (plane.beta - along) ** 2)
+        step = jnp.sqrt(along**2 + across_squared)
+        return _PlainState(plane.nearest, plane.beta, step, previous_step)
+
+    def settled(state: _PlainState) -> Array:
+        return state.step <= tolerance * jnp.abs(state.beta)
+
+    def promising(state: _PlainState) -> Array:
+        return wanted & ~settled(state) & (state.step < _SLOWEST_CONTRACTION * state.previous_step)
+
+    def repeat(state: _PlainState) -> _PlainState:
+        return advance(state.weights, state.beta, state.step)
+
+    first = advance(start, problem.metric.length(start), jnp.array(jnp.inf, start.dtype))
+    last = jax.lax.while_loop(promising, repeat, first)
+    found = wanted & settled(last) & jnp.isfinite(last.beta) & (last.beta != 0)
+    status = first_status((found, Status.CONVERGED), otherwise=Status.STALLED)
+    return _answer(last.beta, last.weights * (-1 / last.beta), status)
+
+
+class Descent(NamedTuple):
+    weights: Vector
+    plane: Plane
+    stalled: Array
+    steps: Array
+
+
+def guarded_search(problem: Problem, start: Vector) -> DesignPoint:
+    """Newton steps along the surface, cut back until a merit function falls.
+
+    A step that lands on NaN is cut back like any other. The answer is a local design point.
+    """
+    return judge(problem, descend(problem, start))
+
+
+def descend(problem: Problem, start: Vector) -> Descent:
+    """The guarded iteration alone. Its last point is of use even where it did not converge."""
+
+    def unfinished(state: Descent) -> Array:
+        alive = jnp.isfinite(state.plane.beta) & ~state.stalled
+        return alive & ~_settled(problem, state) & (state.steps < _MOST_NEWTON_STEPS)
+
+    def advance(state: Descent) -> Descent:
+        step = _newton_step(problem, state.weights, state.plane)
+        weights, stalled = _line_search(problem, state.weights, state.plane, step)
+        return Descent(weights, problem.tangent_plane(weights), stalled, state.steps + 1)
+
+    first = Descent(start, problem.tangent_plane(start), jnp.array(False), jnp.array(0))
+    return jax.lax.while_loop(unfinished, advance, first)
+
+
+def _settled(problem: Problem, state: Descent) -> Array:
+    remaining = problem.metric.length(state.plane.nearest - state.weights)
+    tolerance = 3 * epsilon() ** 0.5 * jnp.maximum(1, jnp.abs(state.plane.beta))
+    return jnp.isfinite(state.plane.beta) & (remaining <= tolerance)
+
+
+def judge(problem: Problem, state: Descent) -> DesignPoint:
+    plane = state.plane
+    at_origin = problem.limit_state(jnp.zeros_like(state.weights))
+    far_side = (at_origin * plane.beta < 0) & (jnp.abs(plane.beta) > epsilon() ** 0.5)
+    status = first_status(
+        (~jnp.isfinite(plane.value + plane.slope), Status.NOT_FINITE),
+        (~jnp.isfinite(plane.beta), Status.FLAT),
+        (_settled(problem, state) & far_side, Status.FAR_SIDE),
+        (_settled(problem, state), Status.CONVERGED),
+        (state.stalled, Status.STALLED),
+        otherwise=Status.STEP_LIMIT,
+    )
+    return _answer(plane.beta, plane.normal, status)
+
+
+def _answer(beta: Scalar, direction: Vector, status: Array) -> DesignPoint:
+    unless_failed = jnp.where(has_index(status), 1.0, jnp.nan)
+    return DesignPoint(beta * unless_failed, direction * unless_failed, status)
+
+
+def _newton_step(problem: Problem, weights: Vector, plane: Plane) -> Vector:
+    """A step to the tangent plane, plus one within it that allows for the surface's curvature."""
+    normal = plane.normal
+    _, hessian = jax.linearize(jax.grad(problem.limit_state), problem.metric.point(weights))
+    multiplier = -problem.metric.inner(weights, normal) / plane.slope
+
+    def within_plane(vector: Vector) -> Vector:
+        return vector - problem.metric.inner(vector, normal) * normal
+
+    def curvature(vector: Vector) -> Vector:
+        return within_plane(vector + multiplier * hessian(problem.metric.point(vector)))
+
+    sideways = _conjugate_gradients(problem.metric, curvature, -within_plane(weights))
+    return sideways - plane.value / plane.slope * normal
+
+
+def _conjugate_gradients(
+    metric: Metric, apply: Callable[[Vector], Vector], target: Vector
+) -> Vector:
+    """Solve `apply(x) = target` roughly, and stop at the first direction that curves downward."""
+    initial = metric.inner(target, target)
+
+    def unfinished(state: tuple[Array, ...]) -> Array:
+        *_, squared, count = state
+        return (squared > 1e-6 * jnp.abs(initial)) & (count < min(target.size, 30))
+
+    def advance(state: tuple[Array, ...]) -> tuple[Array, ...]:
+        solution, residual, direction, squared, count = state
+        image = apply(direction)
+        length = squared / metric.inner(direction, image)
+        convex = (length > 0) & jnp.isfinite(length)
+        # With no curvature to go by, the first direction as it stands is the Hasofer-Lind step.
+        solution += jnp.where(convex, length, count == 0) * direction
+        residual -= length * image
+        remaining = jnp.where(convex, metric.inner(residual, residual), 0.0)
+        return solution, residual, residual + remaining / squared * direction, remaining, count + 1
+
+    first = (jnp.zeros_like(target), target, target, initial, jnp.array(0))
+    return jax.lax.while_loop(unfinished, advance, first)[0]
+
+
+def _line_search(
+    problem: Problem, weights: Vector, plane: Plane, step: Vector
+) -> tuple[Vector, Array]:
+    """Halve `step` until `|w|^2 / 2 + penalty |g|` falls enough. Also says if it never did."""
+    reach = jnp.maximum(problem.metric.length(weights), jnp.abs(plane.beta))
+    penalty = 2 * reach / plane.slope
+
+    def merit(at: Vector, value: Scalar) -> Scalar:
+        return problem.metric.inner(at, at) / 2 + penalty * jnp.abs(value)
+
+    def value_at(at: Vector) -> Scalar:
+        return problem.limit_state(problem.metric.point(at))
+
+    current = merit(weights, plane.value)
+    descent = problem.metric.inner(weights, step) - penalty * jnp.abs(plane.value)
+    round_off = 16 * epsilon() * (current + reach)
+
+    def attempt(state: tuple[Array, ...]) -> tuple[Array, ...]:
+        fraction = state[0] / 2
+        straight = weights + fraction * step
+        value = value_at(straight)
+        # A good step along a curved surface leaves it, so it is also tried bent back towards it.
+        bent = straight - (value - (1 - fraction) * plane.value) / plane.slope * plane.normal
+        merits = merit(straight, value), merit(bent, value_at(bent))
+        accepted = jnp.fmin(*merits) <= current + 1e-4 * fraction * descent + round_off
+        return fraction, jnp.where(merits[1] < merits[0], bent, straight), accepted
+
+    _, trial, accepted = jax.lax.while_loop(
+        lambda state: ~state[2] & (state[0] > _SHORTEST_STEP),
+        attempt,
+        (jnp.array(2.0, weights.dtype), weights, jnp.array(False)),
+    )
+    return jnp.where(accepted, trial, weights), ~accepted

@@ -1,0 +1,74 @@
+"""How the search for a design point ended. Failure is data: one status for each problem."""
+
+from enum import IntEnum
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Int
+
+from jaxrel.core.errors import Note
+
+
+class Status(IntEnum):
+    """The values in a result's `.status`. Those below 10 come with an index, the rest with NaN."""
+
+    CONVERGED = 0
+    CERTAIN = 1
+    UNPROVEN = 2
+    STEP_LIMIT = 10
+    STALLED = 11
+    FLAT = 12
+    NOT_FINITE = 13
+    FAR_SIDE = 14
+
+    @property
+    def message(self) -> str:
+        return _MESSAGES[self]
+
+    @property
+    def code(self) -> str:
+        """The name as it is written in results files."""
+        return self.name.lower().replace("_", "-")
+
+
+_MESSAGES = {
+    Status.CONVERGED: "the design point was found",
+    Status.CERTAIN: "no scatter can change the outcome, so the index is infinite",
+    Status.UNPROVEN: (
+        "the mean point fails, and the nearest safe point found is not proven to be the nearest "
+        "of all, so the true index may be less negative"
+    ),
+    Status.STEP_LIMIT: "the search ran out of steps; check that the limit state is smooth",
+    Status.STALLED: "no step made progress; check that failure is possible and has no corner",
+    Status.FLAT: "the limit state has no slope at the search's point, so it gives no direction",
+    Status.NOT_FINITE: "the limit state is NaN or infinite at the start; check the inputs for NaN",
+    Status.FAR_SIDE: "the search ended on the far side of the surface; start it elsewhere",
+}
+
+
+def first_status(*cases: tuple[Array, Status | Array], otherwise: Status | Array) -> Array:
+    """The status of the first case whose condition holds."""
+    status = jnp.asarray(otherwise, jnp.int32)
+    for condition, value in reversed(cases):
+        status = jnp.where(condition, jnp.asarray(value, jnp.int32), status)
+    return status
+
+
+def has_index(status: Array | np.ndarray) -> Any:
+    return status < int(Status.STEP_LIMIT)
+
+
+def status_notes(status: Int[Array, " lane"], lanes: str) -> list[Note]:
+    """One note for all the `lanes` that failed, and one for all that are unproven."""
+    codes = np.asarray(status)
+    if codes.max() < Status.UNPROVEN:
+        return []
+    values, counts = np.unique(codes[codes >= Status.UNPROVEN], return_counts=True)
+    lines = {
+        Status(value): f"{count} of {codes.size} {lanes}: {Status(value).message}."
+        for value, count in zip(values, counts, strict=True)
+    }
+    unproven = lines.pop(Status.UNPROVEN, None)
+    notes = [Note("not-converged", "No index at " + " ".join(lines.values()))] if lines else []
+    return notes + ([Note("unproven-index", f"At {unproven}")] if unproven else [])
