@@ -1,0 +1,1 @@
+"""The energy limit state and the shock analysis built on it."""

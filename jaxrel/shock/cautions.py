@@ -1,0 +1,151 @@
+"""The warnings of a shock analysis, each with its code."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from jaxrel.core.errors import Note
+from jaxrel.reliability.status import status_notes
+from jaxrel.shock.result import PartResult, ShockResult
+from jaxrel.signals.faults import record_notes, too_coarse
+from jaxrel.signals.record import Record
+from jaxrel.signals.srs_table import SrsTable
+
+_ENOUGH_MASS = 0.8
+_ENOUGH_MODES = 0.05
+
+
+def cautions(result: ShockResult, static_agreement: float | None) -> Iterator[Note]:
+    parts = result.parts
+    yield from status_notes(result.locations.status, "locations")
+    yield from _overload(result)
+    yield from result.model.notes
+    yield from _too_few_modes(result, parts, static_agreement)
+    if isinstance(result.shock, SrsTable):
+        yield from _table_cautions(result, result.shock)
+    if isinstance(result.shock, Record):
+        yield from _record_cautions(result, result.shock)
+    yield from _ceiling(result, parts)
+
+
+def _overload(result: ShockResult) -> Iterator[Note]:
+    overloaded = np.asarray(result.locations.utilisation) > 1
+    if overloaded.any():
+        names = [result.model.parts[i] for i in np.unique(result.model.part_index[overloaded])]
+        yield Note(
+            "overloaded",
+            f"{overloaded.sum()} of {overloaded.size} locations, in {', '.join(names)}, are "
+            "overloaded: at the mean shock their modal peaks sum to more than the limit, so their "
+            "index is negative. If that is a surprise, check the units.",
+        )
+
+
+def _too_few_modes(
+    result: ShockResult, parts: dict[str, PartResult], static_agreement: float | None
+) -> Iterator[Note]:
+    remedy = "Extract more modes, or give a static result for the missing mass."
+    if static_agreement is not None:
+        remedy = "The missing mass is counted as if it did not ring: extract more modes to be sure."
+    share = result.effective_mass_share
+    if share is not None and share < _ENOUGH_MASS:
+        yield Note(
+            "low-effective-mass",
+            f"The modes hold {100 * share:.1f} % of the effective mass in the shock's direction, "
+            f"which is under 80 %, so the index may be too high. {remedy}",
+        )
+    moved = [
+        f"{name} from {part.beta:.3f} to {part.beta_with_half_the_modes:.3f}"
+        for name, part in parts.items()
+        if part.truncation_change is not None and part.truncation_change > _ENOUGH_MODES
+    ]
+    if moved:
+        yield Note(
+            "truncation",
+            f"Dropping the upper half of the modes moves an index by over 5 % ({'; '.join(moved)}),"
+            " so modes that were not extracted may move it too. Extract twice as many, and compare.",
+        )
+    if static_agreement is not None and not 0.7 < static_agreement < 1.5:
+        yield Note(
+            "static-mismatch",
+            f"The static stress is {static_agreement:.3g} times what the modes give for the same "
+            "load, where about 1 is expected. Check its gravity, its direction's sign and its "
+            "restraints.",
+        )
+
+
+def _table_cautions(result: ShockResult, table: SrsTable) -> Iterator[Note]:
+    frequencies = np.asarray(result.model.frequencies)
+    low, high = np.asarray(table.frequencies)[[0, -1]]
+    for outside, where in (
+        (frequencies < low, f"below the SRS table's {low:g} Hz, where its first pseudo-velocity"),
+        (frequencies > high, f"above the SRS table's {high:g} Hz, where its last level"),
+    ):
+        if outside.any():
+            yield Note(
+                "modes-outside-srs",
+                f"{_modes(result, outside)} {where} was held. Extend the table to cover them.",
+            )
+    damping, own = np.asarray(result.damping), 0.5 / float(table.q)
+    differs = np.abs(damping - own) > 0.01 * own
+    if differs.any():
+        effect = "too low" if (damping[differs] < own).any() else "too high"
+        yield Note(
+            "damping-differs-from-q",
+            f"The table is for Q = {float(table.q):g}, or damping {own:.3g}, but the model has "
+            f"{damping[differs][0]:.3g}. Its levels were used as they are, so the response may be "
+            f"{effect}. Give a table for the model's damping.",
+        )
+
+
+def _record_cautions(result: ShockResult, record: Record) -> Iterator[Note]:
+    yield from record_notes(record)
+    coarse = too_coarse(np.asarray(result.model.frequencies), float(record.dt))
+    if coarse.any():
+        remedy = "Take a record at a higher rate" if record.measured else "Give it more samples"
+        yield Note(
+            "coarse-sampling",
+            f"{_modes(result, coarse)} above {0.1 / record.dt:.4g} Hz, a tenth of the sample rate, "
+            f"where the shock may hold more than its samples show. {remedy}.",
+        )
+    if (transient := result._transient) is not None:
+        highest = result.model.highest_by_part
+        possible = np.minimum(transient.still_possible, result.summed_peak_stress)
+        reached = np.asarray(highest(transient.peak))
+        if (np.asarray(highest(possible)) > 1.01 * reached + 1e-3 * reached.max()).any():
+            yield Note(
+                "transient-still-ringing",
+                "The modes are so lightly damped that the transient was cut off while they rang, "
+                "and its peak could still rise towards the summed one. The index is not affected.",
+            )
+
+
+def _ceiling(result: ShockResult, parts: dict[str, PartResult]) -> Iterator[Note]:
+    at_ceiling, owners = np.asarray(result.at_ceiling), result.model.part_index
+    capped = [name for row, name in enumerate(parts) if at_ceiling[owners == row].all()]
+    if capped:
+        listed = ", ".join(f"{name} ({parts[name].ceiling:.3g})" for name in capped)
+        yield Note(
+            "index-at-ceiling",
+            f"The index is at its ceiling, one over the failure energy's scatter, in {listed}. "
+            "There it says that the load is slight, and nothing more: it is not a probability.",
+        )
+    governing, busiest = result.governing, result.most_utilised
+    used, most = parts[governing.part].utilisation, parts[busiest.part].utilisation
+    slight = governing.part in capped or used < most / 2
+    if governing.part != busiest.part and slight and np.isfinite(result.beta):
+        yield Note(
+            "unloaded-part-governs",
+            f"{governing.part} governs through its wide scatter, at {100 * used:.3g} % of its "
+            f"limit. The most utilised location is {busiest}, at {100 * most:.3g} %.",
+        )
+
+
+def _modes(result: ShockResult, chosen: np.ndarray) -> str:
+    """ "Modes 7, 8 (2 % of the governing stress) lie", to start a sentence."""
+    numbers = np.array(result.model.mode_numbers)[chosen].tolist()
+    share = sum(b.stress_share for b in result.blame() if set(b.modes) & set(numbers))
+    listed = ", ".join(
+        map(str, numbers if len(numbers) < 7 else [*numbers[:3], "...", numbers[-1]])
+    )
+    noun, verb = ("Mode", "lies") if len(numbers) == 1 else ("Modes", "lie")
+    return f"{noun} {listed} ({100 * share:.1f} % of the governing stress) {verb}"

@@ -1,0 +1,70 @@
+"""Each mode's peak at each location, and the rules that combine them: ABS, SRSS and CQC."""
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from jaxrel.core.arrays import HIGHEST, safe_divide, safe_sqrt
+from jaxrel.core.chunks import map_chunks
+from jaxrel.shock.clusters import Clusters
+from jaxrel.shock.demand import Demand
+from jaxrel.shock.limit_state import PerMode
+from jaxrel.shock.missing_mass import static_of_modes
+from jaxrel.structures.criterion import Criterion
+
+_CHUNK_NUMBERS = 300_000
+
+
+class Terms(eqx.Module):
+    """The terms of the limit state: a slot for each mode, then one for any missing mass.
+
+    The missing mass has no energy of its own, so its is counted as 1.
+    """
+
+    energy: Float[Array, " term"]
+    unit_response: Float[Array, "location term"]  # the response when `2 energy = 1`
+    cqc: Float[Array, " location"]
+
+    @property
+    def peaks(self) -> Float[Array, "location term"]:
+        return self.unit_response * safe_sqrt(2 * self.energy)
+
+    def failure_energy(self, limit: Float[Array, " location"]) -> Float[Array, "location term"]:
+        """Eqs. 9 and 47. It is infinite where a mode has no stress."""
+        # A quotient this large would overflow in its derivative, and adds nothing to the sum.
+        felt = self.unit_response > limit[:, None] * jnp.finfo(limit.dtype).tiny ** 0.24
+        ratio = safe_divide(limit[:, None], jnp.where(felt, self.unit_response, 0.0))
+        return jnp.where(felt, ratio**2 / 2, jnp.inf)
+
+
+@jax.jit
+def modal_terms(
+    criterion: Criterion, demand: Demand, clusters: Clusters, static: Array | None, kept: Array
+) -> Terms:
+    """The terms of the `kept` modes. The missing mass takes up whatever those leave."""
+    energy = jnp.where(kept, clusters.energy, 0.0)
+    root = safe_sqrt(2 * energy)
+    coupling = root[:, None] * modal_correlation(demand.omega, demand.damping) * root
+
+    def at_location(field: Array) -> tuple[PerMode, Array]:
+        merged = jnp.matmul(clusters.weights, criterion.project(field), precision=HIGHEST)
+        coupled = jnp.matmul(coupling, merged, precision=HIGHEST)
+        return safe_sqrt(jnp.sum(merged**2, axis=1)), jnp.sum(merged * coupled)
+
+    size = max(8, _CHUNK_NUMBERS // criterion.field[0].size)
+    unit_response, cqc_squared = map_chunks(at_location, criterion.field, size)
+    if static is not None:
+        left = criterion.project(static - static_of_modes(criterion, demand, kept))
+        squared = jnp.sum((left * demand.rigid_acceleration) ** 2, axis=1)
+        unit_response = jnp.column_stack([unit_response, safe_sqrt(squared / 2)])
+        energy, cqc_squared = jnp.append(energy, 1.0), cqc_squared + squared
+    return Terms(energy, unit_response, safe_sqrt(cqc_squared))
+
+
+def modal_correlation(omega: PerMode, damping: PerMode) -> Float[Array, "mode mode"]:
+    """The correlation of two oscillators under white noise: Der Kiureghian's CQC coefficient."""
+    r, zi, zj = omega / omega[:, None], damping[:, None], damping
+    numerator = 8 * safe_sqrt(zi * zj) * (zi + r * zj) * r**1.5
+    denominator = (1 - r**2) ** 2 + 4 * zi * zj * r * (1 + r**2) + 4 * (zi**2 + zj**2) * r**2
+    return jnp.where(jnp.eye(omega.size, dtype=bool), 1.0, safe_divide(numerator, denominator, 1.0))

@@ -1,0 +1,66 @@
+"""Guthrie's energy limit state at one location."""
+
+import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Int
+
+from jaxrel.core.arrays import epsilon, safe_sqrt
+from jaxrel.reliability.problem import Scalar, Vector
+
+PerMode = Float[Array, " mode"]
+
+
+def negligible() -> float:
+    """An energy or strength below this share of its mean is zero: `1 + v u` has lost its digits."""
+    return float(epsilon() ** (2 / 3))
+
+
+def amplitudes(peak_energy: Array, failure_energy: Array) -> Array:
+    """`a_i = sqrt(E_i / eps_i)`: each mode's peak response as a share of the limit.
+
+    It is NaN for an unusable failure energy, but no NaN flows back to the shared peak energies.
+    """
+    usable = failure_energy > 0
+    ratio = peak_energy / jnp.where(usable, failure_energy, jnp.inf)
+    return jnp.where(usable, safe_sqrt(ratio), jnp.nan)
+
+
+def energy_margin(amplitude: PerMode, root_energy: PerMode, strength: Scalar) -> Scalar:
+    """`strength - (sum a_i sqrt(energy_i))^2`, with both as multiples of their means.
+
+    Its zero is the surface of Eq. 15. Unlike Eq. 15 it has one smooth branch, and stays finite for
+    a mode with no energy or no stress.
+    """
+    return strength - jnp.sum(amplitude * root_energy) ** 2
+
+
+class OneStrength(eqx.Module):
+    """The paper's covariance (Eq. 33): a variable for each peak energy, then one strength."""
+
+    amplitude: PerMode
+    cov: Vector
+
+    def __call__(self, x: Vector) -> Scalar:
+        ratio = 1 + self.cov * x
+        return energy_margin(self.amplitude, jnp.sqrt(ratio[:-1]), ratio[-1])
+
+
+class StrengthPerMode(eqx.Module):
+    """Any covariance: the `2 n` variables of Eq. 16, counted from `offset`.
+
+    Each energy is scaled to the strength of the `pivot` mode. The surface is the same for any
+    pivot, and the margin is smooth where that mode's strength is the one nearest to zero.
+    """
+
+    amplitude: PerMode
+    cov: Vector
+    offset: Vector
+    pivot: Int[Array, ""]
+    lowest_energy: Scalar | float
+
+    def __call__(self, x: Vector) -> Scalar:
+        energy, strength = jnp.split(1 + self.cov * (self.offset + x), 2)
+        floored = jnp.maximum(strength, negligible())
+        scaled = jnp.where(energy > negligible(), energy, 0.0) * floored[self.pivot] / floored
+        margin = energy_margin(self.amplitude, safe_sqrt(scaled), strength[self.pivot])
+        return margin + jnp.where((energy < self.lowest_energy).any(), jnp.nan, 0.0)

@@ -1,0 +1,1 @@
+"""Modal models, their meshes, and spring-mass chains."""

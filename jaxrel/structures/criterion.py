@@ -1,0 +1,48 @@
+"""What is held against the limit: von Mises stress, or any linear response."""
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxrel.core.arrays import HIGHEST
+from jaxrel.core.errors import InputError, unknown
+from jaxrel.structures.modal import ModalModel
+
+COMPONENTS = ("xx", "yy", "zz", "xy", "yz", "zx")
+_DIMENSIONS = {"force": "force", "displacement": "length"}
+
+# Von Mises stress is the length of these five combinations of the components.
+_DEVIATOR = np.zeros((6, 5))
+_DEVIATOR[:3, 0] = 1, -0.5, -0.5
+_DEVIATOR[:3, 1] = 0, 3**0.5 / 2, -(3**0.5) / 2
+_DEVIATOR[3:, 2:] = 3**0.5 * np.eye(3)
+
+
+class Criterion(eqx.Module):
+    """The length of `field @ projection`. Being a seminorm, it obeys the triangle inequality,
+    which is what makes a sum of modal peaks an upper bound."""
+
+    field: Float[Array, "location mode component"]
+    projection: Float[Array, "component axis"]
+    name: str = eqx.field(static=True)
+    dimension: str | None = eqx.field(static=True)
+
+    def project(self, components: Array) -> Array:
+        return jnp.matmul(components, self.projection, precision=HIGHEST)
+
+
+def choose_criterion(model: ModalModel, name: str | None) -> Criterion:
+    """ "von-mises", a stress component, or a response; by default the obvious one."""
+    of_stress = [] if model.stress is None else ["von-mises", *COMPONENTS]
+    if name is None:
+        if model.stress is None and len(model.responses) > 1:
+            raise InputError(f"give a criterion: one of {', '.join(model.responses)}.")
+        name = [*of_stress, *model.responses][0]
+    if name in model.responses:
+        field = model.responses[name][..., None]
+        return Criterion(field, jnp.ones((1, 1)), name, _DIMENSIONS.get(name))
+    if model.stress is None or name not in of_stress:
+        raise unknown("criterion", name, [*of_stress, *model.responses])
+    projection = _DEVIATOR if name == "von-mises" else np.eye(6)[:, [COMPONENTS.index(name)]]
+    return Criterion(model.stress, jnp.asarray(projection), name, "stress")

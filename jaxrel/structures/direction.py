@@ -1,0 +1,37 @@
+"""Directions, as users write them."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxrel.core.arrays import as_floats, finite, require
+from jaxrel.core.errors import InputError, unknown
+
+_AXES = {
+    f"{sign}{axis}": (-1 if sign == "-" else 1) * np.eye(3)[index] + 0.0
+    for sign in ("", "+", "-")
+    for index, axis in enumerate("xyz")
+}
+
+
+def unit_vector(direction: Any) -> Float[Array, "3"]:
+    """An axis such as "z" or "-x", or any three numbers, as a vector of length 1."""
+    if isinstance(direction, str):
+        if direction.lower() not in _AXES:
+            raise unknown("direction", direction, [*_AXES, "three numbers"])
+        return as_floats(_AXES[direction.lower()], "direction")
+    vector = finite(direction, "direction")
+    if vector.shape != (3,):
+        raise InputError(f"direction must be an axis or three numbers; got shape {vector.shape}.")
+    with jax.ensure_compile_time_eval():
+        length = jnp.linalg.norm(vector)
+        require(length, lambda size: size > 0, "the length of direction", "above zero")
+        return vector / length
+
+
+def direction_name(vector: Any) -> str:
+    named = (name for name, axis in _AXES.items() if np.allclose(vector, axis))
+    return next(named, "(" + ", ".join(f"{part:.3g}" for part in np.asarray(vector)) + ")")

@@ -1,0 +1,195 @@
+"""`ModalModel`: what every reader makes and every analysis takes."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float, Int
+
+from jaxrel.core.arrays import finite, is_traced, one_each, positive
+from jaxrel.core.errors import InputError, Note
+from jaxrel.core.units import unit_system
+from jaxrel.structures.mesh import Mesh
+from jaxrel.structures.rigid import elastic_modes
+
+
+@dataclass(frozen=True)
+class Location:
+    """A node, element or spring in one part. `row` is its place in the model's arrays."""
+
+    part: str
+    kind: str
+    id: int
+    row: int
+
+    def __str__(self) -> str:
+        return (
+            self.part
+            if self.part == f"{self.kind} {self.id}"
+            else f"{self.part}, {self.kind} {self.id}"
+        )
+
+
+class ModalModel(eqx.Module):
+    """The elastic modes of a structure, at unit modal mass, and their response at each location.
+
+    Args:
+        frequencies: (modes,) in Hz. Rigid-body modes are set aside, with a note.
+        participation: (modes, 3): `phi' M r / (phi' M phi)` for base motion along x, y and z.
+        stress: (locations, modes, 6), as xx, yy, zz, xy, yz, zx.
+        units: a consistent system, such as "m-kg-s" or "mm-t-s".
+        responses: other linear responses by name, each (locations, modes), such as "force".
+        part: the name of each location's part, or one name for all.
+        ids: each location's number in the solver; by default they count from 1.
+        kind: what a location is: "node", "element", "spring".
+        modal_mass: (modes,) `phi' M phi` of the modes as given, where it is not 1.
+        total_mass: the mass that moves with the base: one number, or one for each axis.
+        shapes: (locations, modes, 3) displacements.
+        complete: these are all the modes that the structure has, so none was truncated.
+        mode_numbers: each mode's number in the solver; by default they count from 1.
+    """
+
+    frequencies: Float[Array, " mode"]
+    participation: Float[Array, "mode 3"]
+    stress: Float[Array, "location mode 6"] | None
+    responses: dict[str, Float[Array, "location mode"]]
+    shapes: Float[Array, "location mode 3"] | None
+    total_mass: Float[Array, "3"] | None
+    part_index: Int[np.ndarray, " location"]
+    ids: Int[np.ndarray, " location"]
+    mesh: Mesh | None
+    parts: tuple[str, ...] = eqx.field(static=True)
+    kind: str = eqx.field(static=True)
+    units: str = eqx.field(static=True)
+    complete: bool = eqx.field(static=True)
+    mode_numbers: tuple[int, ...] = eqx.field(static=True)
+    notes: tuple[Note, ...] = eqx.field(static=True)
+
+    def __init__(
+        self,
+        frequencies: ArrayLike,
+        participation: ArrayLike,
+        stress: ArrayLike | None = None,
+        *,
+        units: str,
+        responses: Mapping[str, ArrayLike] | None = None,
+        part: str | Sequence[str] | np.ndarray = "model",
+        ids: Any = None,
+        kind: str = "node",
+        modal_mass: ArrayLike | None = None,
+        total_mass: ArrayLike | None = None,
+        shapes: ArrayLike | None = None,
+        mesh: Mesh | None = None,
+        complete: bool = False,
+        mode_numbers: Sequence[int] | None = None,
+        notes: Sequence[Note] = (),
+    ) -> None:
+        unit_system(units)
+        every_frequency = _shaped(frequencies, "frequencies", (None,))
+        modes = every_frequency.size
+        numbers = _numbering(mode_numbers, modes, "mode_numbers")
+        kept, rigid_notes = elastic_modes(every_frequency, numbers)
+        root_mass = None
+        if modal_mass is not None:
+            root_mass = jnp.sqrt(
+                one_each(positive(modal_mass, "modal_mass"), modes, "modal_mass", "mode")
+            )
+
+        if stress is None and not responses:
+            raise InputError("a model needs the modes' stress, or some other responses.")
+        counts = set()
+
+        def at_locations(value: Any, name: str, *components: int) -> Array:
+            array = _shaped(value, name, (None, modes, *components))
+            counts.add(len(array))
+            if root_mass is not None:
+                array = array / root_mass.reshape(modes, *(1 for _ in components))
+            return array[:, kept]
+
+        self.stress = None if stress is None else at_locations(stress, "stress", 6)
+        self.shapes = None if shapes is None else at_locations(shapes, "shapes", 3)
+        self.responses = {name: at_locations(v, name) for name, v in (responses or {}).items()}
+        if len(counts) > 1:
+            raise InputError(f"the arrays differ in their count of locations: {sorted(counts)}.")
+        (locations,) = counts
+
+        factors = _shaped(participation, "participation", (modes, 3))
+        self.participation = (factors if root_mass is None else factors * root_mass[:, None])[kept]
+        with jax.ensure_compile_time_eval():
+            self.frequencies = every_frequency[kept]
+        self.total_mass = None
+        if total_mass is not None:
+            self.total_mass = one_each(finite(total_mass, "total_mass"), 3, "total_mass", "axis")
+        self.parts, self.part_index = _index_parts(part, locations)
+        self.ids = _numbering(ids, locations, "ids")
+        self.mode_numbers = tuple(numbers[kept].tolist())
+        self.mesh, self.kind, self.units, self.complete = mesh, kind, units, complete
+        self.notes = (*notes, *rigid_notes)
+
+    def location(self, row: int) -> Location:
+        return Location(self.parts[self.part_index[row]], self.kind, int(self.ids[row]), int(row))
+
+    def effective_mass_share(self, direction: Float[Array, "3"]) -> Array | None:
+        """The share of the mass that these modes move along a unit vector, if the mass is known."""
+        if self.total_mass is None:
+            return None
+        moved = jnp.sum(jnp.sum(self.participation * direction, axis=1) ** 2)
+        total = jnp.sum(self.total_mass * direction**2)
+        return jnp.where(total > 0, moved / jnp.where(total > 0, total, 1.0), 0.0)
+
+    def lowest_by_part(self, values: Float[Array, " location"]) -> Float[Array, " part"]:
+        """Each part's minimum. A NaN is never skipped."""
+        return _segment_min(values, self.part_index, len(self.parts))
+
+    def highest_by_part(self, values: Float[Array, " location"]) -> Float[Array, " part"]:
+        return -self.lowest_by_part(-values)
+
+    def __repr__(self) -> str:
+        span = ""
+        if not is_traced(self.frequencies):
+            span = f" from {np.min(np.asarray(self.frequencies)):.6g} to {np.max(np.asarray(self.frequencies)):.6g} Hz"
+        return (
+            f"ModalModel({len(self.mode_numbers)} modes{span}, {len(self.ids)} locations in "
+            f"{', '.join(self.parts)}; {self.units})"
+        )
+
+
+@eqx.filter_jit
+def _segment_min(values: Array, segments: Array, count: int) -> Array:
+    lost = jnp.isnan(values)
+    lowest = jax.ops.segment_min(jnp.where(lost, jnp.inf, values), segments, count)
+    return jnp.where(jax.ops.segment_sum(lost.astype(int), segments, count) > 0, jnp.nan, lowest)
+
+
+def _shaped(value: Any, name: str, shape: tuple[int | None, ...]) -> Array:
+    array = finite(value, name)
+    fits = array.ndim == len(shape) and all(
+        wanted in (None, size) for wanted, size in zip(shape, array.shape, strict=True)
+    )
+    if not fits or not array.size:
+        wanted = ", ".join("n" if size is None else str(size) for size in shape)
+        raise InputError(f"{name} must have the shape ({wanted}); got {array.shape}.")
+    return array
+
+
+def _numbering(numbers: Any, count: int, name: str) -> np.ndarray:
+    array = np.arange(1, count + 1) if numbers is None else np.array(numbers)
+    if array.shape != (count,) or array.dtype.kind not in "iu":
+        raise InputError(f"{name} must be {count} whole numbers; got {array.dtype} {array.shape}.")
+    return array
+
+
+def _index_parts(part: Any, locations: int) -> tuple[tuple[str, ...], np.ndarray]:
+    """The names in the order in which they first appear, and each location's place among them."""
+    labels = np.asarray(part, str)
+    if labels.shape not in ((), (locations,)):
+        raise InputError(f"part must be one name, or {locations} of them; got {labels.shape}.")
+    names, first, index = np.unique(
+        np.broadcast_to(labels, locations), return_index=True, return_inverse=True
+    )
+    order = np.argsort(first)
+    return tuple(names[order].tolist()), np.argsort(order)[index]

@@ -1,0 +1,50 @@
+"""Telling rigid-body modes, whose frequencies are round-off, from elastic ones."""
+
+import jax
+import numpy as np
+from jaxtyping import Array
+
+from jaxrel.core.arrays import is_traced
+from jaxrel.core.errors import InputError, Note
+
+
+def elastic_modes(frequencies: Array, numbers: np.ndarray) -> tuple[slice | np.ndarray, list[Note]]:
+    """An index of the modes to keep, and a note of the rest. Under `jit` all are kept.
+
+    A negative frequency stands for a negative eigenvalue.
+    """
+    with jax.ensure_compile_time_eval():
+        frequencies = jax.lax.stop_gradient(frequencies) if is_traced(frequencies) else frequencies
+    if is_traced(frequencies):
+        return slice(None), []
+    signed = np.asarray(frequencies)
+    rigid = np.abs(signed) <= _round_off(signed)
+    if (unstable := (signed < 0) & ~rigid).any():
+        raise InputError(
+            f"mode {numbers[unstable][0]} has a negative frequency or eigenvalue that is too large "
+            "for round-off: the structure is unstable. Check its preload and its restraints."
+        )
+    if rigid.all():
+        raise InputError(
+            "every mode is a rigid-body mode. Restrain the base, or ask for more modes."
+        )
+    if not rigid.any():
+        return slice(None), []
+    message = (
+        f"Rigid-body modes were set aside: {', '.join(map(str, numbers[rigid]))}. The model is not "
+        "fully restrained, and a base shock loads it only through its restraints."
+    )
+    return np.flatnonzero(~rigid), [Note("rigid-body-modes", message)]
+
+
+def _round_off(signed: np.ndarray) -> float:
+    """The highest frequency below 1 Hz that is followed by a leap, or 0.
+
+    A soft suspension is no rigid body, so the leap must be 10,000-fold. A hundredfold will do
+    where a negative eigenvalue shows that the solver's noise is as large.
+    """
+    sizes = np.sort(np.abs(signed))
+    noise = max(-signed.min(), 0.0)
+    lower, upper = sizes[:-1], sizes[1:]
+    leap = np.where(lower <= 10 * noise, 1e2, 1e4)
+    return float(lower[(lower < 1) & (upper > leap * lower)].max(initial=0.0))
