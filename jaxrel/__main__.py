@@ -1,0 +1,3 @@
+from jaxrel.app.cli import main
+
+main()

@@ -1,0 +1,139 @@
+"""The files of a run: results.json, the table of locations, the VTU and the plots."""
+
+import json
+import math
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxrel import __version__
+from jaxrel.formats.csv_file import write_csv
+from jaxrel.formats.files import staged
+from jaxrel.formats.vtu import write_vtu
+from jaxrel.reliability.status import Status
+from jaxrel.shock.result import ShockResult
+from jaxrel.structures.modal import Location
+
+FORMAT = 1
+
+
+def write_outputs(result: ShockResult, folder: Path) -> None:
+    from jaxrel.app.plots import save_shock_plots
+
+    model, fields = result.model, _fields(result)
+    with staged(folder, outdated=["locations.vtu"]) as scratch:
+        (scratch / "results.json").write_text(to_json(results_document(result)), encoding="utf-8")
+        write_csv(scratch / "locations.csv", _location_table(result, fields))
+        if model.mesh is not None:
+            labels = {"part": model.part_index, "id": model.ids}
+            write_vtu(scratch / "locations.vtu", model.mesh, fields | labels)
+        save_shock_plots(result, scratch)
+
+
+def to_json(document: dict[str, Any]) -> str:
+    return json.dumps(_plain(document), indent=2, allow_nan=False) + "\n"
+
+
+def results_document(result: ShockResult) -> dict[str, Any]:
+    governing = result.governing
+    parts = {
+        name: vars(part) | _at_location(result, result.governing_in(name))
+        for name, part in result.parts.items()
+    }
+    shock = {
+        "beta": result.beta,
+        **_at_location(result, governing),
+        "most_utilised": _place(result.most_utilised),
+        "safety_factor": result.safety_factor,
+        "criterion": result.criterion,
+        "direction": result.direction,
+        "effective_mass_share": result.effective_mass_share,
+        "locations": len(result.model.ids),
+        "locations_at_ceiling": np.sum(result.at_ceiling),
+        "parts": parts,
+        "modes": _modes(result),
+    }
+    return _plain(
+        {
+            "format": FORMAT,
+            "jaxrel": __version__,
+            "units": result.model.units,
+            "shock": shock,
+            "warnings": [asdict(note) for note in result.warnings],
+        }
+    )
+
+
+def _at_location(result: ShockResult, location: Location) -> dict[str, Any]:
+    alone = result.locations.at(location.row)
+    halves = ("peak_energy", "failure_energy")
+    return {
+        "status": Status(np.asarray(alone.status).item()).code,
+        "at_ceiling": np.asarray(result.at_ceiling)[location.row],
+        "governing": _place(location),
+        "blame": [asdict(blame) for blame in result.blame(location)],
+        "design_point": dict(
+            zip(halves, np.asarray(alone.design_point).reshape(2, -1), strict=True)
+        ),
+        "sensitivity": dict(zip(halves, np.asarray(alone.sensitivity).reshape(2, -1), strict=True)),
+    }
+
+
+def _place(location: Location) -> dict[str, Any]:
+    return {"part": location.part, "kind": location.kind, "id": location.id}
+
+
+def _modes(result: ShockResult) -> list[dict[str, Any]]:
+    columns = _plain(
+        {
+            "mode": result.model.mode_numbers,
+            "frequency_hz": result.model.frequencies,
+            "damping": result.damping,
+            "participation": result.participation,
+            "peak_energy": result.peak_energy,
+            "merged_into": result.merged_into,
+        }
+    )
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def _fields(result: ShockResult) -> dict[str, Any]:
+    fields = {
+        "beta": result.locations.beta,
+        "status": result.locations.status,
+        "at_ceiling": np.asarray(result.at_ceiling, np.int32),
+        "utilisation": result.utilisation,
+        "summed_peak_stress": result.summed_peak_stress,
+        "srss_stress": result.srss_stress,
+        "cqc_stress": result.cqc_stress,
+        "transient_peak_stress": result.transient_peak_stress,
+        "dominant_mode": result.dominant_mode,
+    }
+    return {name: np.asarray(values) for name, values in fields.items() if values is not None}
+
+
+def _location_table(result: ShockResult, fields: dict[str, Any]) -> dict[str, Any]:
+    model = result.model
+    codes, which = np.unique(fields["status"], return_inverse=True)
+    return {
+        "part": np.array(model.parts)[model.part_index],
+        "kind": np.full(len(model.ids), model.kind),
+        "id": model.ids,
+        **({} if model.mesh is None else dict(zip("xyz", model.mesh.points.T, strict=True))),
+        **fields,
+        "status": np.array([Status(code).code for code in codes])[which],
+    }
+
+
+def _plain(value: Any) -> Any:
+    """Python's own types, with None for a figure that is infinite or failed: the JSON is strict."""
+    if isinstance(value, jax.Array | np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,152 @@
+"""Plots of results. A `plot_` function makes a pyplot figure; a `save_` one needs no display."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from jaxrel.app.mesh_view import as_text, draw_index_on_mesh
+from jaxrel.core.units import STANDARD_GRAVITY, unit_system
+from jaxrel.shock.result import ShockResult
+from jaxrel.signals.record import Record
+from jaxrel.signals.spectrum import Spectrum, peak_responses
+from jaxrel.signals.srs_table import SrsTable
+
+_BLUE, _RED, _GREY = "#3b6ea5", "#c0392b", "#888888"
+_MOST_BARS = 12
+
+
+def plot_shock(result: ShockResult) -> Figure:
+    figure = _pyplot_figure((12, 8.5))
+    upper, lower = figure.subfigures(2, 1)
+    _draw_index(result, upper)
+    _draw_modes(result, lower)
+    return figure
+
+
+def save_shock_plots(result: ShockResult, folder: Path) -> None:
+    for name, draw in (("index.png", _draw_index), ("modes.png", _draw_modes)):
+        figure = Figure((12, 4.8), layout="constrained")
+        draw(result, figure)
+        figure.savefig(folder / name, dpi=120)
+
+
+def plot_spectrum(spectrum: Spectrum) -> Figure:
+    return _draw_spectrum(spectrum, _pyplot_figure((7, 4.5)))
+
+
+def save_spectrum_plot(spectrum: Spectrum, path: Path) -> None:
+    _draw_spectrum(spectrum, Figure((7, 4.5), layout="constrained")).savefig(path, dpi=120)
+
+
+def _pyplot_figure(size: tuple[float, float]) -> Figure:
+    from matplotlib import pyplot
+
+    return pyplot.figure(figsize=size, layout="constrained")
+
+
+def _draw_index(result: ShockResult, figure: Any) -> None:
+    if result.model.mesh is None or not result.model.mesh.cells:
+        _draw_parts(result, figure.subplots())
+        return
+    view, bars = figure.subplots(1, 2, width_ratios=[3, 2])
+    draw_index_on_mesh(view, result.model.mesh, np.asarray(result.locations.beta), result.governing)
+    _draw_parts(result, bars)
+
+
+def _draw_modes(result: ShockResult, figure: Any) -> None:
+    blame, demand = figure.subplots(1, 2)
+    _draw_blame(result, blame)
+    _draw_demand(result, demand)
+
+
+def _draw_parts(result: ShockResult, axes: Axes) -> None:
+    ranked = sorted(result.parts.items(), key=lambda item: np.nan_to_num(item[1].beta, nan=-np.inf))
+    names, parts = zip(*ranked[:_MOST_BARS], strict=True)
+    beta, ceiling = (np.array([getattr(p, key) for p in parts]) for key in ("beta", "ceiling"))
+    bars = _bars(axes, names, np.where(np.isfinite(beta), beta, 0))
+    axes.bar_label(bars, [f"{value:.3f}" for value in beta], padding=3)
+    if np.isfinite(ceiling).any():
+        axes.plot(ceiling, range(len(names)), "|", color=_GREY, ms=22, mew=2, label="ceiling")
+        axes.legend(loc="lower right", markerscale=0.5)
+    axes.set(xlabel="reliability index", title="Each part's lowest index")
+
+
+def _draw_blame(result: ShockResult, axes: Axes) -> None:
+    blamed = result.blame()[:_MOST_BARS]
+    bars = _bars(axes, [b.name for b in blamed], [100 * b.stress_share for b in blamed])
+    axes.bar_label(bars, fmt="%.1f %%", padding=3)
+    title = f"Modes to blame at {as_text(result.governing)}"
+    axes.set(xlabel="share of the summed peak (%)", title=title)
+
+
+def _bars(axes: Axes, names: Any, values: Any) -> Any:
+    colours = [_RED if row == 0 else _BLUE for row in range(len(names))]
+    bars = axes.barh(range(len(names)), values, 0.6, color=colours)
+    axes.set_yticks(range(len(names)), [as_text(name) for name in names])
+    axes.set_ylim(max(len(names), 3) - 0.4, -0.6)
+    axes.margins(x=0.15)
+    return bars
+
+
+def _draw_demand(result: ShockResult, axes: Axes) -> None:
+    """The shock's spectrum with the modes on it, or their energies where it has no spectrum."""
+    frequencies, shock = np.asarray(result.model.frequencies), result.shock
+    energy = np.asarray(result.peak_energy)
+    system = unit_system(result.model.units)
+    if isinstance(shock, Record | SrsTable):
+        grid = np.geomspace(frequencies.min() / 4, frequencies.max() * 2, 150)
+        if isinstance(shock, SrsTable):
+            grid = np.union1d(grid, shock.frequencies)
+        every = np.concatenate([frequencies, grid])
+        levels, name = _levels(shock, every, np.asarray(result.damping))
+        levels = (
+            levels * system.factor(shock.unit, "acceleration") * system.length / STANDARD_GRAVITY
+        )
+        heights = levels[: len(frequencies)]
+        axes.plot(grid, levels[len(frequencies) :], color=_BLUE, label=name)
+        axes.set(ylabel="acceleration (g)", title="The shock's spectrum, and the modes on it")
+    else:
+        heights = energy
+        unit = system.label("energy") or result.model.units
+        axes.set(ylabel=f"peak strain energy ({unit})", title="The modes' peak energies")
+    sizes = 8 + 200 * np.sqrt(energy / energy.max()) if energy.any() else 8
+    label = "modes, sized by peak energy"
+    axes.scatter(frequencies, heights, sizes, _RED, alpha=0.65, zorder=3, label=label)
+    axes.margins(0.08)
+    _log_axes(axes, heights)
+    axes.legend(markerscale=0.6)
+
+
+def _levels(
+    shock: Record | SrsTable, frequencies: np.ndarray, damping: np.ndarray
+) -> tuple[np.ndarray, str]:
+    """The levels at the modes, each with its own damping, and then along the curve."""
+    if isinstance(shock, SrsTable):
+        return np.asarray(shock.level_at(frequencies)), f"SRS table, Q = {float(shock.q):g}"
+    typical = np.median(damping)
+    ratios = np.pad(damping, (0, len(frequencies) - len(damping)), constant_values=typical)
+    levels = peak_responses(shock.values, shock.dt, frequencies, ratios, "pseudo-acceleration")
+    return np.asarray(levels), f"pseudo-acceleration, damping {typical:.3g}"
+
+
+def _draw_spectrum(spectrum: Spectrum, figure: Figure) -> Figure:
+    axes, values = figure.subplots(), np.asarray(spectrum.values)
+    axes.plot(spectrum.frequencies, values.reshape(-1, values.shape[-1]).T, marker=".", ms=4)
+    damping = ", ".join(f"{ratio:.3g}" for ratio in np.unique(spectrum.damping)[:4])
+    axes.set(
+        ylabel=spectrum.response.replace("-", " ")
+        + (f" ({spectrum.unit})" if spectrum.unit else ""),
+        title=f"Shock response spectrum: {spectrum.peak}, {spectrum.window}, damping {damping}",
+    )
+    _log_axes(axes, values)
+    return figure
+
+
+def _log_axes(axes: Axes, heights: np.ndarray) -> None:
+    axes.set(
+        xscale="log", yscale="log" if (heights > 0).any() else "linear", xlabel="frequency (Hz)"
+    )
+    axes.grid(which="both", alpha=0.25)

@@ -1,0 +1,50 @@
+"""What every command shares: errors, progress, and the cache of compiled code."""
+
+import os
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import typer
+
+from jaxrel.core.errors import InputError, ReliabilityWarning
+
+
+@contextmanager
+def command_session() -> Iterator[None]:
+    """Bad input ends in one message and exit status 2."""
+    _cache_compiled_code()
+    try:
+        with warnings.catch_warnings():
+            # Each command prints its result's warnings in their place.
+            warnings.simplefilter("ignore", ReliabilityWarning)
+            yield
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        raise typer.Exit(2) from None
+
+
+@contextmanager
+def progress_display() -> Iterator[Callable[[str], None]]:
+    """A spinner on a terminal, or a line a stage in a log; both on standard error."""
+    if not sys.stderr.isatty():
+        yield lambda stage: print(f"{stage}...", file=sys.stderr, flush=True)
+        return
+    from rich.console import Console
+
+    with Console(stderr=True).status("Starting") as status:
+        yield status.update
+
+
+def _cache_compiled_code() -> None:
+    """JAX reads these settings as it loads. A cache that cannot be written is done without."""
+    if "JAX_COMPILATION_CACHE_DIR" in os.environ or "jax" in sys.modules:
+        return
+    with suppress(OSError, RuntimeError):
+        folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "jaxrel"
+        folder.mkdir(parents=True, exist_ok=True)
+        if os.access(folder, os.W_OK):
+            os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)
+            os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")

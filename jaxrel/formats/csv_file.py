@@ -1,0 +1,25 @@
+"""CSV files that a spreadsheet opens as they were meant."""
+
+import csv
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+
+def write_csv(path: Path, columns: Mapping[str, Any]) -> None:
+    cells = [_cells(np.asarray(column)) for column in columns.values()]
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file)
+        writer.writerow(map(_as_text, columns))
+        writer.writerows(zip(*cells, strict=True))
+
+
+def _cells(column: np.ndarray) -> list:
+    return [*map(_as_text, column.tolist())] if column.dtype.kind == "U" else column.tolist()
+
+
+def _as_text(text: str) -> str:
+    """A spreadsheet would run a name such as "=A1" as a formula; an apostrophe keeps it text."""
+    return f"'{text}" if text.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r")) else text

@@ -1,0 +1,67 @@
+"""The tables that a CalculiX frequency step prints in its .dat file."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from jaxrel.core.errors import InputError
+
+# Each table's title without its spaces, and the count of numbers in a row.
+_TABLES = {
+    "EIGENVALUEOUTPUT": 4,
+    "PARTICIPATIONFACTORS": 6,
+    "EFFECTIVEMODALMASS": 6,
+    "TOTALEFFECTIVEMASS": 6,
+}
+_NUMBER = re.compile(r"(-?\d\.\d+)(?:E([-+]\d{2,3})|([-+]\d{3}))")
+
+
+@dataclass(frozen=True)
+class FrequencyTables:
+    """By mode number. A step with a frequency range lists factors for modes that it left out."""
+
+    eigenvalues: dict[int, float]
+    participation: dict[int, np.ndarray]
+    effective_mass: dict[int, np.ndarray]
+    total_mass: np.ndarray
+
+
+def read_dat(path: Path) -> FrequencyTables:
+    tables: dict[str, dict[int, np.ndarray]] = {}
+    title = None
+    with path.open(encoding="latin-1") as file:
+        for number, line in enumerate(file, 1):
+            words = line.split()
+            if "".join(words) in _TABLES:
+                title = "".join(words)
+                tables[title] = {}
+            elif title and words and (words[0].isdigit() or _NUMBER.match(words[0])):
+                is_total = title == "TOTALEFFECTIVEMASS"
+                row = _row(words if is_total else words[1:], _TABLES[title], number)
+                tables[title][int(words[0]) if words[0].isdigit() else 0] = row
+                if is_total:
+                    break
+    if not tables:
+        raise InputError("it has no tables of a *FREQUENCY step. Use the .dat of the modal run.")
+    if not all(tables.get(name) for name in _TABLES) or 0 not in tables["TOTALEFFECTIVEMASS"]:
+        raise InputError(
+            "it is cut off before the end of its participation and effective mass tables. Check "
+            "that the solver finished and that the copy is whole."
+        )
+    eigenvalues, participation, effective_mass, total = (tables[name] for name in _TABLES)
+    return FrequencyTables(
+        {mode: float(row[0]) for mode, row in eigenvalues.items()},
+        {mode: row[:3] for mode, row in participation.items()},
+        {mode: row[:3] for mode, row in effective_mass.items()},
+        total[0][:3],
+    )
+
+
+def _row(words: list[str], count: int, line: int) -> np.ndarray:
+    # Fortran drops the E from an exponent of three digits.
+    numbers = [float(f"{m[1]}e{m[2] or m[3]}") for m in map(_NUMBER.fullmatch, words) if m]
+    if not len(numbers) == len(words) == count:
+        raise InputError(f"line {line} is cut off or damaged: it should hold {count} numbers.")
+    return np.array(numbers)

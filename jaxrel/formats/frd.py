@@ -1,0 +1,225 @@
+"""CalculiX's .frd results file, in ASCII or binary, read a block at a time."""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from jaxrel.core.errors import InputError
+
+# By the file's code: meshio's name, and where each node of a deck's order stands in the file.
+ELEMENT_TYPES: dict[int, tuple[str, list[int]]] = {
+    1: ("hexahedron", [*range(8)]),
+    2: ("wedge", [*range(6)]),
+    3: ("tetra", [*range(4)]),
+    4: ("hexahedron20", [*range(12), *range(16, 20), *range(12, 16)]),
+    5: ("wedge15", [*range(9), *range(12, 15), *range(9, 12)]),
+    6: ("tetra10", [*range(10)]),
+    7: ("triangle", [*range(3)]),
+    8: ("triangle6", [*range(6)]),
+    9: ("quad", [*range(4)]),
+    10: ("quad8", [*range(8)]),
+    11: ("line", [*range(2)]),
+    12: ("line3", [*range(3)]),
+}
+_CUT_OFF = "the file is cut off. Check that the solver finished and that the copy is whole."
+_LONGEST_LINE = 4096
+_FIELD = re.compile(rb" ?-?\d\.\d{5}E[-+]\d{2,3}")
+
+
+@dataclass
+class Block:
+    """One result at the nodes: a field of one mode or one increment."""
+
+    name: str
+    value: float  # a mode's frequency, or an increment's time
+    analysis: int  # 0 static, 1 time step, 2 frequency, 3 load step, 4 other
+    parameters: dict[str, list[str]]
+    nodes: np.ndarray | None = None
+    values: np.ndarray | None = None
+
+    def parameter(self, name: str, index: int = 0, default: float = np.nan) -> float:
+        try:
+            return float(self.parameters[name][index])
+        except (KeyError, IndexError):
+            return default
+        except ValueError:
+            raise InputError(f"the 1P{name} line of a {self.name} block is damaged.") from None
+
+
+@dataclass
+class Frd:
+    materials: dict[int, str] = field(default_factory=dict)
+    nodes: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
+    points: np.ndarray = field(default_factory=lambda: np.zeros((0, 3)))
+    # By element type: a row for each element, of its material and then its nodes.
+    elements: dict[str, np.ndarray] = field(default_factory=dict)
+    blocks: list[Block] = field(default_factory=list)
+
+
+def read_frd(path: Path, fields: Collection[str]) -> Frd:
+    """The mesh and every block's heading, with the values of the blocks named in `fields`."""
+    with path.open("rb") as file:
+        stream = _Stream(file, path.stat().st_size)
+        if not file.readline(_LONGEST_LINE).lstrip(b"\xef\xbb\xbf ").startswith(b"1C"):
+            raise InputError("this is not a CalculiX .frd file: it does not start with '1C'.")
+        try:
+            return _read_blocks(stream, fields)
+        except InputError:
+            raise
+        except (ValueError, IndexError, KeyError, OverflowError):
+            raise InputError(
+                f"the file is damaged just before byte {file.tell():,}. Copy it or solve it again."
+            ) from None
+
+
+class _Stream:
+    def __init__(self, file: BinaryIO, size: int) -> None:
+        self.file, self.size = file, size
+
+    def line(self) -> bytes:
+        line = self.file.readline(_LONGEST_LINE)
+        if not line.endswith(b"\n") and line.strip() != b"9999":
+            raise InputError(_CUT_OFF) if len(line) < _LONGEST_LINE else ValueError()
+        return line
+
+    def take(self, count: int) -> bytes:
+        """Checked against the file's size first, so that a damaged count allocates nothing."""
+        if not 0 <= count <= self.size - self.file.tell():
+            raise InputError(_CUT_OFF)
+        return self.file.read(count)
+
+    def end_of_block(self) -> None:
+        if not self.line().startswith(b" -3"):
+            raise ValueError
+
+
+def _read_blocks(stream: _Stream, fields: Collection[str]) -> Frd:
+    frd, parameters = Frd(), {}
+    while (line := stream.line()).strip() != b"9999":
+        key = line[:6].strip()
+        if line.startswith(b"    1UMAT"):
+            frd.materials[int(line[9:14])] = line[14:].decode(errors="replace").strip()
+        elif key == b"1P":
+            name, *words = line[6:].decode(errors="replace").split()
+            parameters[name] = words
+        elif key == b"2C":
+            count, layout = map(int, line[6:].split())
+            frd.nodes, frd.points = _rows(stream, count, 3, layout)
+        elif key == b"3C":
+            frd.elements = _elements(stream, *map(int, line[6:].split()))
+        elif key == b"100C":
+            frd.blocks.append(_result(stream, line, parameters, fields))
+            parameters = {}
+        elif key not in (b"1U", b"1C", b""):
+            raise ValueError
+    return frd
+
+
+def _result(stream: _Stream, heading: bytes, parameters: dict, fields: Collection[str]) -> Block:
+    count, layout = int(heading[24:36]), int(heading[73:75])
+    title = stream.line()
+    block = Block(
+        title[5:13].decode().strip(), float(heading[12:24]), int(heading[56:58]), parameters
+    )
+    # A component marked 1, such as a vector's length, is left for a viewer to work out.
+    width = sum(stream.line()[33:38].strip() != b"1" for _ in range(int(title[13:18])))
+    if block.name in fields:
+        block.nodes, block.values = _rows(stream, count, width, layout)
+    elif layout >= 2:
+        stream.take(count * _binary_row(width, layout).itemsize)
+    elif _even_lines(stream, count) is None:
+        while not stream.line().startswith(b" -3"):
+            pass
+    return block
+
+
+def _binary_row(width: int, layout: int) -> np.dtype:
+    return np.dtype([("node", "<i4"), ("values", {2: "<f4", 3: "<f8"}[layout], (width,))])
+
+
+def _rows(stream: _Stream, count: int, width: int, layout: int) -> tuple[np.ndarray, np.ndarray]:
+    """Node numbers and their values. Layouts 0 and 1 are text, and 2 and 3 binary."""
+    if layout >= 2:
+        row = _binary_row(width, layout)
+        table = np.frombuffer(stream.take(count * row.itemsize), row)
+        return table["node"].astype(int), table["values"]
+    start, position = 13 if layout else 8, stream.file.tell()
+    grid = _even_lines(stream, count)
+    if grid is not None and len(grid[0].tobytes().rstrip()) == start + 12 * width:
+        nodes = grid[:, 3:start].copy().view(f"S{start - 3}").astype(int).ravel()
+        return nodes, _floats(grid[:, start : start + 12 * width].reshape(-1, 12)).reshape(
+            -1, width
+        )
+    # Builds for Windows write three-digit exponents, so that a minus sign widens its column.
+    stream.file.seek(position)
+    lines = [stream.line().rstrip() for _ in range(count)]
+    stream.end_of_block()
+    cells = [_FIELD.findall(line, start) for line in lines]
+    if any(line[start:] != b"".join(row) for line, row in zip(lines, cells, strict=True)):
+        raise ValueError
+    return np.array([int(line[3:start]) for line in lines], int), np.array(cells, float).reshape(
+        count, width
+    )
+
+
+def _even_lines(stream: _Stream, count: int) -> np.ndarray | None:
+    """A text block as a grid of bytes, or None, with nothing read, if its lines are not even."""
+    position = stream.file.tell()
+    length = len(stream.line())
+    stream.file.seek(position)
+    if 0 < count * length <= stream.size - position:
+        grid = np.frombuffer(stream.take(count * length), np.uint8).reshape(count, length)
+        even = (grid[:, -1] == ord("\n")).all() and (grid[:, :3] == tuple(b" -1")).all()
+        if even and stream.line().startswith(b" -3"):
+            return grid
+    stream.file.seek(position)
+    return None
+
+
+_POWERS_OF_TEN = np.array([float(f"1e{power - 5}") for power in range(-99, 100)])
+
+
+def _floats(cells: np.ndarray) -> np.ndarray:
+    """Cells such as "-1.23456E+07", by arithmetic on their digits: several times `float`'s speed."""
+    columns = np.ascontiguousarray(cells.T)
+    digits = columns[[1, 3, 4, 5, 6, 7, 10, 11]] - np.uint8(ord("0"))
+    negative, small = columns[0] == ord("-"), columns[9] == ord("-")
+    regular = (
+        (digits <= 9).all()
+        and (columns[2] == ord(".")).all()
+        and (columns[8] == ord("E")).all()
+        and (negative | (columns[0] == ord(" "))).all()
+        and (small | (columns[9] == ord("+"))).all()
+    )
+    if not regular:
+        return np.ascontiguousarray(cells).view("S12").astype(float).ravel()
+    mantissa = digits[0].astype(np.int32)
+    for digit in digits[1:6]:
+        mantissa = mantissa * 10 + digit
+    exponent = (digits[6] * 10 + digits[7]).astype(np.int16) * (1 - 2 * small.astype(np.int16))
+    return mantissa * (1 - 2 * negative.astype(np.int8)) * _POWERS_OF_TEN[exponent + 99]
+
+
+def _elements(stream: _Stream, count: int, layout: int) -> dict[str, np.ndarray]:
+    rows: dict[int, list[list[int]]] = {}
+    for _ in range(count):
+        if layout >= 2:
+            _, code, _, material = np.frombuffer(stream.take(16), "<i4").tolist()
+            nodes = np.frombuffer(stream.take(4 * len(ELEMENT_TYPES[code][1])), "<i4").tolist()
+        else:
+            width, line, nodes = 10 if layout else 5, stream.line(), []
+            code, material = int(line[3 + width : 8 + width]), int(line[13 + width : 18 + width])
+            while len(nodes) < len(ELEMENT_TYPES[code][1]):
+                line = stream.line().rstrip()
+                nodes += [int(line[at : at + width]) for at in range(3, len(line), width)]
+        rows.setdefault(code, []).append([material, *nodes])
+    if layout < 2:
+        stream.end_of_block()
+    return {
+        ELEMENT_TYPES[code][0]: np.array(table)[:, [0, *np.add(ELEMENT_TYPES[code][1], 1)]]
+        for code, table in rows.items()
+    }
