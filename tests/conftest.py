@@ -22,4 +22,5 @@ def own_compilation_cache(tmp_path_factory):
     """Keep the command line's cache out of the user's home."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))
+        patch.setenv("MPLBACKEND", "agg")
         yield

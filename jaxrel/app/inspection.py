@@ -57,7 +57,7 @@ def _inspect_model(path: Path) -> dict[str, Any]:
     )
     return facts | {
         "modes": [{"mode": n, "frequency_hz": f, "participation": p} for n, f, p in rows],
-        "effective_mass_share": [model.effective_mass_share(axis) for axis in np.eye(3)],
+        "effective_mass_share": [model.effective_mass_share(axis) for axis in "xyz"],
         "warnings": [asdict(note) for note in model.notes],
     }
 

@@ -52,7 +52,7 @@ def results_document(result: ShockResult) -> dict[str, Any]:
         "direction": result.direction,
         "effective_mass_share": result.effective_mass_share,
         "locations": len(result.model.ids),
-        "locations_at_ceiling": np.sum(result.at_ceiling),
+        "locations_at_ceiling": np.asarray(result.at_ceiling).sum(),
         "parts": parts,
         "modes": _modes(result),
     }

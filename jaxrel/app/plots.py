@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+import jax
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -20,7 +21,7 @@ _MOST_BARS = 12
 
 def plot_shock(result: ShockResult) -> Figure:
     figure = _pyplot_figure((12, 8.5))
-    upper, lower = figure.subfigures(2, 1)
+    upper, lower = figure.subfigures(2, 1, squeeze=False)[:, 0]
     _draw_index(result, upper)
     _draw_modes(result, lower)
     return figure
@@ -63,11 +64,14 @@ def _draw_modes(result: ShockResult, figure: Any) -> None:
 
 
 def _draw_parts(result: ShockResult, axes: Axes) -> None:
-    ranked = sorted(result.parts.items(), key=lambda item: np.nan_to_num(item[1].beta, nan=-np.inf))
+    ranked = sorted(
+        jax.device_get(result.parts).items(),
+        key=lambda item: np.nan_to_num(item[1].beta, nan=-np.inf),
+    )
     names, parts = zip(*ranked[:_MOST_BARS], strict=True)
     beta, ceiling = (np.array([getattr(p, key) for p in parts]) for key in ("beta", "ceiling"))
-    bars = _bars(axes, names, np.where(np.isfinite(beta), beta, 0))
-    axes.bar_label(bars, [f"{value:.3f}" for value in beta], padding=3)
+    labels = [f"{name}: {value:.3f}" for name, value in zip(names, beta, strict=True)]
+    _bars(axes, labels, np.where(np.isfinite(beta), beta, 0))
     if np.isfinite(ceiling).any():
         axes.plot(ceiling, range(len(names)), "|", color=_GREY, ms=22, mew=2, label="ceiling")
         axes.legend(loc="lower right", markerscale=0.5)
@@ -75,7 +79,7 @@ def _draw_parts(result: ShockResult, axes: Axes) -> None:
 
 
 def _draw_blame(result: ShockResult, axes: Axes) -> None:
-    blamed = result.blame()[:_MOST_BARS]
+    blamed = [blame for blame in result.blame()[:_MOST_BARS] if blame.stress_share >= 5e-4]
     bars = _bars(axes, [b.name for b in blamed], [100 * b.stress_share for b in blamed])
     axes.bar_label(bars, fmt="%.1f %%", padding=3)
     title = f"Modes to blame at {as_text(result.governing)}"

@@ -107,7 +107,7 @@ def _beside(folder: Path, name: str) -> Path:
 def _model(section: ModelSection, folder: Path) -> ModalModel:
     form = set(section.given("file", "masses", "springs"))
     if section.file is not None and form == {"file"}:
-        return read_model(_beside(folder, section.file), section.units)
+        return read_model(_beside(folder, section.file), section.units, shapes=False)
     if form == {"masses", "springs"}:
         return spring_chain(**section.given("masses", "springs", "units"))
     raise InputError("give either file, or both masses and springs.")

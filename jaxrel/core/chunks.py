@@ -60,3 +60,9 @@ def redo_where(
 def select(condition: Array, chosen: Out, other: Out) -> Out:
     """`jnp.where` over two pytrees of one structure."""
     return jax.tree.map(lambda a, b: jnp.where(condition, a, b), chosen, other)
+
+
+@jax.jit
+def take(lanes: Out, row: int | Array) -> Out:
+    """One lane of every array in a pytree."""
+    return jax.tree.map(lambda array: array[row], lanes)

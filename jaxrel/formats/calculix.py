@@ -26,11 +26,11 @@ class Layout(NamedTuple):
     nodes_without_stress: int
 
 
-def read_calculix(path: Path, units: str | None) -> ModalModel:
+def read_calculix(path: Path, units: str | None, shapes: bool) -> ModalModel:
     with reading(path):
         unit_system(units)
         assert units is not None
-        frd = read_frd(path, ("STRESS", "DISP"))
+        frd = read_frd(path, ("STRESS", "DISP") if shapes else ("STRESS",))
         for obstacle in obstacles(frd, path):
             raise InputError(obstacle)
     with reading(path.with_suffix(".dat")):
@@ -56,7 +56,7 @@ def obstacles(frd: Frd, path: Path) -> Iterator[str]:
         yield "it holds no modes. Solve a *FREQUENCY step, with S under *EL FILE."
         return
     if not modal_blocks(frd, "STRESS"):
-        yield "no stresses were written. Add *EL FILE with S to the *FREQUENCY step, and solve again."
+        yield "no stresses were written. Add S under *EL FILE to the step, and solve it again."
     if not path.with_suffix(".dat").is_file():
         yield (
             f"its {path.with_suffix('.dat').name} is missing, and only that holds the participation"
@@ -69,7 +69,8 @@ def _is_complex_mode(block: Block) -> bool:
 
 
 def build_model(frd: Frd, tables: FrequencyTables, units: str) -> ModalModel:
-    blocks, displacements = modal_blocks(frd, "STRESS"), modal_blocks(frd, "DISP")
+    blocks = modal_blocks(frd, "STRESS")
+    displacements = [block for block in modal_blocks(frd, "DISP") if block.values is not None]
     numbers = [int(block.parameter("MODE", default=n)) for n, block in enumerate(blocks, 1)]
     _check_same_run(blocks, numbers, tables)
     mass = np.array([block.parameter("GM") for block in blocks])
@@ -137,7 +138,7 @@ def _check_same_run(blocks: list[Block], numbers: list[int], tables: FrequencyTa
         set(numbers) <= tables.participation.keys() & tables.effective_mass.keys()
     ):
         raise InputError(
-            f"it has stresses for {len(numbers)} modes, and its .dat does not list the same ones, {fix}"
+            f"it has stresses for {len(numbers)} modes, and its .dat lists others, {fix}"
         )
     for block, number in zip(blocks, numbers, strict=True):
         listed = max(float(_hertz(np.array(tables.eigenvalues[number]))), 0)
@@ -213,9 +214,9 @@ def _notes(frd: Frd, layout: Layout, numbers: list[int]) -> Iterator[Note]:
     if any(kind.startswith(("triangle", "quad")) for kind in frd.elements):
         yield Note(
             "unexpanded-shells",
-            "The file has flat elements, as OUTPUT=2D writes them. A shell's stress is then averaged "
-            "through its thickness, which drops the bending and can be many times too low. Solve "
-            "again with OUTPUT=3D.",
+            "The file has flat elements, as OUTPUT=2D writes them. A shell's stress is then "
+            "averaged through its thickness, which drops the bending and can be many times too "
+            "low. Solve again with OUTPUT=3D.",
         )
     if layout.nodes_without_stress:
         yield Note(

@@ -54,13 +54,15 @@ def read_srs_table(path: Path, unit: str | None, q: Any) -> SrsTable:
         raise InputError(
             f"an SRS table has two columns, frequency and level; got {len(table.names)}."
         )
-    heading = table.names[0] or table.preamble
-    if re.search(r"(?i)period|rad|time", table.names[0]) or _units_in(table.names[0], "time"):
-        raise InputError(f"its first column, {heading!r}, must be a frequency in Hz.")
+    order = [1, 0] if _units_in(table.names[1], "frequency") else [0, 1]
+    heading, level = (table.names[column] for column in order)
+    if re.search(r"(?i)period|rad|time", heading) or _units_in(heading, "time"):
+        raise InputError(f"its column {heading!r} must be a frequency in Hz.")
+    if not heading and re.search(r"(?i)[km]hz|rad/s|period", table.preamble):
+        raise InputError("the unit of its frequencies is unclear. Give each column a heading.")
     scale = unit_size(next(iter(_units_in(heading, "frequency")), "Hz"), "frequency")
-    return SrsTable(
-        table.values * [scale, 1], agreed_unit(acceleration_unit(table.names[1]), unit), q
-    )
+    rows = table.values[:, order] * [scale, 1]
+    return SrsTable(rows, agreed_unit(acceleration_unit(level), unit), q)
 
 
 def agreed_unit(stated: str | None, given: str | None) -> str:
@@ -109,7 +111,7 @@ def time_step(columns: Columns, time_unit: str | None) -> float:
     if (gaps := np.flatnonzero(np.abs(steps - usual) > 0.5 * usual * (1 + 1e-6))).size:
         raise InputError(
             f"line {lines[gaps[0] + 1]}: the time column has a gap or an uneven step, of "
-            f"{steps[gaps[0]]:g} where {usual:g} is usual. Resample the record evenly, or cut it there."
+            f"{steps[gaps[0]]:g} where {usual:g} is usual. Resample the record, or cut it there."
         )
     step = (time[-1] - time[0]) / len(steps)
     elapsed = step * np.arange(len(time))

@@ -110,7 +110,8 @@ def _read_blocks(stream: _Stream, fields: Collection[str]) -> Frd:
             count, layout = map(int, line[6:].split())
             frd.nodes, frd.points = _rows(stream, count, 3, layout)
         elif key == b"3C":
-            frd.elements = _elements(stream, *map(int, line[6:].split()))
+            count, layout = map(int, line[6:].split())
+            frd.elements = _elements(stream, count, layout)
         elif key == b"100C":
             frd.blocks.append(_result(stream, line, parameters, fields))
             parameters = {}
@@ -184,7 +185,7 @@ _POWERS_OF_TEN = np.array([float(f"1e{power - 5}") for power in range(-99, 100)]
 
 
 def _floats(cells: np.ndarray) -> np.ndarray:
-    """Cells such as "-1.23456E+07", by arithmetic on their digits: several times `float`'s speed."""
+    """Cells such as "-1.23456E+07", by arithmetic on their digits: far faster than `float`."""
     columns = np.ascontiguousarray(cells.T)
     digits = columns[[1, 3, 4, 5, 6, 7, 10, 11]] - np.uint8(ord("0"))
     negative, small = columns[0] == ord("-"), columns[9] == ord("-")

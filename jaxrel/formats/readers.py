@@ -21,15 +21,16 @@ _NOT_TABLES = (
 )
 
 
-def read_model(path: str | Path, units: str | None = None) -> ModalModel:
+def read_model(path: str | Path, units: str | None = None, *, shapes: bool = True) -> ModalModel:
     """The modes in a CalculiX .frd, with its .dat beside it. Each material is a part.
 
     `units` is the deck's consistent system, such as "mm-t-s". It is never guessed.
+    `shapes=False` passes over the displacements, which no analysis needs.
     """
     path = Path(path)
     if path.suffix.lower() != ".frd":
         raise InputError(f"{path}: a model must be a CalculiX result, ending in .frd.")
-    return read_calculix(path, units)
+    return read_calculix(path, units, shapes)
 
 
 def read_gravity_case(

@@ -12,10 +12,9 @@ from jaxrel.core.errors import InputError
 from jaxrel.core.units import dimension_of
 from jaxrel.formats.files import read_text
 
-_COMMENT = ("#", "%", "//", "!")
-_LOOKALIKES = str.maketrans(
-    {"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\ufeff": "", "\u200b": ""}
-)
+# A spreadsheet's error value starts as a comment does, but its row must not vanish.
+_COMMENT = re.compile(r'[ \t"]*(#(?!DIV/0|N/A|NUM!|REF!|NAME\?|VALUE!|NULL!|##+[,;\t])|%|//|!|```)')
+_LOOKALIKES = str.maketrans("\u2212\u00a0\u202f\uff08\uff09", "-  ()", "\ufeff\u200b")
 _NUMBER = re.compile(r"[-+]?((\d+[.,]?\d*|[.,]\d+)([ed][-+]?\d+)?|nan|inf(inity)?)", re.IGNORECASE)
 _GROUPED = r"[-+]?[1-9]\d{0,2}(%s\d{3})+"
 _NOT_BLANK = re.compile(r"""[^\s,;|"']""")
@@ -40,14 +39,17 @@ def read_table(path: Path) -> Table:
     if not text.isascii():
         text = text.translate(_LOOKALIKES)
     lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if _NOT_BLANK.search(line)]
-    content = [(n, line) for n, line in lines if not line.lstrip(' \t"').startswith(_COMMENT)]
+    content = [(n, line) for n, line in lines if not _COMMENT.match(line)]
     separator = _separator([line for _, line in content[-_LINES_SAMPLED:]])
     split = _splitter(separator)
     rows = content[_first_row(content, split) :]
     above = [line.strip(" ").lstrip("#%/! ") for n, line in lines if n < rows[0][0]]
     _refuse_split_decimals(rows, above, separator)
 
-    used = [index for index, cell in enumerate(split(rows[0][1])) if cell]
+    first = split(rows[0][1])
+    while not _NUMBER.fullmatch(first[-1]) and any(map(_NUMBER.fullmatch, first)):
+        first.pop()  # remarks after the last number
+    used = [index for index, cell in enumerate(first) if cell]
     values = _parse(rows, separator, split, used)
     if not text.endswith("\n"):
         refuse_cut_exponent([split(line)[used[-1]] for _, line in rows[-20:]])
@@ -89,7 +91,7 @@ def _separator(lines: list[str]) -> str | None:
 
     def score(separator: str | None) -> tuple[int, int]:
         rows = [[cell for cell in _splitter(separator)(line) if cell] for line in lines]
-        numeric = [row for row in rows if row and all(map(_NUMBER.fullmatch, row))]
+        numeric = [row for row in rows if row and all(map(_NUMBER.fullmatch, row[:2]))]
         started = sum(len(row) > 1 and any(map(_NUMBER.fullmatch, row)) for row in rows)
         return len(numeric), started + sum(len(row) > 1 for row in numeric)
 
@@ -98,12 +100,21 @@ def _separator(lines: list[str]) -> str | None:
 
 def _first_row(content: list[tuple[int, str]], split: Splitter) -> int:
     """The first line that starts with a number, unless it is a title that happens to."""
-    for index, (_, line) in enumerate(content):
-        cells = [cell for cell in split(line) if cell]
-        if cells and _NUMBER.fullmatch(cells[0]):
-            below = [cell for cell in split(content[min(index + 1, len(content) - 1)][1]) if cell]
-            if all(map(_NUMBER.fullmatch, cells)) or (below and _NUMBER.fullmatch(below[0])):
-                return index
+
+    def cells_at(index: int) -> list[str]:
+        return [cell for cell in split(content[min(index, len(content) - 1)][1]) if cell]
+
+    for index in range(len(content)):
+        cells, below = cells_at(index), cells_at(index + 1)
+        starts = bool(cells) and _NUMBER.fullmatch(cells[0])
+        row_below = bool(below) and _NUMBER.fullmatch(below[0])
+        # A first row whose first cell is spoilt must not pass for headings. "1, 2, 3" are headings.
+        numbered = cells[1:] == [str(number) for number in range(1, len(cells))]
+        spoilt = (
+            len(cells) == len(below) and all(map(_NUMBER.fullmatch, cells[1:])) and not numbered
+        )
+        if (starts and all(map(_NUMBER.fullmatch, cells))) or (row_below and (starts or spoilt)):
+            return index
     example = f" Its last line is {content[-1][1].strip()[:60]!r}." if content else ""
     raise InputError(
         f"it holds no rows of plain numbers.{example} Give times as numbers, not as dates, and "
@@ -148,12 +159,16 @@ def _parse(
 
 
 def _cells(line: int, cells: list[str], used: list[int]) -> list[str]:
-    filled = [index for index, cell in enumerate(cells) if cell]
+    filled = [
+        index
+        for index, cell in enumerate(cells)
+        if cell and (index <= used[-1] or _NUMBER.fullmatch(cell))
+    ]
     if filled != used:
         raise InputError(
             f"line {line} has {len(filled)} values, where the first row has {len(used)}: "
-            f"{' | '.join(cells)[:60]!r}. Fill in or remove that line; if it is the last, the "
-            "file may be cut off."
+            f"{' | '.join(cells)[:60]!r}. Make each row whole; if this is the last, the file may "
+            "be cut off."
         )
     return [cells[index] for index in used]
 
@@ -238,6 +253,8 @@ def _aligned(line: str, separator: str | None, used: list[int]) -> list[str] | N
     cells = _splitter(separator)(line)
     filled = {index for index, cell in enumerate(cells) if cell}
     # Only a row index goes without a heading; a title padded with separators names no column.
-    if len(cells) > used[-1] and set(used[1:]) <= filled <= set(used):
-        return [cells[index] for index in used]
-    return None
+    if len(cells) <= used[-1] or not set(used[1:]) <= filled:
+        return None
+    if empty := [cells[index] for index in sorted(filled - set(used)) if index < used[-1]]:
+        raise InputError(f"the column {empty[0]!r} has no values. Fill it in or remove it.")
+    return [cells[index] for index in used]

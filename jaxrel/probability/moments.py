@@ -1,21 +1,18 @@
 """The scatter of a variable's square, from the variable's own."""
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.special import gammaln
 from jaxtyping import Array
-from scipy.special import zeta
 
 from jaxrel.core.arrays import safe_divide
 
 DISTRIBUTIONS = ("weibull", "lognormal", "normal")
 
-# ln Gamma(1 + 2t) - 2 ln Gamma(1 + t) = t^2 * polynomial(t), highest power first.
-_POWERS = np.arange(20, 1, -1)
-_SERIES = (-1.0) ** _POWERS * zeta(_POWERS) * (2.0**_POWERS - 2) / _POWERS
 
-
+@partial(jax.jit, static_argnames="distribution")
 def cov_of_square(cov: Array, distribution: str) -> Array:
     """The coefficient of variation of `X^2`, given that of `X`."""
     if distribution == "normal":
@@ -32,7 +29,6 @@ def lognormal_cov(log_std: Array) -> Array:
     return log_std * jnp.sqrt(safe_divide(jnp.expm1(log_std**2), log_std**2, 1.0))
 
 
-@jax.jit
 def weibull_inverse_shape(cov: Array) -> Array:
     """`1 / shape` of the Weibull law with this coefficient of variation. It is 0 for none."""
     target = cov * jnp.sqrt(safe_divide(jnp.log1p(cov**2), cov**2, 1.0))
@@ -44,14 +40,20 @@ def weibull_inverse_shape(cov: Array) -> Array:
     return jax.lax.fori_loop(0, 8, newton_step, target)
 
 
-@jax.jit
 def _weibull_cov(inverse_shape: Array) -> Array:
     return lognormal_cov(_log_spread(inverse_shape))
 
 
 def _log_spread(inverse_shape: Array) -> Array:
     """`sqrt(ln(1 + cov^2))` of a Weibull law, by series where the gamma functions would cancel."""
-    small = inverse_shape < 0.08
+    from scipy.special import zeta
+
+    # ln Gamma(1 + 2 t) - 2 ln Gamma(1 + t) = t^2 * polynomial(t), highest power first.
+    powers = np.arange(52, 1, -1)
+    series = (-1.0) ** powers * zeta(powers) * (2.0**powers - 2) / powers
+    small = inverse_shape < 0.25
     near, far = jnp.where(small, inverse_shape, 0.0), jnp.where(small, 1.0, inverse_shape)
-    by_series = near * jnp.sqrt(jnp.polyval(jnp.asarray(_SERIES), near))
-    return jnp.where(small, by_series, jnp.sqrt(gammaln(1 + 2 * far) - 2 * gammaln(1 + far)))
+    by_series = near * jnp.sqrt(jnp.polyval(jnp.asarray(series), near))
+    return jnp.where(
+        small, by_series, jnp.sqrt(jax.lax.lgamma(1 + 2 * far) - 2 * jax.lax.lgamma(1 + far))
+    )

@@ -138,11 +138,11 @@ def _conjugate_gradients(
     """Solve `apply(x) = target` roughly, and stop at the first direction that curves downward."""
     initial = metric.inner(target, target)
 
-    def unfinished(state: tuple[Array, ...]) -> Array:
+    def unfinished(state: tuple) -> Array:
         *_, squared, count = state
         return (squared > 1e-6 * jnp.abs(initial)) & (count < min(target.size, 30))
 
-    def advance(state: tuple[Array, ...]) -> tuple[Array, ...]:
+    def advance(state: tuple) -> tuple:
         solution, residual, direction, squared, count = state
         image = apply(direction)
         length = squared / metric.inner(direction, image)
@@ -174,7 +174,7 @@ def _line_search(
     descent = problem.metric.inner(weights, step) - penalty * jnp.abs(plane.value)
     round_off = 16 * epsilon() * (current + reach)
 
-    def attempt(state: tuple[Array, ...]) -> tuple[Array, ...]:
+    def attempt(state: tuple) -> tuple:
         fraction = state[0] / 2
         straight = weights + fraction * step
         value = value_at(straight)

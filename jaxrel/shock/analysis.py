@@ -2,26 +2,33 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike
 
 from jaxrel.core.arrays import is_traced
-from jaxrel.core.errors import InputError, warn
-from jaxrel.core.units import unit_system
+from jaxrel.core.errors import InputError, Note, warn
 from jaxrel.shock.cautions import cautions
-from jaxrel.shock.clusters import merge_equal_modes
+from jaxrel.shock.clusters import Clusters, merge_equal_modes
 from jaxrel.shock.combination import Terms, modal_terms
-from jaxrel.shock.demand import Shock, modal_demand
-from jaxrel.shock.index import EnergyIndex, solve_energy_index
+from jaxrel.shock.demand import Demand, Shock, modal_demand
+from jaxrel.shock.figures import tabulate
+from jaxrel.shock.index import solve_energy_index
+from jaxrel.shock.limit_state import PerMode
 from jaxrel.shock.missing_mass import GravityCase, static_agreement, static_stress
 from jaxrel.shock.result import ShockResult
-from jaxrel.shock.scatter import Strength, environment_scatter, full_correlation, part_capacities
+from jaxrel.shock.scatter import (
+    Capacity,
+    Strength,
+    environment_scatter,
+    full_correlation,
+    part_capacities,
+)
 from jaxrel.shock.transient import nominal_transient
 from jaxrel.signals.record import Record
-from jaxrel.structures.criterion import choose_criterion
+from jaxrel.structures.criterion import Criterion, choose_criterion
 from jaxrel.structures.modal import ModalModel
 
 
@@ -71,55 +78,59 @@ def shock_reliability(
     matrix = full_correlation(correlation, modes, missing_mass=static is not None)
     progress("Finding each mode's peak")
     demand = modal_demand(model, shock, direction, damping)
-    clusters = merge_equal_modes(demand)
     unit_static = None if static is None else static_stress(static, model, measure, demand)
-
-    def assess(kept: Array) -> tuple[Terms, EnergyIndex]:
-        terms = modal_terms(measure, demand, clusters, unit_static, kept)
-        # The missing mass scatters as the last mode does.
-        slots = jnp.minimum(jnp.arange(terms.energy.size), modes - 1)
-        return terms, solve_energy_index(
-            terms.energy * mean_factor[slots],
-            _failure_energy(terms, capacity.rms_limit[model.part_index]),
-            peak_cov[slots],
-            capacity.energy_cov[model.part_index],
-            matrix,
-        )
+    case = _Case(measure, demand, unit_static, capacity, model.part_index, mean_factor, peak_cov)
 
     progress(f"Searching for the design points of {len(model.ids):,} locations")
-    terms, index = assess(jnp.ones(modes, bool))
-    result = ShockResult(
-        model,
-        shock,
-        index,
-        measure.name,
-        measure.dimension,
-        demand,
-        clusters,
-        terms,
-        capacity.limit,
-    )
-    if is_traced(result):
-        return result
-
-    if modes > 1 and not model.complete:
+    clusters, terms, moments = _second_moments(case, halved=False)
+    index = solve_energy_index(**moments, correlation=matrix)
+    concrete, halved_beta, peak = not is_traced(index), None, None
+    notes: list[Note] = []
+    if concrete and modes > 1 and not model.complete:
         progress("Checking truncation")
-        middle = jnp.sort(demand.omega)[(modes - 1) // 2]
-        _, halved = assess(demand.omega[clusters.leader] <= middle)
-        result = replace(result, _halved_beta=model.lowest_by_part(halved.beta))
-    if transient and isinstance(shock, Record):
+        halved_beta = solve_energy_index(
+            **_second_moments(case, halved=True)[2], correlation=matrix
+        ).beta
+    if concrete and transient and isinstance(shock, Record):
         progress("Running the nominal transient")
-        acceleration = shock.values * unit_system(model.units).factor(shock.unit, "acceleration")
-        nominal = nominal_transient(
-            model, measure, demand, unit_static, acceleration, float(shock.dt)
-        )
-        result = replace(result, _transient=nominal)
-    agreement = (
-        None if unit_static is None else float(static_agreement(measure, demand, unit_static))
+        peak, notes = nominal_transient(model, measure, demand, unit_static, shock, terms)
+
+    figures = tabulate(index, terms, capacity.limit, model.part_index, halved_beta, peak)
+    result = ShockResult(
+        model, shock, index, measure.name, measure.dimension, demand, clusters, terms, figures, peak
     )
-    result = replace(result, warnings=tuple(cautions(result, agreement)))
+    if not concrete:
+        return result
+    agreement = None if unit_static is None else static_agreement(measure, demand, unit_static)
+    result = replace(result, warnings=(*cautions(result, agreement), *notes))
     warn(result.warnings)
     return result
 
 
-_failure_energy = jax.jit(Terms.failure_energy)
+class _Case(NamedTuple):
+    criterion: Criterion
+    demand: Demand
+    static: Array | None
+    capacity: Capacity
+    part_index: Any
+    mean_factor: PerMode
+    peak_cov: PerMode
+
+
+@jax.jit
+def _second_moments(case: _Case, halved: bool) -> tuple[Clusters, Terms, dict[str, Array]]:
+    """The arguments of `energy_index`, from all modes, or from the lower half in whole clusters."""
+    omega, clusters = case.demand.omega, merge_equal_modes(case.demand)
+    kept = jnp.logical_not(halved) | (
+        omega[clusters.leader] <= jnp.sort(omega)[(omega.size - 1) // 2]
+    )
+    terms = modal_terms(case.criterion, case.demand, clusters, case.static, kept)
+    # The missing mass scatters as the last mode does.
+    slots = jnp.minimum(jnp.arange(terms.energy.size), omega.size - 1)
+    moments = {
+        "peak_energy": terms.energy * case.mean_factor[slots],
+        "failure_energy": terms.failure_energy(case.capacity.rms_limit[case.part_index]),
+        "peak_cov": case.peak_cov[slots],
+        "failure_cov": case.capacity.energy_cov[case.part_index],
+    }
+    return clusters, terms, moments

@@ -2,11 +2,14 @@
 
 from collections.abc import Iterator
 
+import jax
 import numpy as np
+from jaxtyping import Array
 
 from jaxrel.core.errors import Note
 from jaxrel.reliability.status import status_notes
-from jaxrel.shock.result import PartResult, ShockResult
+from jaxrel.shock.figures import PartResult
+from jaxrel.shock.result import ShockResult
 from jaxrel.signals.faults import record_notes, too_coarse
 from jaxrel.signals.record import Record
 from jaxrel.signals.srs_table import SrsTable
@@ -15,8 +18,8 @@ _ENOUGH_MASS = 0.8
 _ENOUGH_MODES = 0.05
 
 
-def cautions(result: ShockResult, static_agreement: float | None) -> Iterator[Note]:
-    parts = result.parts
+def cautions(result: ShockResult, static_agreement: Array | None) -> Iterator[Note]:
+    parts = jax.device_get(result.parts)
     yield from status_notes(result.locations.status, "locations")
     yield from _overload(result)
     yield from result.model.notes
@@ -29,7 +32,7 @@ def cautions(result: ShockResult, static_agreement: float | None) -> Iterator[No
 
 
 def _overload(result: ShockResult) -> Iterator[Note]:
-    overloaded = np.asarray(result.locations.utilisation) > 1
+    overloaded = np.asarray(result.locations.beta) < 0
     if overloaded.any():
         names = [result.model.parts[i] for i in np.unique(result.model.part_index[overloaded])]
         yield Note(
@@ -41,12 +44,12 @@ def _overload(result: ShockResult) -> Iterator[Note]:
 
 
 def _too_few_modes(
-    result: ShockResult, parts: dict[str, PartResult], static_agreement: float | None
+    result: ShockResult, parts: dict[str, PartResult], static_agreement: Array | None
 ) -> Iterator[Note]:
     remedy = "Extract more modes, or give a static result for the missing mass."
     if static_agreement is not None:
         remedy = "The missing mass is counted as if it did not ring: extract more modes to be sure."
-    share = result.effective_mass_share
+    share = jax.device_get(result.effective_mass_share)
     if share is not None and share < _ENOUGH_MASS:
         yield Note(
             "low-effective-mass",
@@ -62,9 +65,9 @@ def _too_few_modes(
         yield Note(
             "truncation",
             f"Dropping the upper half of the modes moves an index by over 5 % ({'; '.join(moved)}),"
-            " so modes that were not extracted may move it too. Extract twice as many, and compare.",
+            " so modes that were not extracted may move it too. Extract twice as many to see.",
         )
-    if static_agreement is not None and not 0.7 < static_agreement < 1.5:
+    if static_agreement is not None and not 0.7 < float(static_agreement) < 1.5:
         yield Note(
             "static-mismatch",
             f"The static stress is {static_agreement:.3g} times what the modes give for the same "
@@ -107,16 +110,6 @@ def _record_cautions(result: ShockResult, record: Record) -> Iterator[Note]:
             f"{_modes(result, coarse)} above {0.1 / record.dt:.4g} Hz, a tenth of the sample rate, "
             f"where the shock may hold more than its samples show. {remedy}.",
         )
-    if (transient := result._transient) is not None:
-        highest = result.model.highest_by_part
-        possible = np.minimum(transient.still_possible, result.summed_peak_stress)
-        reached = np.asarray(highest(transient.peak))
-        if (np.asarray(highest(possible)) > 1.01 * reached + 1e-3 * reached.max()).any():
-            yield Note(
-                "transient-still-ringing",
-                "The modes are so lightly damped that the transient was cut off while they rang, "
-                "and its peak could still rise towards the summed one. The index is not affected.",
-            )
 
 
 def _ceiling(result: ShockResult, parts: dict[str, PartResult]) -> Iterator[Note]:
@@ -132,7 +125,7 @@ def _ceiling(result: ShockResult, parts: dict[str, PartResult]) -> Iterator[Note
     governing, busiest = result.governing, result.most_utilised
     used, most = parts[governing.part].utilisation, parts[busiest.part].utilisation
     slight = governing.part in capped or used < most / 2
-    if governing.part != busiest.part and slight and np.isfinite(result.beta):
+    if used < most and slight and np.isfinite(float(result.beta)):
         yield Note(
             "unloaded-part-governs",
             f"{governing.part} governs through its wide scatter, at {100 * used:.3g} % of its "

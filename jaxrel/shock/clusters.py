@@ -18,7 +18,6 @@ class Clusters(eqx.Module):
     weights: Float[Array, "slot mode"]  # the modal coordinates of a cluster, for each root of 2 E
 
 
-@jax.jit
 def merge_equal_modes(demand: Demand) -> Clusters:
     leader = _leaders(jax.lax.stop_gradient(demand.omega), jax.lax.stop_gradient(demand.damping))
     slots = jnp.arange(leader.size)

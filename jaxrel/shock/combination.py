@@ -1,7 +1,6 @@
 """Each mode's peak at each location, and the rules that combine them: ABS, SRSS and CQC."""
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
@@ -38,7 +37,6 @@ class Terms(eqx.Module):
         return jnp.where(felt, ratio**2 / 2, jnp.inf)
 
 
-@jax.jit
 def modal_terms(
     criterion: Criterion, demand: Demand, clusters: Clusters, static: Array | None, kept: Array
 ) -> Terms:
@@ -55,6 +53,7 @@ def modal_terms(
     size = max(8, _CHUNK_NUMBERS // criterion.field[0].size)
     unit_response, cqc_squared = map_chunks(at_location, criterion.field, size)
     if static is not None:
+        assert demand.rigid_acceleration is not None
         left = criterion.project(static - static_of_modes(criterion, demand, kept))
         squared = jnp.sum((left * demand.rigid_acceleration) ** 2, axis=1)
         unit_response = jnp.column_stack([unit_response, safe_sqrt(squared / 2)])

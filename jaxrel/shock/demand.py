@@ -5,10 +5,9 @@ from typing import Any
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, Float
 
-from jaxrel.core.arrays import HIGHEST, is_traced, non_negative, one_each, safe_divide, safe_sqrt
+from jaxrel.core.arrays import non_negative, one_each, safe_sqrt
 from jaxrel.core.errors import InputError
 from jaxrel.core.units import known_unit, unit_system
 from jaxrel.shock.limit_state import PerMode
@@ -44,12 +43,8 @@ class Demand(eqx.Module):
     damping: PerMode
     participation: PerMode
     peak: PerMode  # the peak modal coordinate, signed as the participation is
+    energy: PerMode  # (omega Gamma Sd)^2 / 2, Eq. 31
     rigid_acceleration: Float[Array, ""] | None  # the peak of an oscillator too stiff to ring
-
-    @property
-    def energy(self) -> PerMode:
-        """`E_i = (omega_i Gamma_i Sd_i)^2 / 2` (Eq. 31)."""
-        return (self.omega * self.peak) ** 2 / 2
 
 
 def modal_demand(model: ModalModel, shock: Shock, direction: Any, damping: Any) -> Demand:
@@ -63,25 +58,36 @@ def modal_demand(model: ModalModel, shock: Shock, direction: Any, damping: Any) 
         raise InputError('give the direction of the shock: an axis such as "z", or three numbers.')
     direction = unit_vector(direction)
     damping = one_each(_damping(shock, damping), modes, "damping", "elastic mode")
-    omega = 2 * jnp.pi * model.frequencies
-    participation = jnp.matmul(model.participation, direction, precision=HIGHEST)
+    if isinstance(shock, ModalEnergies) and shock.values.shape != (modes,):
+        raise InputError(f"give {modes} peak energies, one a mode; got {shock.values.size}.")
+    scale = system.factor(
+        shock.unit, "energy" if isinstance(shock, ModalEnergies) else "acceleration"
+    )
+    return _respond(model.frequencies, model.participation, shock, scale, direction, damping)
 
+
+@jax.jit
+def _respond(
+    frequencies: PerMode,
+    factors: Array,
+    shock: Shock,
+    scale: float,
+    direction: Array,
+    damping: PerMode,
+) -> Demand:
+    omega, participation = 2 * jnp.pi * frequencies, jnp.sum(factors * direction, axis=1)
+    rigid = None
     if isinstance(shock, ModalEnergies):
-        if shock.values.shape != (modes,):
-            raise InputError(f"give {modes} peak energies, one a mode; got {shock.values.size}.")
-        size = safe_sqrt(2 * shock.values * system.factor(shock.unit, "energy")) / omega
-        peak = jnp.where(participation < 0, -size, size)
-        return Demand(direction, omega, damping, participation, peak, None)
-    scale = system.factor(shock.unit, "acceleration")
-    if isinstance(shock, SrsTable):
-        displacement, rigid = shock.level_at(model.frequencies) / omega**2, shock.levels[-1]
+        peak = jnp.where(participation < 0, -1, 1) * safe_sqrt(2 * scale * shock.values) / omega
+    elif isinstance(shock, SrsTable):
+        peak = scale * participation * shock.level_at(frequencies) / omega**2
+        rigid = scale * shock.levels[-1]
     else:
         displacement = peak_responses(
-            shock.values, shock.dt, model.frequencies, damping, "relative-displacement", refine=True
+            shock.values, shock.dt, frequencies, damping, "relative-displacement", refine=True
         )
-        rigid = jnp.abs(shock.values).max()
-    peak = participation * displacement * scale
-    return Demand(direction, omega, damping, participation, peak, rigid * scale)
+        peak, rigid = scale * participation * displacement, scale * jnp.abs(shock.values).max()
+    return Demand(direction, omega, damping, participation, peak, (omega * peak) ** 2 / 2, rigid)
 
 
 def _damping(shock: Shock, damping: Any) -> Array:

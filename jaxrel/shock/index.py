@@ -56,7 +56,7 @@ class EnergyIndex(eqx.Module):
     @property
     def utilisation(self) -> PerLocation:
         """`sum(sqrt(E_i / eps_i))` at the means. Above 1 the location is overloaded."""
-        return amplitudes(self._batch.peak_energy, self._batch.failure_energy).sum(1)
+        return _utilisation(self._batch)
 
     @property
     def ceiling(self) -> PerLocation:
@@ -65,8 +65,7 @@ class EnergyIndex(eqx.Module):
 
     def at(self, row: int) -> "EnergyIndex":
         """One location alone, as a result of one row: its wide arrays cost next to nothing."""
-        batch, found = self._batch, self._found
-        return EnergyIndex(batch.at(row), jax.tree.map(lambda a: a[row][None], found))
+        return _at(self, range(len(self.beta))[row])
 
     def __repr__(self) -> str:
         return f"EnergyIndex(beta={self.beta}, converged={self.converged})"
@@ -205,6 +204,16 @@ def _derivatives(primals: Any, tangents: Any) -> tuple[DesignPoint, DesignPoint]
 @jax.jit
 def _settle(batch: Batch, found: DesignPoint) -> DesignPoint:
     return batch.settle(found)
+
+
+@jax.jit
+def _at(index: EnergyIndex, row: int) -> EnergyIndex:
+    return EnergyIndex(index._batch.at(row), jax.tree.map(lambda a: a[row][None], index._found))
+
+
+@jax.jit
+def _utilisation(batch: Batch) -> PerLocation:
+    return amplitudes(batch.peak_energy, batch.failure_energy).sum(1)
 
 
 @jax.jit

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
@@ -78,6 +79,7 @@ def static_of_modes(criterion: Criterion, demand: Demand, kept: Array | bool = T
     return jnp.einsum("lmc,m->lc", criterion.field, flexibility, precision=HIGHEST)
 
 
+@jax.jit
 def static_agreement(criterion: Criterion, demand: Demand, static: Array) -> Array:
     """The least-squares ratio of the static stress to the modes' share of it. Expect about 1."""
     modal = criterion.project(static_of_modes(criterion, demand))

@@ -16,7 +16,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxrel.core.arrays import epsilon, safe_divide
-from jaxrel.core.chunks import select
+from jaxrel.core.chunks import select, take
 from jaxrel.reliability.problem import Scalar, Vector
 from jaxrel.shock.limit_state import OneStrength, PerMode
 
@@ -149,12 +149,11 @@ def _bracket(state: OneStrength, box: Box) -> tuple[_Point, _Point, Scalar]:
         return jnp.where(jnp.stack([unsafe, ~unsafe]), middle, ends)
 
     multipliers = jnp.exp(jax.lax.fori_loop(0, _BISECTIONS, bisect, logarithms))
-    unsafe, safe = (_relaxed(state, box, multiplier) for multiplier in multipliers)
-    bounds = [
-        jnp.sum(_standardised(state, point) ** 2) + 4 * multiplier * _excess(state, point)
-        for point, multiplier in zip((unsafe, safe), multipliers, strict=True)
-    ]
-    return unsafe, safe, jnp.maximum(*bounds)
+    points = jax.vmap(lambda multiplier: _relaxed(state, box, multiplier))(multipliers)
+    bounds = jax.vmap(
+        lambda point, m: jnp.sum(_standardised(state, point) ** 2) + 4 * m * _excess(state, point)
+    )(points, multipliers)
+    return take(points, 0), take(points, 1), bounds.max()
 
 
 def _relaxed(state: OneStrength, box: Box, multiplier: Scalar) -> _Point:

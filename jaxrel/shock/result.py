@@ -4,44 +4,25 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import equinox as eqx
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from jaxrel.core.arrays import is_traced, safe_divide, safe_sqrt
+from jaxrel.core.arrays import is_traced
+from jaxrel.core.chunks import take
 from jaxrel.core.errors import Note, unknown
 from jaxrel.core.units import unit_system
 from jaxrel.shock.clusters import Clusters
 from jaxrel.shock.combination import Terms
 from jaxrel.shock.demand import Demand, Shock
+from jaxrel.shock.figures import Figures, PartResult
 from jaxrel.shock.index import EnergyIndex, PerLocation
 from jaxrel.shock.summary import summary_table
-from jaxrel.shock.transient import Transient
 from jaxrel.structures.modal import Location, ModalModel
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Scalar = Float[Array, ""]
-
-# An index this near to its ceiling reflects the strength's scatter, and hardly the load.
-_NEAR_CEILING = 0.99
-
-
-class PartResult(eqx.Module):
-    """Each figure is that of the part's worst location by that figure, in the model's units."""
-
-    beta: Scalar
-    ceiling: Scalar
-    limit: Scalar
-    utilisation: Scalar  # the summed peak over the limit
-    summed_peak_stress: Scalar
-    srss_stress: Scalar
-    cqc_stress: Scalar
-    transient_peak_stress: Scalar | None
-    safety_factor: Scalar | None  # Eq. 48
-    beta_with_half_the_modes: Scalar | None
-    truncation_change: Scalar | None  # as a share of the index
 
 
 @dataclass(frozen=True)
@@ -76,74 +57,46 @@ class ShockResult(eqx.Module):
     _demand: Demand
     _clusters: Clusters
     _terms: Terms
-    _limit: Float[Array, " part"]
-    _halved_beta: Float[Array, " part"] | None = None
-    _transient: Transient | None = None
+    _figures: Figures
+    transient_peak_stress: PerLocation | None
     warnings: tuple[Note, ...] = eqx.field(static=True, default=())
 
     @property
     def beta(self) -> Scalar:
         """The system's index: the lowest of all (Eq. 25), or NaN if any location has none."""
-        return self.model.lowest_by_part(self.locations.beta).min()
+        return self._figures.beta
 
     @property
     def parts(self) -> dict[str, PartResult]:
-        lowest, highest = self.model.lowest_by_part, self.model.highest_by_part
-        beta, summed = lowest(self.locations.beta), highest(self.summed_peak_stress)
-        peak = None if self._transient is None else highest(self._transient.peak)
-        change = None
-        if (halved := self._halved_beta) is not None:
-            change = jnp.where(halved == beta, 0.0, jnp.abs(halved - beta) / jnp.abs(beta))
-        columns = {
-            "beta": beta,
-            "ceiling": lowest(self.locations.ceiling),
-            "limit": self._limit,
-            "utilisation": summed / self._limit,
-            "summed_peak_stress": summed,
-            "srss_stress": highest(self.srss_stress),
-            "cqc_stress": highest(self.cqc_stress),
-            "transient_peak_stress": peak,
-            "safety_factor": None if peak is None else safe_divide(self._limit, peak, jnp.inf),
-            "beta_with_half_the_modes": halved,
-            "truncation_change": change,
-        }
-        return {
-            name: PartResult(**{k: v if v is None else v[row] for k, v in columns.items()})  # type: ignore[arg-type]
-            for row, name in enumerate(self.model.parts)
-        }
+        return {name: take(self._figures.by_part, row) for row, name in enumerate(self.model.parts)}
 
     @property
     def summed_peak_stress(self) -> PerLocation:
         """ABS: the sum of the modal peaks, which no phasing of the modes can exceed."""
-        return self._terms.peaks.sum(1)
+        return self._figures.summed_peak_stress
 
     @property
     def srss_stress(self) -> PerLocation:
-        return safe_sqrt(jnp.sum(self._terms.peaks**2, axis=1))
+        return self._figures.srss_stress
 
     @property
     def cqc_stress(self) -> PerLocation:
         return self._terms.cqc
 
     @property
-    def transient_peak_stress(self) -> PerLocation | None:
-        return None if self._transient is None else self._transient.peak
-
-    @property
     def safety_factor(self) -> Scalar | None:
         """Eq. 48: the lowest ratio of a limit to the nominal transient's peak."""
-        if self._transient is None:
-            return None
-        return (self._limit[self.model.part_index] / self._transient.peak).min()
+        return self._figures.safety_factor
 
     @property
     def utilisation(self) -> PerLocation:
-        return self.summed_peak_stress / self._limit[self.model.part_index]
+        """The summed peak over the limit."""
+        return self._figures.utilisation
 
     @property
     def at_ceiling(self) -> Bool[Array, " location"]:
         """Where the index is within 1 % of `1 / failure_cov`, as it is with little or no stress."""
-        return self.locations.beta >= _NEAR_CEILING * self.locations.ceiling
+        return self._figures.at_ceiling
 
     @property
     def direction(self) -> Float[Array, "3"]:
@@ -171,7 +124,7 @@ class ShockResult(eqx.Module):
     @property
     def dominant_mode(self) -> np.ndarray:
         """The number of the mode with the largest peak at each location; 0 for the missing mass."""
-        return np.array([*self.model.mode_numbers, 0])[np.argmax(np.asarray(self._terms.peaks), 1)]
+        return np.array([*self.model.mode_numbers, 0])[np.asarray(self._figures.dominant_term)]
 
     @property
     def effective_mass_share(self) -> Scalar | None:
@@ -188,7 +141,7 @@ class ShockResult(eqx.Module):
 
     @property
     def most_utilised(self) -> Location:
-        return self.model.location(int(np.argmax(self.utilisation)))
+        return self.model.location(int(np.argmax(np.asarray(self.utilisation))))
 
     def governing_in(self, part: str | None) -> Location:
         """The location with the lowest index, or with none; of equals, the most utilised."""

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
@@ -137,13 +138,19 @@ def environment_scatter(
         raise unknown("level", level, _LEVELS)
     decibels = one_each(non_negative(scatter_db, "scatter_db"), modes, "scatter_db", "mode")
     require(decibels, lambda db: db <= 30, "scatter_db", "at most 30 (3 is usual)")
+    return _lognormal_energy(decibels, _LEVELS[level])
+
+
+@jax.jit
+def _lognormal_energy(decibels: Array, above_median: float) -> tuple[Array, Array]:
     log_std = decibels * math.log(10) / 10
-    return jnp.exp(log_std**2 / 2 - _LEVELS[level] * log_std), lognormal_cov(log_std)
+    return jnp.exp(log_std**2 / 2 - above_median * log_std), lognormal_cov(log_std)
 
 
 def full_correlation(correlation: Any, modes: int, missing_mass: bool) -> Array | None:
     """The matrix for `energy_index`, from one number or a matrix for the peak energies alone, or
-    from one for all `2 modes` energies. Under a matrix, the missing mass moves with the last mode."""
+    from one for all `2 modes` energies. Under a matrix the missing mass moves with the last mode.
+    """
     if correlation is None:
         return None
     matrix = as_floats(correlation, "correlation")

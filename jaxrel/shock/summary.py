@@ -3,6 +3,7 @@
 import textwrap
 from typing import TYPE_CHECKING, Any
 
+import jax
 import numpy as np
 
 from jaxrel.core.text import text_table
@@ -20,7 +21,7 @@ def summary_table(result: "ShockResult") -> str:
 
 
 def _verdict(result: "ShockResult") -> str:
-    model, share = result.model, result.effective_mass_share
+    model, share = result.model, jax.device_get(result.effective_mass_share)
     mass = "" if share is None else f" with {100 * share:.1f} % of the effective mass"
     lines = [
         f"Reliability index {_number(result.beta, '.3f')}, at {result.governing}",
@@ -28,16 +29,16 @@ def _verdict(result: "ShockResult") -> str:
         f"{len(model.mode_numbers)} modes{mass}",
     ]
     if result.most_utilised.part != result.governing.part:
-        used = 100 * np.max(result.utilisation)
+        used = 100 * np.asarray(result.utilisation).max()
         lines.append(f"Most utilised: {result.most_utilised}, at {used:.1f} % of its limit")
-    if capped := int(np.sum(result.at_ceiling)):
+    if capped := int(np.asarray(result.at_ceiling).sum()):
         lines.append(f"{capped:,} locations have so little stress that they sit at the ceiling")
     return "\n".join(lines)
 
 
 def _parts(result: "ShockResult") -> str:
     unit, scale = ("MPa", 1e-6) if result.stress_unit == "Pa" else (result.stress_unit, 1.0)
-    parts = result.parts
+    parts = jax.device_get(result.parts)
     columns = [
         ("index", "beta", 1, ".3f"),
         ("ceiling", "ceiling", 1, ".2f"),

@@ -1,7 +1,8 @@
 """The nominal transient's peak at every location, by superposition of the unmerged modes."""
 
 import math
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -10,9 +11,13 @@ from jaxtyping import Array, Float
 
 from jaxrel.core.arrays import HIGHEST
 from jaxrel.core.chunks import redo_where
+from jaxrel.core.errors import Note
+from jaxrel.core.units import unit_system
+from jaxrel.shock.combination import Terms
 from jaxrel.shock.demand import Demand
 from jaxrel.shock.missing_mass import static_of_modes
 from jaxrel.signals.oscillator import Oscillators, State, subdivide
+from jaxrel.signals.record import Record
 from jaxrel.signals.spectrum import REFINED_SUBSTEPS
 from jaxrel.structures.criterion import Criterion
 from jaxrel.structures.modal import ModalModel
@@ -27,11 +32,6 @@ _LONGEST_STRIDE = 16
 _MOST_CYCLES, _MOST_SEGMENTS = 50, 100
 
 
-class Transient(NamedTuple):
-    peak: PerLocation
-    still_possible: PerLocation  # a bound on what the decay could reach after it was cut off
-
-
 class _Columns(NamedTuple):
     """The response for a unit of each history: the oscillators' `omega^2 x`, then the input."""
 
@@ -39,60 +39,95 @@ class _Columns(NamedTuple):
     size: Float[Array, "location column"]
 
 
+class _Gauge(NamedTuple):
+    """Bounds on the response from the oscillators' sizes, for choosing steps on the host."""
+
+    size: np.ndarray  # (locations, modes), for a unit of omega^2 x
+    omega: np.ndarray
+    scale: np.ndarray  # at each location, the summed peak of its part
+
+    def longest_step(self, acceleration: np.ndarray) -> float:
+        """A peak between two instants `h` apart is missed by at most `h^2 / 8` of its curvature."""
+        curvature = (self.size @ (acceleration * self.omega**2) / self.scale).max()
+        return math.sqrt(8 * _TOLERANCE / max(float(curvature), 1e-30))
+
+
 def nominal_transient(
     model: ModalModel,
     criterion: Criterion,
     demand: Demand,
     static: Array | None,
-    acceleration: Array,
-    dt: float,
-) -> Transient:
+    record: Record,
+    terms: Terms,
+) -> tuple[PerLocation, list[Note]]:
     """Step through the record, and then through the free decay while any peak can still grow."""
-    columns = _columns(criterion, demand, static)
-    omega, damping, parts = demand.omega, demand.damping, np.asarray(model.part_index)
-    size = np.asarray(columns.size)[:, :-1]
-    with np.errstate(invalid="ignore"):
-        pseudo = np.nan_to_num(
-            np.asarray(omega**2 * demand.peak) / np.asarray(demand.participation)
-        )
-    scale = np.asarray(model.highest_by_part(jnp.asarray(size @ pseudo)))[parts]
-    scale = np.maximum(scale, max(1e-6 * scale.max(), np.finfo(scale.dtype).tiny))
-
-    def longest_step(relative_acceleration: np.ndarray) -> float:
-        """A peak between two instants `h` apart is missed by at most `h^2 / 8` of its curvature."""
-        curvature = (size @ (relative_acceleration * np.asarray(omega) ** 2) / scale).max()
-        return math.sqrt(8 * _TOLERANCE / max(float(curvature), 1e-30))
-
-    drive = float(jnp.abs(acceleration).max())
-    step = longest_step(pseudo * (1 + 2 * np.asarray(damping)) + drive)
-    substeps = min(2 ** max(math.ceil(math.log2(dt / step)), 0), REFINED_SUBSTEPS)
-    # The missing mass follows the input itself, so then no sample may be passed over.
-    stride = min(
-        2 ** max(math.floor(math.log2(step / dt)), 0), _LONGEST_STRIDE if static is None else 1
+    columns, modes = _columns(criterion, demand, static), jax.device_get(demand)
+    drive = np.asarray(record.values) * unit_system(model.units).factor(record.unit, "acceleration")
+    summed = np.asarray(terms.unit_response) @ np.sqrt(2 * np.asarray(terms.energy))
+    floor = max(1e-6 * summed.max(), np.finfo(summed.dtype).tiny ** 0.5)
+    gauge = _Gauge(
+        np.asarray(columns.size)[:, :-1], modes.omega, _part_peak(model, summed).clip(floor)
     )
 
-    peak, state = jnp.zeros(len(size)), Oscillators.tuned(omega, damping, dt).at_rest()
-    span = _SEGMENT * stride // substeps
-    padded = np.pad(np.asarray(acceleration), (1, 1 + -(len(acceleration) + 1) % span))
-    for start in range(1, len(padded), span):
-        samples = subdivide(jnp.asarray(padded[start : start + span]), substeps, padded[start - 1])
-        history, state = _history(omega, damping, dt / substeps, samples, state)
-        peak = _raise_peaks(columns, history[::stride], peak)
+    pseudo = (
+        modes.omega**2 * modes.peak / np.where(modes.participation == 0, 1, modes.participation)
+    )
+    step = gauge.longest_step(pseudo * (1 + 2 * modes.damping) + np.abs(drive).max())
+    # The missing mass follows the input itself, so with it no sample may be passed over.
+    step = step if static is None else min(step, float(record.dt))
+    peak, state = _forced(columns, demand, drive, float(record.dt), step)
+    peak, bound = _free(columns, demand, gauge, peak, state)
 
-    matters = (size * pseudo / scale[:, None]).max(0) > _TOLERANCE
-    slowest = float(np.asarray(omega)[matters].min(initial=np.inf))
-    time_left = _MOST_CYCLES * 2 * math.pi / slowest
-    gain = np.abs(np.asarray(Oscillators.tuned(omega, damping, dt).gain))
+    possible = _part_peak(model, np.minimum(bound, summed))
+    if (possible <= _part_peak(model, np.asarray(peak)) + 0.01 * gauge.scale).all():
+        return peak, []
+    message = (
+        "The modes are so lightly damped that the transient was cut off while they rang, and its "
+        "peak could still rise towards the summed one. The index is not affected."
+    )
+    return peak, [Note("transient-still-ringing", message)]
+
+
+def _part_peak(model: ModalModel, values: np.ndarray) -> np.ndarray:
+    """At each location, the highest value in its part."""
+    highest = np.zeros(len(model.parts), values.dtype)
+    np.maximum.at(highest, model.part_index, values)
+    return highest[model.part_index]
+
+
+def _forced(
+    columns: _Columns, demand: Demand, drive: np.ndarray, dt: float, step: float
+) -> tuple[PerLocation, State]:
+    """The peaks during the record, looked for about every `step`, and the state after it."""
+    substeps = min(2 ** max(math.ceil(math.log2(dt / step)), 0), REFINED_SUBSTEPS)
+    stride = min(2 ** max(math.floor(math.log2(step / dt)), 0), _LONGEST_STRIDE)
+    span = _SEGMENT * stride // substeps
+    padded = np.pad(drive, (1, 1 + -(len(drive) + 1) % span))
+    peak: Any = np.zeros(len(columns.size))
+    state: Any = np.zeros(demand.omega.size, complex)
+    for start in range(0, len(padded) - 1, span):
+        samples = padded[start : start + span + 1]
+        history, state = _history(demand, dt, samples, state, substeps, stride)
+        peak = _raise_peaks(columns, history, peak)
+    return peak, state
+
+
+def _free(
+    columns: _Columns, demand: Demand, gauge: _Gauge, peak: PerLocation, state: State
+) -> tuple[PerLocation, np.ndarray]:
+    """The peaks with the free decay, and a bound on all that could follow where it stops."""
+    root, cycles = np.sqrt(1 - np.asarray(demand.damping) ** 2), 0.0
     for segment in range(_MOST_SEGMENTS + 1):
-        envelope = gain * np.abs(np.asarray(state))
-        bound = size @ envelope
-        settled = (bound <= np.asarray(peak) + 2 * _TOLERANCE * scale).all()
-        if settled or time_left <= 0 or segment == _MOST_SEGMENTS:
+        envelope = np.abs(np.asarray(state)) / root
+        bound = gauge.size @ envelope
+        growing = bound > np.asarray(peak) + 2 * _TOLERANCE * gauge.scale
+        if not growing.any() or cycles >= _MOST_CYCLES or segment == _MOST_SEGMENTS:
             break
-        step = longest_step(envelope)
-        history, state = _history(omega, damping, step, jnp.zeros(_SEGMENT), state)
-        peak, time_left = _raise_peaks(columns, history, peak), time_left - _SEGMENT * step
-    return Transient(peak, jnp.asarray(bound))
+        step = gauge.longest_step(envelope)
+        history, state = _history(demand, step, np.zeros(_SEGMENT + 1), state, 1, 1)
+        peak = _raise_peaks(columns, history, peak)
+        cycles += _SEGMENT * step * gauge.omega.min() / (2 * math.pi)
+    return peak, bound
 
 
 @jax.jit
@@ -106,12 +141,15 @@ def _columns(criterion: Criterion, demand: Demand, static: Array | None) -> _Col
     return _Columns(response, jnp.linalg.norm(response, axis=2))
 
 
-@jax.jit
+@partial(jax.jit, static_argnames=("substeps", "stride"))
 def _history(
-    omega: Array, damping: Array, dt: float, samples: Array, state: State
+    demand: Demand, dt: float, samples: Array, state: State, substeps: int, stride: int
 ) -> tuple[Float[Array, "instant column"], State]:
-    responses, state = Oscillators.tuned(omega, damping, dt).history(samples, state)
-    return jnp.column_stack([responses, samples]), state
+    """The first of `samples` is the last of the segment before."""
+    fine = subdivide(samples[1:], substeps, samples[0])
+    oscillators = Oscillators.tuned(demand.omega, demand.damping, dt / substeps)
+    responses, state = oscillators.history(fine, state)
+    return jnp.column_stack([responses, fine])[::stride], state
 
 
 @jax.jit

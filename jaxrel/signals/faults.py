@@ -77,9 +77,9 @@ def _samples_on_rail(values: np.ndarray) -> int:
     # A steady tone repeats its crest, but never for three samples, nor in runs of unlike length.
     if runs.max() < 3 and (runs.sum() < 5 or runs.max() == runs.min()):
         return 0
-    # A digitised crest is flat too, but it is reached one level at a time.
-    beside = np.concatenate([edges[::2] - 1, edges[1::2]])
-    beside = beside[(beside >= 0) & (beside < len(values))]
+    # A digitised crest is flat too, but half its length further on it has lost only a few levels.
+    reach = (runs + 1) // 2
+    beside = np.concatenate([edges[::2] - reach, edges[1::2] + reach - 1]).clip(0, len(values) - 1)
     gaps = np.diff(np.unique(values))
     level = gaps[gaps > 1e-9 * top].min(initial=top)
-    return int(on_rail.sum()) if top - values[beside].min() > 4 * level else 0
+    return int(on_rail.sum()) if top - values[beside].min() > 6 * level else 0

@@ -1,6 +1,7 @@
 """A shock given as the breakpoints of its response spectrum."""
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
@@ -37,16 +38,23 @@ class SrsTable(eqx.Module):
                 "the SRS table's frequencies",
                 "in rising order",
             )
-        self.frequencies, self.levels = table.T
+        self.frequencies, self.levels = (
+            table.T if is_traced(table) else map(jax.device_put, np.asarray(table).T)
+        )
         self.q = quality_factor(q)
         single(self.q, "q")
         self.unit = None if unit is None else known_unit(unit, "acceleration")
 
     def level_at(self, frequencies: ArrayLike) -> Array:
         """Above the table its last level holds, and below it its first pseudo-velocity."""
-        log_f, log_table = jnp.log(positive(frequencies, "frequencies")), jnp.log(self.frequencies)
-        within = jnp.interp(log_f, log_table, jnp.log(self.levels))
-        return jnp.exp(within + jnp.where(log_f < log_table[0], log_f - log_table[0], 0.0))
+        return _interpolate(self, positive(frequencies, "frequencies"))
+
+
+@jax.jit
+def _interpolate(table: SrsTable, frequencies: Array) -> Array:
+    log_f, log_table = jnp.log(frequencies), jnp.log(table.frequencies)
+    within = jnp.interp(log_f, log_table, jnp.log(table.levels))
+    return jnp.exp(within + jnp.where(log_f < log_table[0], log_f - log_table[0], 0.0))
 
 
 def quality_factor(q: ArrayLike) -> Array:

@@ -2,12 +2,11 @@
 
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxrel.core.arrays import as_floats, finite, require
+from jaxrel.core.arrays import as_floats, finite, is_traced, require
 from jaxrel.core.errors import InputError, unknown
 
 _AXES = {
@@ -26,10 +25,11 @@ def unit_vector(direction: Any) -> Float[Array, "3"]:
     vector = finite(direction, "direction")
     if vector.shape != (3,):
         raise InputError(f"direction must be an axis or three numbers; got shape {vector.shape}.")
-    with jax.ensure_compile_time_eval():
-        length = jnp.linalg.norm(vector)
-        require(length, lambda size: size > 0, "the length of direction", "above zero")
-        return vector / length
+    if is_traced(vector):
+        return vector / jnp.linalg.norm(vector)
+    length = np.linalg.norm(np.asarray(vector))
+    require(length, lambda size: size > 0, "the length of direction", "above zero")
+    return as_floats(np.asarray(vector) / length, "direction")
 
 
 def direction_name(vector: Any) -> str:

@@ -10,9 +10,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 
-from jaxrel.core.arrays import finite, is_traced, one_each, positive
+from jaxrel.core.arrays import finite, is_traced, one_each, positive, safe_divide
 from jaxrel.core.errors import InputError, Note
 from jaxrel.core.units import unit_system
+from jaxrel.structures.direction import unit_vector
 from jaxrel.structures.mesh import Mesh
 from jaxrel.structures.rigid import elastic_modes
 
@@ -133,36 +134,36 @@ class ModalModel(eqx.Module):
     def location(self, row: int) -> Location:
         return Location(self.parts[self.part_index[row]], self.kind, int(self.ids[row]), int(row))
 
-    def effective_mass_share(self, direction: Float[Array, "3"]) -> Array | None:
-        """The share of the mass that these modes move along a unit vector, if the mass is known."""
+    def effective_mass_share(self, direction: Any) -> Array | None:
+        """The share of the mass that these modes move along `direction`, if the mass is known."""
         if self.total_mass is None:
             return None
-        moved = jnp.sum(jnp.sum(self.participation * direction, axis=1) ** 2)
-        total = jnp.sum(self.total_mass * direction**2)
-        return jnp.where(total > 0, moved / jnp.where(total > 0, total, 1.0), 0.0)
-
-    def lowest_by_part(self, values: Float[Array, " location"]) -> Float[Array, " part"]:
-        """Each part's minimum. A NaN is never skipped."""
-        return _segment_min(values, self.part_index, len(self.parts))
-
-    def highest_by_part(self, values: Float[Array, " location"]) -> Float[Array, " part"]:
-        return -self.lowest_by_part(-values)
+        return _mass_share(self.participation, self.total_mass, unit_vector(direction))
 
     def __repr__(self) -> str:
         span = ""
         if not is_traced(self.frequencies):
-            span = f" from {np.min(np.asarray(self.frequencies)):.6g} to {np.max(np.asarray(self.frequencies)):.6g} Hz"
+            frequencies = np.asarray(self.frequencies)
+            span = f" from {frequencies.min():.6g} to {frequencies.max():.6g} Hz"
         return (
             f"ModalModel({len(self.mode_numbers)} modes{span}, {len(self.ids)} locations in "
             f"{', '.join(self.parts)}; {self.units})"
         )
 
 
-@eqx.filter_jit
-def _segment_min(values: Array, segments: Array, count: int) -> Array:
+def lowest_by_part(
+    values: Float[Array, " location"], part_index: Int[Array, " location"], parts: int
+) -> Float[Array, " part"]:
+    """Each part's minimum. A NaN is never skipped."""
     lost = jnp.isnan(values)
-    lowest = jax.ops.segment_min(jnp.where(lost, jnp.inf, values), segments, count)
-    return jnp.where(jax.ops.segment_sum(lost.astype(int), segments, count) > 0, jnp.nan, lowest)
+    lowest = jax.ops.segment_min(jnp.where(lost, jnp.inf, values), part_index, parts)
+    return jnp.where(jax.ops.segment_sum(lost.astype(int), part_index, parts) > 0, jnp.nan, lowest)
+
+
+@jax.jit
+def _mass_share(participation: Array, total_mass: Array, direction: Array) -> Array:
+    moved = jnp.sum(jnp.sum(participation * direction, axis=1) ** 2)
+    return safe_divide(moved, jnp.sum(total_mass * direction**2))
 
 
 def _shaped(value: Any, name: str, shape: tuple[int | None, ...]) -> Array:

@@ -39,22 +39,28 @@ def paper_covariance(a, v, c):
 
 
 def any_covariance(a, cov, correlation, starts=30):
-    """In a factor of the covariance, on `sum(sqrt(E / eps)) = 1` itself, from random starts."""
+    """In a factor of the covariance and the roots of the energies, from random starts."""
     values, vectors = np.linalg.eigh(correlation)
     factor = np.asarray(cov)[:, None] * (vectors * np.sqrt(values.clip(0)))[:, values > 1e-10]
+    rank, modes = factor.shape[1], len(a)
 
-    def margin(u):
-        energy, strength = np.split(1 + factor @ u, 2)
-        return 1 - np.sum(a * np.sqrt(energy.clip(0) / strength.clip(1e-12)))
+    def equations(x):
+        energy, strength = np.split(1 + factor @ x[:rank], 2)
+        roots = x[rank:]
+        return np.append(roots**2 - energy, 1 - np.sum(a * roots / np.sqrt(strength.clip(1e-12))))
 
-    constraints = [{"type": "eq", "fun": margin}, {"type": "ineq", "fun": lambda u: 1 + factor @ u}]
     rng, best = np.random.default_rng(0), np.inf
     for _ in range(starts):
-        start = rng.normal(size=factor.shape[1])
-        start *= rng.uniform(0.3, 0.95) / np.abs(factor @ start).max()
+        u = rng.normal(size=rank)
+        u *= rng.uniform(0.3, 0.95) / np.abs(factor @ u).max()
         found = minimize(
-            lambda u: u @ u, start, method="SLSQP", constraints=constraints, options=OPTIONS
+            lambda x: x[:rank] @ x[:rank],
+            np.append(u, np.sqrt(1 + factor @ u)[:modes]),
+            method="SLSQP",
+            bounds=[(None, None)] * rank + [(0, None)] * modes,
+            constraints={"type": "eq", "fun": equations},
+            options={"ftol": 1e-12, "maxiter": 200},
         )
-        if abs(margin(found.x)) < 1e-6 and (1 + factor @ found.x).min() > -1e-9:
+        if np.abs(equations(found.x)).max() < 1e-8:
             best = min(best, found.fun)
     return np.sign(1 - np.sum(a)) * np.sqrt(best)
