@@ -39,9 +39,8 @@ def measure(command, folder, **environment):
     process.returncode = os.waitstatus_to_exitcode(status)
     if process.returncode:
         raise RuntimeError(f"{command} ended with {process.returncode}")
-    return time.perf_counter() - start, usage.ru_maxrss * (
-        1e-9 if sys.platform == "darwin" else 1.024e-6
-    )
+    bytes_each = 1 if sys.platform == "darwin" else 1024
+    return time.perf_counter() - start, usage.ru_maxrss * bytes_each / 1e9
 
 
 def main(folder):
@@ -50,7 +49,7 @@ def main(folder):
     solving, _ = measure(["ccx", "plates"], folder, OMP_NUM_THREADS=str(os.cpu_count()))
     size = (folder / "plates.frd").stat().st_size / 1e6
     print(f"CalculiX on all cores: {solving:.1f} s, for a .frd of {size:.0f} MB")
-    for name, level in (("every location safe", 2000), ("some overloaded", 4000)):
+    for name, level in (("every location safe", 2000), ("far overloaded", 6000)):
         (folder / "study.toml").write_text(STUDY.format(level=level))
         command = [sys.executable, "-m", "jaxrel", "run", "study.toml"]
         cache = {

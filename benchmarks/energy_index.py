@@ -1,12 +1,13 @@
 """The index of 36,000 locations and 50 modes, beside OpenTURNS FORM and a NumPy iteration."""
 
+import jax.numpy as jnp
 import numpy as np
 import openturns as ot
-from timing import print_machine, print_ratio, race, seconds
+from timing import print_machine, print_ratio, race
 
 import jaxrel as rel
 
-LOCATIONS, MODES, SAMPLED = 36_000, 50, 100
+LOCATIONS, MODES, SAMPLED = 36_000, 50, 50
 PEAK_COV, FAILURE_COV = 0.5, 0.3
 
 
@@ -22,59 +23,66 @@ def make_energies():
 def numpy_index(peak, failure, tolerance=1e-7):
     """Hasofer-Lind steps from the mean on all locations at once, with hand-written gradients."""
     a = np.sqrt(peak / failure)
-    pull, u, u0, beta = a * PEAK_COV, np.zeros_like(a), 0.0, np.inf
+    pull, u, beta = a * PEAK_COV, np.zeros_like(a), np.inf
     for _ in range(100):
         roots = np.sqrt(1 + PEAK_COV * u)
         total = np.einsum("lm,lm->l", a, roots)
         gradient = pull / roots * -total[:, None]
         squared_slope = np.einsum("lm,lm->l", gradient, gradient) + FAILURE_COV**2
         step = (np.einsum("lm,lm->l", gradient, u) + total**2 - 1) / squared_slope
-        u, u0, previous = gradient * step[:, None], FAILURE_COV * step, beta
+        u, previous = gradient * step[:, None], beta
         beta = -step * np.sqrt(squared_slope)
         if np.abs(beta - previous).max() < tolerance:
-            return beta, u, u0
+            return beta
     raise RuntimeError("the NumPy iteration did not converge")
 
 
-def openturns_searches(amplitudes):
-    """One FORM run for each location, on a symbolic function, which has an exact gradient.
-
-    Building the function and its gradient is OpenTURNS's compile time, and is done here, untimed.
-    """
+def openturns_index():
+    """FORM on one symbolic function with an exact gradient, whose parameters are the amplitudes."""
     names, origin = [f"u{i}" for i in range(MODES + 1)], [0.0] * (MODES + 1)
-    searches = []
-    for row in amplitudes.tolist():
-        total = "+".join(f"{a!r}*sqrt(1+{PEAK_COV}*u{i})" for i, a in enumerate(row, 1))
-        margin = ot.SymbolicFunction(names, [f"1+{FAILURE_COV}*u0-({total})^2"])
-        margin(origin), margin.gradient(origin)
-        outcome = ot.CompositeRandomVector(margin, ot.RandomVector(ot.Normal(MODES + 1)))
-        solver = ot.AbdoRackwitz()
-        solver.setStartingPoint(origin)
-        searches.append(ot.FORM(solver, ot.ThresholdEvent(outcome, ot.LessOrEqual(), 0.0)))
-    return searches
+    total = "+".join(f"a{i}*sqrt(1+{PEAK_COV}*u{i + 1})" for i in range(MODES))
+    formula = f"1+{FAILURE_COV}*u0-({total})^2"
+    function = ot.SymbolicFunction([f"a{i}" for i in range(MODES)] + names, [formula])
+    margin = ot.ParametricFunction(function, range(MODES), [0.0] * MODES)
+    margin.gradient(origin)  # parses the formula, which is OpenTURNS's compile time
+    variables, solver = ot.RandomVector(ot.Normal(MODES + 1)), ot.AbdoRackwitz()
+    solver.setStartingPoint(origin)
+    solver.setMaximumConstraintError(1e-9)  # its default leaves errors of 3e-5
+
+    def index(amplitudes):
+        margin.setParameter(amplitudes)
+        outcome = ot.CompositeRandomVector(margin, variables)
+        search = ot.FORM(solver, ot.ThresholdEvent(outcome, ot.LessOrEqual(), 0.0))
+        search.run()
+        return search.getResult().getHasoferReliabilityIndex()
+
+    return index
 
 
 def main():
     print_machine("openturns")
     peak, failure = make_energies()
 
-    def ours():
-        return rel.energy_index(peak, failure, peak_cov=PEAK_COV, failure_cov=FAILURE_COV)
+    def ours(failure):
+        return rel.energy_index(peak, failure, peak_cov=PEAK_COV, failure_cov=FAILURE_COV).beta
 
-    times, first = race({"jaxrel": ours, "NumPy": lambda: numpy_index(peak, failure)}, rounds=25)
-    searches = openturns_searches(np.sqrt(peak / failure[:SAMPLED]))
-    times["OpenTURNS"] = seconds(lambda: [s.run() for s in searches]) * LOCATIONS / SAMPLED
-
-    exact = numpy_index(peak, failure, tolerance=1e-13)[0]
-    answers = {
-        "jaxrel": np.asarray(ours().beta),
-        "NumPy": numpy_index(peak, failure)[0],
-        "OpenTURNS": np.array([s.getResult().getHasoferReliabilityIndex() for s in searches]),
+    on_device, one_location = jnp.asarray(failure), openturns_index()
+    sample = np.sqrt(peak / failure[:SAMPLED])
+    contenders = {
+        "jaxrel": lambda: ours(on_device),
+        "NumPy": lambda: numpy_index(peak, failure),
+        "jaxrel, from NumPy": lambda: ours(failure),
+        "OpenTURNS": lambda: np.array([one_location(row) for row in sample]),
     }
+    times, first = race(contenders, rounds=15)
+    times["OpenTURNS"] *= LOCATIONS / SAMPLED
+
+    exact = numpy_index(peak, failure, tolerance=1e-13)
     print(f"{LOCATIONS:,} locations, {MODES} modes (OpenTURNS scaled up from {SAMPLED} of them)")
-    for name, beta in answers.items():
+    for name, contender in contenders.items():
+        beta = np.asarray(contender())
         error = np.abs(beta - exact[: len(beta)]).max()
-        print(f"  {name:<10}{times[name]:10.4f} s, largest error {error:.0e}")
+        print(f"  {name:<20}{times[name]:10.4f} s, largest error {error:.0e}")
     print(f"  jaxrel compiles in {first['jaxrel'] - times['jaxrel']:.2f} s")
     print_ratio("OpenTURNS", times["OpenTURNS"] / times["jaxrel"], 5000)
     print_ratio("NumPy", times["NumPy"] / times["jaxrel"], 4)

@@ -24,17 +24,38 @@ def as_floats(value: Any, name: str) -> Array:
 
     Concrete input stays concrete inside `jit`, so that it can still be checked.
     """
+    array = floats_in_place(value, name)
+    if isinstance(array, jax.Array):
+        return array
+    with jax.ensure_compile_time_eval():
+        return jax.device_put(array, may_alias=True)
+
+
+def floats_in_place(value: Any, name: str) -> Any:
+    """As `as_floats`, but what is on the host stays there: a jitted call moves it far quicker."""
     try:
-        with jax.ensure_compile_time_eval():
-            array = value if isinstance(value, jax.Array) else _as_array(value)
-            if array.dtype.kind == "c":
-                raise TypeError("it is complex")
-            if isinstance(array, np.ndarray):
-                # A copy, or the result would change when the caller reuses the array.
-                return jax.device_put(array.astype(jnp.result_type(float)))
-            return jnp.asarray(array, dtype=float)
+        array = value if isinstance(value, jax.Array) else _as_array(value)
+        if array.dtype.kind == "c":
+            raise TypeError("it is complex")
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must be a real number or an array of them: {error}") from None
+    if isinstance(array, np.ndarray):
+        return _aligned_copy(array)
+    if array.dtype == jnp.result_type(float) and not array.weak_type:
+        return array
+    with jax.ensure_compile_time_eval():
+        return jnp.asarray(array, dtype=float)
+
+
+def _aligned_copy(array: np.ndarray) -> np.ndarray:
+    """A copy, or a result would change when the caller reuses the array. On a CPU, JAX takes one
+    that starts on a 64-byte boundary as it is, and would copy any other again."""
+    dtype = np.dtype(jnp.result_type(float))
+    memory = np.empty(array.size * dtype.itemsize + 64, np.uint8)
+    start = -memory.ctypes.data % 64
+    copy = memory[start : start + array.size * dtype.itemsize].view(dtype).reshape(array.shape)
+    copy[...] = array
+    return copy
 
 
 def _as_array(value: Any) -> Any:
@@ -80,8 +101,8 @@ def positive(value: Any, name: str) -> Array:
     return array
 
 
-def non_negative(value: Any, name: str) -> Array:
-    array = as_floats(value, name)
+def non_negative(value: Any, name: str, intake: Callable[[Any, str], Array] = as_floats) -> Array:
+    array = intake(value, name)
     require(array, lambda x: np.isfinite(x) & (x >= 0), name, "finite and not negative")
     return array
 
@@ -92,13 +113,17 @@ def single(array: Array, name: str) -> Array:
     return array
 
 
-def one_each(array: Array, count: int, name: str, item: str) -> Array:
-    """Spread one value over `count` items, or check that there is one for each."""
+def one_or_each(array: Array, count: int, name: str, item: str) -> Array:
     if array.shape not in ((), (count,)):
         raise InputError(
             f"{name} must be one number, or one for each {item} ({count}); got shape {array.shape}."
         )
-    if is_traced(array):
+    return array
+
+
+def one_each(array: Array, count: int, name: str, item: str) -> Array:
+    """Spread one value over `count` items, or check that there is one for each."""
+    if is_traced(one_or_each(array, count, name, item)):
         return jnp.broadcast_to(array, (count,))
     return as_floats(np.broadcast_to(np.asarray(array), (count,)), name)
 

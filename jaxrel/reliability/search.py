@@ -28,8 +28,8 @@ class _PlainState(NamedTuple):
     previous_step: Scalar
 
 
-def plain_search(problem: Problem, start: Vector, wanted: Array | bool = True) -> DesignPoint:
-    """Hasofer-Lind steps for as long as they shrink fast. A lane that is not `wanted` stalls.
+def plain_search(problem: Problem, start: Vector) -> DesignPoint:
+    """Hasofer-Lind steps for as long as they shrink fast.
 
     The index's error is of second order in the last step, and the direction's is below it.
     """
@@ -47,14 +47,14 @@ def plain_search(problem: Problem, start: Vector, wanted: Array | bool = True) -
         return state.step <= tolerance * jnp.abs(state.beta)
 
     def promising(state: _PlainState) -> Array:
-        return wanted & ~settled(state) & (state.step < _SLOWEST_CONTRACTION * state.previous_step)
+        return ~settled(state) & (state.step < _SLOWEST_CONTRACTION * state.previous_step)
 
     def repeat(state: _PlainState) -> _PlainState:
         return advance(state.weights, state.beta, state.step)
 
     first = advance(start, problem.metric.length(start), jnp.array(jnp.inf, start.dtype))
     last = jax.lax.while_loop(promising, repeat, first)
-    found = wanted & settled(last) & jnp.isfinite(last.beta) & (last.beta != 0)
+    found = settled(last) & jnp.isfinite(last.beta) & (last.beta != 0)
     status = first_status((found, Status.CONVERGED), otherwise=Status.STALLED)
     return _answer(last.beta, last.weights * (-1 / last.beta), status)
 

@@ -12,12 +12,13 @@ from jaxrel.reliability.design_point import find_design_point
 from jaxrel.reliability.problem import DesignPoint, Metric, Problem, Vector
 from jaxrel.reliability.search import plain_search
 from jaxrel.reliability.status import Status, first_status, has_index
+from jaxrel.shock.first_guess import first_guess
 from jaxrel.shock.limit_state import OneStrength, PerMode, amplitudes, negligible
 from jaxrel.shock.outcome import beyond_scatter, join_held, unless_decided
 from jaxrel.shock.overload import nearest_safe_point
 
 # Numbers in one chunk's array: enough to keep two cores busy, and few enough to stay in cache.
-_CHUNK_NUMBERS = 300_000
+_CHUNK_NUMBERS = 200_000
 _HARD_LANES = 64
 
 Lane = tuple[PerMode, Array]
@@ -28,8 +29,8 @@ class IndependentEnergies(eqx.Module):
 
     peak_energy: PerMode
     failure_energy: Float[Array, "location mode"]
-    peak_cov: PerMode
-    failure_cov: Float[Array, " location"]
+    peak_cov: Float[Array, "*mode"]
+    failure_cov: Float[Array, "*location"]
 
     def solve(self) -> DesignPoint:
         found = _plain_pass(self)
@@ -57,7 +58,7 @@ class IndependentEnergies(eqx.Module):
         """The design point over the mean point, in the order of Eq. 16."""
         x = found.weights
         energy = 1 + self.peak_cov * x[:, :-1]
-        strength = jnp.broadcast_to(1 + self.failure_cov[:, None] * x[:, -1:], energy.shape)
+        strength = jnp.broadcast_to(1 + self.failure_cov[..., None] * x[:, -1:], energy.shape)
         return jnp.concatenate([energy, strength], axis=1)
 
     def at(self, row: int) -> "IndependentEnergies":
@@ -66,11 +67,11 @@ class IndependentEnergies(eqx.Module):
 
     @property
     def ceiling(self) -> Float[Array, " location"]:
-        return safe_divide(1.0, self.failure_cov, jnp.inf)
+        return safe_divide(1.0, self._lanes[1], jnp.inf)
 
     @property
     def _lanes(self) -> Lane:
-        return self.failure_energy, self.failure_cov
+        return self.failure_energy, jnp.broadcast_to(self.failure_cov, len(self.failure_energy))
 
     @property
     def _chunk(self) -> int:
@@ -79,45 +80,24 @@ class IndependentEnergies(eqx.Module):
     def _state(self, lane: Lane) -> OneStrength:
         failure_energy, failure_cov = lane
         amplitude = amplitudes(self.peak_energy, failure_energy)
-        return OneStrength(amplitude, jnp.append(self.peak_cov, failure_cov))
+        peak_cov = jnp.broadcast_to(self.peak_cov, amplitude.shape)
+        return OneStrength(amplitude, jnp.append(peak_cov, failure_cov))
 
 
 @jax.jit
 def _plain_pass(batch: IndependentEnergies) -> DesignPoint:
     def search(lane: Lane) -> DesignPoint:
         state = batch._state(lane)
-        # The failure set is convex, so from a safe mean any design point is the only one.
-        safe = state.amplitude.sum() < 1
-        return plain_search(Problem(state), _first_guess(state), wanted=safe)
+        found = plain_search(Problem(state), first_guess(state))
+        # From a safe mean there is one design point, since the failure set is convex. From a failed
+        # one, a point is the nearest of all if no energy there is under 2/3 of its mean: so far
+        # each mode's cost is its own convex envelope.
+        only = -found.beta * batch.peak_cov.max() <= 1 / 3
+        right_side = (found.beta > 0) == (state.amplitude.sum() < 1)
+        status = first_status((only & right_side, found.status), otherwise=Status.STALLED)
+        return DesignPoint(found.beta, found.direction, status)
 
     return map_chunks(search, batch._lanes, batch._chunk)
-
-
-def _first_guess(state: OneStrength) -> Vector:
-    """A start near a safe location's design point, which spares the search about half its steps.
-
-    At the design point `s_i (s_i^2 - 1) = m a_i v_i^2` and `S (1 - S^2) = m c^2`, where
-    `s_i = sqrt(1 + v_i u_i)` and `S = sum(a_i s_i)`. One typical mode standing for all gives `m`.
-    """
-    a, v, c = state.amplitude, state.cov[:-1], state.cov[-1]
-    spread = jnp.sum((a * v) ** 2)
-    typical = jnp.sum((a * v) ** 2 * (a * v**2)) / spread
-    mean_total, gain = a.sum(), spread / typical
-
-    def imbalance(s: Array) -> Array:
-        total = mean_total + gain * (s - 1)
-        return total * (total**2 - 1) + s * (s**2 - 1) * (c**2 / typical)
-
-    # Each of the two is beyond the root, from where Newton's method falls to it monotonically.
-    s = jnp.minimum(1 + (1 - mean_total) / gain, 1 + 0.2 * typical / c**2)
-    for _ in range(3):
-        value, slope = jax.jvp(imbalance, (s,), (jnp.ones_like(s),))
-        s -= value / slope
-    multiplier, total = s * (s**2 - 1) / typical, mean_total + gain * (s - 1)
-    pull = multiplier * a * v**2
-    inverse_s = jax.lax.rsqrt(1 + pull * (1 + 0.7 * pull) / (1 + 1.23 * pull))
-    guess = jnp.append(multiplier * a * v * inverse_s, -multiplier * c / total)
-    return jnp.where(jnp.isfinite(multiplier / total), guess, 0.0)
 
 
 @jax.jit

@@ -8,7 +8,15 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
-from jaxrel.core.arrays import as_floats, is_traced, non_negative, one_each, require, safe_divide
+from jaxrel.core.arrays import (
+    as_floats,
+    floats_in_place,
+    is_traced,
+    non_negative,
+    one_or_each,
+    require,
+    safe_divide,
+)
 from jaxrel.core.errors import InputError, warn
 from jaxrel.probability.correlation import check_correlation, split_covariance
 from jaxrel.reliability.problem import DesignPoint
@@ -113,7 +121,7 @@ def solve_energy_index(
 ) -> EnergyIndex:
     """`energy_index` with no warning, for an analysis that gathers its own."""
     peak, failure = (
-        non_negative(peak_energy, "peak_energy"),
+        non_negative(peak_energy, "peak_energy", floats_in_place),
         as_floats(failure_energy, "failure_energy"),
     )
     if peak.ndim != 1 or failure.shape[1:] != peak.shape or not failure.size:
@@ -143,16 +151,21 @@ def _from_scatter(
     if peak_cov is None or failure_cov is None:
         raise InputError("give peak_cov and failure_cov (0 for no scatter), or a covariance.")
     locations, modes = failure.shape
-    peak_cov = one_each(non_negative(peak_cov, "peak_cov"), modes, "peak_cov", "mode")
-    failure_cov = one_each(
-        non_negative(failure_cov, "failure_cov"), locations, "failure_cov", "location"
+    peak_cov = one_or_each(
+        non_negative(peak_cov, "peak_cov", floats_in_place), modes, "peak_cov", "mode"
+    )
+    failure_cov = one_or_each(
+        non_negative(failure_cov, "failure_cov", floats_in_place),
+        locations,
+        "failure_cov",
+        "location",
     )
     if correlation is None:
         return IndependentEnergies(peak, failure, peak_cov, failure_cov)
     correlation = as_floats(correlation, "correlation")
     _check_matrix_shape(correlation, failure, "correlation")
     check_correlation(correlation, "correlation")
-    covs = [jnp.broadcast_to(cov, failure.shape) for cov in (peak_cov, failure_cov[:, None])]
+    covs = [jnp.broadcast_to(cov, failure.shape) for cov in (peak_cov, failure_cov[..., None])]
     return CorrelatedEnergies(peak, failure, jnp.concatenate(covs, axis=1), correlation)
 
 
