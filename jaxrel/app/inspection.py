@@ -29,7 +29,7 @@ def inspect_file(path: Path) -> dict[str, Any]:
 
 
 def _inspect_model(path: Path) -> dict[str, Any]:
-    frd = read_frd(path, ("STRESS",))
+    frd = read_frd(path, ("STRESS", "DISP"))
     names, counts = np.unique(lay_out(frd, None).parts, return_counts=True)
     blocks = modal_blocks(frd)
     facts: dict[str, Any] = {
@@ -51,7 +51,7 @@ def _inspect_model(path: Path) -> dict[str, Any]:
     with reading(path.with_suffix(".dat")):
         tables = read_dat(path.with_suffix(".dat"))
     # Nothing that is reported depends on the unit system, so any will do.
-    model = build_model(frd, tables, "m-kg-s")
+    model = build_model(frd, tables, "m-kg-s", path.with_suffix(".inp"))
     rows = zip(
         model.mode_numbers, model.frequencies.tolist(), model.participation.tolist(), strict=True
     )

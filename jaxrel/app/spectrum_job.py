@@ -63,7 +63,10 @@ def write_spectrum(spectrum: Spectrum, folder: Path) -> None:
 
 
 def _columns(spectrum: Spectrum) -> dict[str, list[float]]:
+    damping = float(spectrum.damping[0])
+    q = f"{0.5 / damping:.6g}" if damping else "inf"
+    kind = f"{spectrum.peak} {spectrum.window} {spectrum.response}"
     return {
         "frequency (Hz)": spectrum.frequencies.tolist(),
-        f"{spectrum.response} ({spectrum.unit})": spectrum.values.tolist(),
+        f"{kind} at Q={q} ({spectrum.unit})": spectrum.values.tolist(),
     }

@@ -15,10 +15,12 @@ FORMAT = 1
 def _kind(wanted: str, *, text: bool = False, depth: int = 0) -> PlainValidator:
     """Numbers, in lists as deep as `depth`. One message serves better than one for each form."""
 
-    def fits(value: Any, depth: int) -> bool:
-        if isinstance(value, list):
-            return depth > 0 and all(fits(item, depth - 1) for item in value)
-        return type(value) in (int, float) or (text and isinstance(value, str))
+    def fits(value: Any, levels: int) -> bool:
+        if not isinstance(value, list):
+            in_rows = depth == 2 and levels < depth
+            return type(value) in (int, float) or (text and isinstance(value, str) and not in_rows)
+        even = len({len(item) if isinstance(item, list) else None for item in value}) < 2
+        return levels > 0 and even and all(fits(item, levels - 1) for item in value)
 
     def check(value: Any) -> Any:
         if not fits(value, depth):
@@ -35,7 +37,9 @@ Quantity = Annotated[Any, _kind('a number, or text with a unit such as "2 ms"', 
 Quantities = Annotated[Any, _kind("a list of numbers, or of texts with units", text=True, depth=1)]
 Direction = Annotated[Any, _kind('an axis such as "z", or three numbers', text=True, depth=1)]
 Channel = Annotated[Any, _kind("a column's name or number", text=True)]
-Breakpoints = Annotated[Any, _kind("rows of [Hz, level], or a file's name", text=True, depth=2)]
+Breakpoints = Annotated[
+    Any, _kind("rows of two bare numbers, [Hz, level], or a file's name", text=True, depth=2)
+]
 
 
 class Section(BaseModel):

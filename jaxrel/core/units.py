@@ -55,9 +55,9 @@ _POWERS = {
 _SPELLINGS = [
     (r"\s+", ""),
     ("[\u00b5\u03bc]", "u"),
-    (r"(?i)(milli)(?=sec)", "m"),
-    (r"(?i)(micro)(?=sec)", "u"),
-    (r"(?i)nano(?=sec)", "n"),
+    (r"(?i)milli(?=s)", "m"),
+    (r"(?i)micro(?=s)", "u"),
+    (r"(?i)nano(?=s)", "n"),
     (r"(?i)sec(ond)?s?", "s"),
     (r"(?i)^min(ute)?s?$", "min"),
     (r"(?i)^h(ou)?rs?$", "h"),
@@ -116,7 +116,7 @@ def unit_system(name: str | None) -> UnitSystem:
             f"no unit system is given, and units are never guessed. Set units to one of: "
             f"{', '.join(SYSTEMS)}."
         )
-    if name not in SYSTEMS:
+    if str(name) not in SYSTEMS:
         raise unknown("unit system", name, SYSTEMS)
     return SYSTEMS[name]
 

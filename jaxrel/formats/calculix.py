@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxrel.core.errors import InputError, Note
 from jaxrel.core.units import unit_system
+from jaxrel.formats.calculix_checks import participation_notes
 from jaxrel.formats.dat import FrequencyTables, read_dat
 from jaxrel.formats.files import reading
 from jaxrel.formats.frd import Block, Frd, read_frd
@@ -30,13 +31,15 @@ def read_calculix(path: Path, units: str | None, shapes: bool) -> ModalModel:
     with reading(path):
         unit_system(units)
         assert units is not None
+        # With no deck to look at, only the shapes can show that the factors are wrong.
+        shapes = shapes or not path.with_suffix(".inp").is_file()
         frd = read_frd(path, ("STRESS", "DISP") if shapes else ("STRESS",))
         for obstacle in obstacles(frd, path):
             raise InputError(obstacle)
     with reading(path.with_suffix(".dat")):
         tables = read_dat(path.with_suffix(".dat"))
     with reading(path):
-        return build_model(frd, tables, units)
+        return build_model(frd, tables, units, path.with_suffix(".inp"))
 
 
 def modal_blocks(frd: Frd, name: str | None = None) -> list[Block]:
@@ -68,7 +71,7 @@ def _is_complex_mode(block: Block) -> bool:
     return "MODE" in block.parameters and block.analysis != _FREQUENCY
 
 
-def build_model(frd: Frd, tables: FrequencyTables, units: str) -> ModalModel:
+def build_model(frd: Frd, tables: FrequencyTables, units: str, deck: Path) -> ModalModel:
     blocks = modal_blocks(frd, "STRESS")
     displacements = [block for block in modal_blocks(frd, "DISP") if block.values is not None]
     numbers = [int(block.parameter("MODE", default=n)) for n, block in enumerate(blocks, 1)]
@@ -86,6 +89,7 @@ def build_model(frd: Frd, tables: FrequencyTables, units: str) -> ModalModel:
     has_shapes = (
         len(displacements) == len(blocks) and np.isin(layout.nodes, _nodes(displacements[0])).all()
     )
+    shapes = _gather(displacements, layout.nodes) if has_shapes else None
     eigenvalues = np.array([tables.eigenvalues[number] for number in numbers])
     return ModalModel(
         np.where(eigenvalues < 0, _hertz(eigenvalues), [block.value for block in blocks]),
@@ -96,10 +100,10 @@ def build_model(frd: Frd, tables: FrequencyTables, units: str) -> ModalModel:
         ids=layout.nodes,
         modal_mass=None if (mass == 1).all() else mass,
         total_mass=tables.total_mass,
-        shapes=_gather(displacements, layout.nodes) if has_shapes else None,
+        shapes=shapes,
         mesh=Mesh(frd.points[_rows_of(layout.nodes, frd.nodes)].astype(float), layout.cells),
         mode_numbers=numbers,
-        notes=list(_notes(frd, layout, numbers)),
+        notes=[*participation_notes(deck, tables, factors, shapes), *_notes(frd, layout, numbers)],
     )
 
 

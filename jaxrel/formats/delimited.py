@@ -11,12 +11,20 @@ from jaxrel.core.errors import InputError, unknown
 from jaxrel.core.units import dimension_of, find_unit, known_unit, unit_size
 from jaxrel.formats.table import Table, bracketed, read_table, without_brackets
 from jaxrel.signals.record import Record, seconds
-from jaxrel.signals.srs_table import SrsTable
+from jaxrel.signals.srs_table import SrsTable, quality_factor
 
 _TIME = re.compile(r"(?i)(elapsed|relative)?[\s_]*(time|zeit|temps|tiempo|tempo|t(?![a-z]))")
 _COUNTER = re.compile(r"(?i)(index|samples?|sample[ _]?(no|number)|n|i|no|nr|row|#)?\.?")
-_OTHER_QUANTITY = re.compile(r"(?i)(?<![a-z])(force|velocity|displacement|strain|pressure|voltage)")
+# Only a heading made of these words is taken to be in seconds, or in Hz, without saying so.
+_PLAIN_TIME = re.compile(r"(?i)(time|stamp|zeit|temps|tiempo|tempo|t|elapsed|relative|in|[\W_])*")
+_FREQUENCY = re.compile(r"(?i)(natural|freq[a-z]*|f_?n?|[km]?hz|in|[\W_])+")
+_OTHER_QUANTITY = re.compile(
+    r"(?i)(?<![a-z])(force|velocity|displacement|strain|pressure|voltage|psd|asd|db\b)"
+    r"|/ ?hz|v ?/ ?g\b|(load|weight|mass).*kg"
+)
 _OTHER_UNIT = re.compile(r"(?i)(m|mm|cm|in|ft)/s(ec)?|[mu]?v(olts?)?|counts?|[um]?strain")
+_SCALED = re.compile(r"(?i)milli|micro|kilo|thousand|(?<![a-z])[x\u00d7*/] ?10|10\^|\b1e-?\d")
+_STATED_Q = re.compile(r"\bQ ?[=:] ?(\d+(?:[.,]\d+(?![\d,]))?|inf)")
 
 
 @dataclass(frozen=True)
@@ -54,15 +62,32 @@ def read_srs_table(path: Path, unit: str | None, q: Any) -> SrsTable:
         raise InputError(
             f"an SRS table has two columns, frequency and level; got {len(table.names)}."
         )
-    order = [1, 0] if _units_in(table.names[1], "frequency") else [0, 1]
+    order = [1, 0] if _is_frequency(table.names[1]) else [0, 1]
     heading, level = (table.names[column] for column in order)
-    if re.search(r"(?i)period|rad|time", heading) or _units_in(heading, "time"):
-        raise InputError(f"its column {heading!r} must be a frequency in Hz.")
+    if heading and not _is_frequency(heading):
+        raise InputError(f'its column {heading!r} must be a frequency: head it "frequency (Hz)".')
     if not heading and re.search(r"(?i)[km]hz|rad/s|period", table.preamble):
         raise InputError("the unit of its frequencies is unclear. Give each column a heading.")
+    if partial := re.search(r"(?i)positive|negative|primary|residual", level):
+        raise InputError(f"it holds a {partial[0].lower()} spectrum. Give the whole maximax one.")
     scale = unit_size(next(iter(_units_in(heading, "frequency")), "Hz"), "frequency")
     rows = table.values[:, order] * [scale, 1]
-    return SrsTable(rows, agreed_unit(acceleration_unit(level), unit), q)
+    return SrsTable(rows, agreed_unit(acceleration_unit(level), unit), _agreed_q(table, q))
+
+
+def _is_frequency(heading: str) -> bool:
+    # A level for each hertz, as a PSD has, ends in Hz too.
+    in_hertz = _units_in(heading, "frequency") and not re.search(r"(?i)[2\u00b2] ?/ ?hz", heading)
+    return bool(in_hertz or _FREQUENCY.fullmatch(heading))
+
+
+def _agreed_q(table: Table, given: Any) -> Any:
+    if (match := _STATED_Q.search(table.preamble)) is None:
+        return 10.0 if given is None else given
+    stated = float(match[1].replace(",", "."))
+    if given is not None and not np.isclose(stated, quality_factor(given), rtol=0.01):
+        raise InputError(f"it states Q = {stated:g}, but q = {given} was given. Correct one.")
+    return stated
 
 
 def agreed_unit(stated: str | None, given: str | None) -> str:
@@ -126,19 +151,19 @@ def time_step(columns: Columns, time_unit: str | None) -> float:
 
 def acceleration_unit(heading: str) -> str | None:
     """The unit in a channel's heading. "(40g)" is a sensor's range, and no unit."""
-    if units := _units_in(heading, "acceleration"):
-        return units[0]
-    other = [
-        text for text in bracketed(heading) if dimension_of(text) or _OTHER_UNIT.fullmatch(text)
-    ]
-    if other or _OTHER_QUANTITY.search(heading):
+    units = _units_in(heading, "acceleration")
+    other = [t for t in bracketed(heading) if dimension_of(t) or _OTHER_UNIT.fullmatch(t)]
+    if (other and not units) or _OTHER_QUANTITY.search(heading):
         raise InputError(f"the channel {heading!r} is not an acceleration. Choose another.")
-    return None
+    if _SCALED.search(heading):
+        raise InputError(f'the heading {heading!r} has a scale in it. Use a plain unit, as "(mg)".')
+    return units[0] if units else None
 
 
 def _units_in(heading: str, dimension: str) -> list[str]:
     """Units in brackets, or as the heading's last word: "Time [ms]", "accel_g", "TimeMs"."""
-    bare = re.sub(r"(?<=[a-z])(?=[A-Z][a-z]+$)", " ", without_brackets(heading))
+    bare = re.sub(r"(?<=[a-z])(?=[A-Z][A-Za-z]+$)", " ", without_brackets(heading))
+    bare = re.sub(r"(?i)(milli|micro|nano)[\s_-]+", r"\1", bare)
     words = re.split(r"[\s_,:]+", bare)
     tail = words[-1] if "/s" in words[-1] else words[-1].rpartition("/")[2]
     candidates = [*bracketed(heading), words[-1].partition("/")[2], tail]
@@ -162,10 +187,9 @@ def _time_unit(columns: Columns, given: str | None) -> str:
     hinted = [
         word for word in words if find_unit(word, "time") in ("ms", "us", "ns") and word != "us"
     ]
-    hinted += [word for word in re.split(r"[\W_]+", heading) if word == "us"]
-    if bracketed(heading) or hinted:
+    if hinted or not _PLAIN_TIME.fullmatch(heading):
         raise InputError(
-            f"the unit of its time column is unclear ({(bracketed(heading) or hinted)[0]!r}). "
+            f"the unit of its time column is unclear ({(hinted or [heading])[0]!r}). "
             'Give time_unit, such as "s" or "ms".'
         )
     return "s"

@@ -1,5 +1,6 @@
 """The public readers, which pick a format by the file's suffix."""
 
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -25,9 +26,9 @@ def read_model(path: str | Path, units: str | None = None, *, shapes: bool = Tru
     """The modes in a CalculiX .frd, with its .dat beside it. Each material is a part.
 
     `units` is the deck's consistent system, such as "mm-t-s". It is never guessed.
-    `shapes=False` passes over the displacements, which no analysis needs.
+    `shapes=False` lets the reader pass over the displacements, which no analysis needs.
     """
-    path = Path(path)
+    path = _as_path(path)
     if path.suffix.lower() != ".frd":
         raise InputError(f"{path}: a model must be a CalculiX result, ending in .frd.")
     return read_calculix(path, units, shapes)
@@ -37,7 +38,9 @@ def read_gravity_case(
     path: str | Path, model: ModalModel, *, gravity: Any, direction: Any
 ) -> GravityCase:
     """A CalculiX static result on `model`'s mesh, under the body load that its deck applies."""
-    return GravityCase(read_static_stress(Path(path), model), gravity=gravity, direction=direction)
+    return GravityCase(
+        read_static_stress(_as_path(path), model), gravity=gravity, direction=direction
+    )
 
 
 def read_record(
@@ -56,7 +59,7 @@ def read_record(
         dt: the time between samples, where there is no time column.
         time_unit: of a time column whose heading states none; seconds by default.
     """
-    path = Path(path)
+    path = _as_path(path)
     with reading(path):
         if path.suffix.lower() not in PEER_SUFFIXES:
             refuse_other_formats(path)
@@ -66,9 +69,12 @@ def read_record(
         return read_at2(path, unit)
 
 
-def read_srs(path: str | Path, unit: str | None = None, *, q: Any = 10.0) -> SrsTable:
-    """An SRS table from delimited text: a column of frequencies, and one of levels."""
-    path = Path(path)
+def read_srs(path: str | Path, unit: str | None = None, *, q: Any = None) -> SrsTable:
+    """An SRS table from delimited text: a column of frequencies, and one of levels.
+
+    `q` is by default the one that the file states, as in "Q=25", or else 10.
+    """
+    path = _as_path(path)
     with reading(path):
         refuse_other_formats(path)
         return read_srs_table(path, unit, q)
@@ -79,3 +85,9 @@ def refuse_other_formats(path: Path) -> None:
         raise InputError(
             f"a {path.suffix} file cannot be read as a record or a table. Export it as CSV."
         )
+
+
+def _as_path(path: Any) -> Path:
+    if not isinstance(path, str | PathLike):
+        raise InputError(f"give the path of a file; got {path!r:.60}.")
+    return Path(path)

@@ -16,6 +16,7 @@ from jaxrel.formats.files import read_text
 _COMMENT = re.compile(r'[ \t"]*(#(?!DIV/0|N/A|NUM!|REF!|NAME\?|VALUE!|NULL!|##+[,;\t])|%|//|!|```)')
 _LOOKALIKES = str.maketrans("\u2212\u00a0\u202f\uff08\uff09", "-  ()", "\ufeff\u200b")
 _NUMBER = re.compile(r"[-+]?((\d+[.,]?\d*|[.,]\d+)([ed][-+]?\d+)?|nan|inf(inity)?)", re.IGNORECASE)
+_NUMBER_AND_UNIT = re.compile(r"[-+]?[\d.,]+ ?\S*")
 _GROUPED = r"[-+]?[1-9]\d{0,2}(%s\d{3})+"
 _NOT_BLANK = re.compile(r"""[^\s,;|"']""")
 _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
@@ -110,9 +111,9 @@ def _first_row(content: list[tuple[int, str]], split: Splitter) -> int:
         row_below = bool(below) and _NUMBER.fullmatch(below[0])
         # A first row whose first cell is spoilt must not pass for headings. "1, 2, 3" are headings.
         numbered = cells[1:] == [str(number) for number in range(1, len(cells))]
-        spoilt = (
-            len(cells) == len(below) and all(map(_NUMBER.fullmatch, cells[1:])) and not numbered
-        )
+        with_units = all(map(_NUMBER_AND_UNIT.fullmatch, cells))
+        rest_numeric = all(map(_NUMBER.fullmatch, cells[1:])) and not numbered
+        spoilt = len(cells) == len(below) and (with_units or rest_numeric)
         if (starts and all(map(_NUMBER.fullmatch, cells))) or (row_below and (starts or spoilt)):
             return index
     example = f" Its last line is {content[-1][1].strip()[:60]!r}." if content else ""
@@ -131,7 +132,7 @@ def _refuse_split_decimals(
         re.fullmatch(r"[-+]?\d+(,\d+([eE][-+]?\d+)?)?", s) for s in sample
     ):
         return
-    one_heading = bool(above) and "," not in above[-1]
+    one_heading = bool(above) and not any("," in line for line in above)
     if one_heading or any(re.search(r",0\d", line) for line in sample):
         raise InputError(
             f"line {rows[0][0]}: {sample[0]!r} could be two columns, or one number with a decimal "

@@ -125,12 +125,16 @@ def _second_moments(case: _Case, halved: bool) -> tuple[Clusters, Terms, dict[st
         omega[clusters.leader] <= jnp.sort(omega)[(omega.size - 1) // 2]
     )
     terms = modal_terms(case.criterion, case.demand, clusters, case.static, kept)
-    # The missing mass scatters as the last mode does.
+    # A cluster scatters as its widest member does, and the missing mass as the last mode.
     slots = jnp.minimum(jnp.arange(terms.energy.size), omega.size - 1)
+    mean_factor, peak_cov = (
+        jnp.where(clusters.leader == clusters.leader[slots, None], values, -jnp.inf).max(axis=1)
+        for values in (case.mean_factor, case.peak_cov)
+    )
     moments = {
-        "peak_energy": terms.energy * case.mean_factor[slots],
+        "peak_energy": terms.energy * mean_factor,
         "failure_energy": terms.failure_energy(case.capacity.rms_limit[case.part_index]),
-        "peak_cov": case.peak_cov[slots],
+        "peak_cov": peak_cov,
         "failure_cov": case.capacity.energy_cov[case.part_index],
     }
     return clusters, terms, moments

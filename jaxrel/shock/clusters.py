@@ -34,6 +34,8 @@ def _leaders(omega: PerMode, damping: PerMode) -> Array:
 
     def claim(leader: Array, mode: Array) -> tuple[Array, None]:
         joins = (leader < 0) & (omega <= reach[mode]) & (damping == damping[mode])
+        # A NaN equals nothing, but its mode must not drop out of the sum.
+        joins = joins.at[mode].set(True)
         return jnp.where(joins & (leader[mode] < 0), mode, leader), None
 
     order = jnp.argsort(omega)

@@ -32,9 +32,9 @@ class Terms(eqx.Module):
     def failure_energy(self, limit: Float[Array, " location"]) -> Float[Array, "location term"]:
         """Eqs. 9 and 47. It is infinite where a mode has no stress."""
         # A quotient this large would overflow in its derivative, and adds nothing to the sum.
-        felt = self.unit_response > limit[:, None] * jnp.finfo(limit.dtype).tiny ** 0.24
-        ratio = safe_divide(limit[:, None], jnp.where(felt, self.unit_response, 0.0))
-        return jnp.where(felt, ratio**2 / 2, jnp.inf)
+        slight = self.unit_response <= limit[:, None] * jnp.finfo(limit.dtype).tiny ** 0.24
+        ratio = safe_divide(limit[:, None], jnp.where(slight, 0.0, self.unit_response))
+        return jnp.where(limit[:, None] > 0, jnp.where(slight, jnp.inf, ratio**2 / 2), jnp.nan)
 
 
 def modal_terms(

@@ -104,6 +104,7 @@ class CorrelatedEnergies(eqx.Module):
     def _location(self, lane: tuple[Array, ...]) -> _Location:
         failure_energy, cov, *own = lane
         amplitude = amplitudes(self.peak_energy, failure_energy)
+        amplitude = jnp.where((cov >= 0).all(), amplitude, jnp.nan)
         return _Location(amplitude, cov, own[0] if own else self.correlation)
 
     def _has_one_strength(self) -> bool:

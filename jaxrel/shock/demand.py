@@ -44,7 +44,7 @@ class Demand(eqx.Module):
     participation: PerMode
     peak: PerMode  # the peak modal coordinate, signed as the participation is
     energy: PerMode  # (omega Gamma Sd)^2 / 2, Eq. 31
-    rigid_acceleration: Float[Array, ""] | None  # the peak of an oscillator too stiff to ring
+    rigid_acceleration: Float[Array, ""] | None  # what the modes that were left out feel
 
 
 def modal_demand(model: ModalModel, shock: Shock, direction: Any, damping: Any) -> Demand:
@@ -81,7 +81,9 @@ def _respond(
         peak = jnp.where(participation < 0, -1, 1) * safe_sqrt(2 * scale * shock.values) / omega
     elif isinstance(shock, SrsTable):
         peak = scale * participation * shock.level_at(frequencies) / omega**2
-        rigid = scale * shock.levels[-1]
+        # A table may fall towards its end, and the modes left out may lie anywhere before that.
+        beyond = jnp.where(shock.frequencies > frequencies.max(), shock.levels, 0.0).max()
+        rigid = scale * jnp.maximum(beyond, shock.level_at(frequencies.max()))
     else:
         displacement = peak_responses(
             shock.values, shock.dt, frequencies, damping, "relative-displacement", refine=True

@@ -84,6 +84,6 @@ def tabulate(
         summed_peak_stress=summed,
         srss_stress=srss,
         utilisation=summed / limit[part_index],
-        at_ceiling=index.beta >= _NEAR_CEILING * index.ceiling,
+        at_ceiling=(index.beta >= _NEAR_CEILING * index.ceiling) & jnp.isfinite(index.ceiling),
         dominant_term=jnp.argmax(terms.peaks, axis=1),
     )

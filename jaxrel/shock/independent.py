@@ -81,6 +81,8 @@ class IndependentEnergies(eqx.Module):
         failure_energy, failure_cov = lane
         amplitude = amplitudes(self.peak_energy, failure_energy)
         peak_cov = jnp.broadcast_to(self.peak_cov, amplitude.shape)
+        # Traced scatter was not checked, and a negative one must not pass for its size.
+        amplitude = jnp.where((peak_cov >= 0) & (failure_cov >= 0), amplitude, jnp.nan)
         return OneStrength(amplitude, jnp.append(peak_cov, failure_cov))
 
 

@@ -23,7 +23,6 @@ from jaxrel.reliability.problem import DesignPoint
 from jaxrel.reliability.status import has_index, status_notes
 from jaxrel.shock.correlated import CorrelatedEnergies
 from jaxrel.shock.independent import IndependentEnergies
-from jaxrel.shock.limit_state import amplitudes
 
 Batch = IndependentEnergies | CorrelatedEnergies
 PerLocation = Float[Array, " location"]
@@ -60,11 +59,6 @@ class EnergyIndex(eqx.Module):
     def design_point(self) -> PerVariable:
         """The most probable point, as energies. Where the index is infinite it is the mean."""
         return _design_point(self._batch, self._found)
-
-    @property
-    def utilisation(self) -> PerLocation:
-        """`sum(sqrt(E_i / eps_i))` at the means. Above 1 the location is overloaded."""
-        return _utilisation(self._batch)
 
     @property
     def ceiling(self) -> PerLocation:
@@ -222,11 +216,6 @@ def _settle(batch: Batch, found: DesignPoint) -> DesignPoint:
 @jax.jit
 def _at(index: EnergyIndex, row: int) -> EnergyIndex:
     return EnergyIndex(index._batch.at(row), jax.tree.map(lambda a: a[row][None], index._found))
-
-
-@jax.jit
-def _utilisation(batch: Batch) -> PerLocation:
-    return amplitudes(batch.peak_energy, batch.failure_energy).sum(1)
 
 
 @jax.jit

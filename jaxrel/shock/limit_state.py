@@ -18,9 +18,9 @@ def negligible() -> float:
 def amplitudes(peak_energy: Array, failure_energy: Array) -> Array:
     """`a_i = sqrt(E_i / eps_i)`: each mode's peak response as a share of the limit.
 
-    It is NaN for an unusable failure energy, but no NaN flows back to the shared peak energies.
+    It is NaN for an unusable energy, but no NaN flows back to the shared peak energies.
     """
-    usable = failure_energy > 0
+    usable = (failure_energy > 0) & (peak_energy >= 0)
     ratio = peak_energy / jnp.where(usable, failure_energy, jnp.inf)
     return jnp.where(usable, safe_sqrt(ratio), jnp.nan)
 

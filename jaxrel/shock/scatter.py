@@ -134,7 +134,7 @@ def environment_scatter(
         cov = one_each(non_negative(energy_cov, "energy_cov"), modes, "energy_cov", "mode")
         return jnp.ones(modes), cov
     level = "median" if level is None else level
-    if level not in _LEVELS:
+    if str(level) not in _LEVELS:
         raise unknown("level", level, _LEVELS)
     decibels = one_each(non_negative(scatter_db, "scatter_db"), modes, "scatter_db", "mode")
     require(decibels, lambda db: db <= 30, "scatter_db", "at most 30 (3 is usual)")

@@ -44,4 +44,5 @@ def spring_chain(masses: Any, springs: Any, *, units: str) -> ModalModel:
         kind="spring",
         total_mass=mass.sum(),
         complete=True,
+        grounded=True,
     )

@@ -51,6 +51,7 @@ class ModalModel(eqx.Module):
         total_mass: the mass that moves with the base: one number, or one for each axis.
         shapes: (locations, modes, 3) displacements.
         complete: these are all the modes that the structure has, so none was truncated.
+        grounded: there is no rigid-body mode, however low the lowest frequency is.
         mode_numbers: each mode's number in the solver; by default they count from 1.
     """
 
@@ -86,6 +87,7 @@ class ModalModel(eqx.Module):
         shapes: ArrayLike | None = None,
         mesh: Mesh | None = None,
         complete: bool = False,
+        grounded: bool = False,
         mode_numbers: Sequence[int] | None = None,
         notes: Sequence[Note] = (),
     ) -> None:
@@ -93,7 +95,11 @@ class ModalModel(eqx.Module):
         every_frequency = _shaped(frequencies, "frequencies", (None,))
         modes = every_frequency.size
         numbers = _numbering(mode_numbers, modes, "mode_numbers")
-        kept, rigid_notes = elastic_modes(every_frequency, numbers)
+        if grounded:
+            positive(every_frequency, "frequencies")
+        kept, rigid_notes = (
+            (slice(None), []) if grounded else elastic_modes(every_frequency, numbers)
+        )
         root_mass = None
         if modal_mass is not None:
             root_mass = jnp.sqrt(

@@ -152,6 +152,8 @@ def test_a_failure_while_writing_leaves_earlier_outputs_whole(tmp_path, monkeypa
         ("scatter_db = 1", "scatter_db = -1", "scatter_db must be finite and not negative"),
         ("scatter_db = 1", "scatter_db = nan", "scatter_db must be finite"),
         ("0.05", '"5 %"', r"\[model\] damping must be a number"),
+        ("[2000, 100]", "[2000]", "rows of two bare numbers"),
+        ("[2000, 100]", '["2 kHz", "9 g"]', "rows of two bare numbers"),
         ("0.05", "true", r"\[model\] damping must be a number"),
         ("{ limit = 1.5e8, cov = 0.1 }", "5", r"\[strength\] \* must be a table"),
         ('direction = "z"', "", r"\[shock\]: direction is missing"),

@@ -36,6 +36,9 @@ def read(folder, text, name="shock.csv", **options):
         ("time,accel\ns,g\n" + BODY, {}),
         ('"Time", "Z (40g)"\n' + BODY, {"unit": "g", "channel": "z"}),
         (BODY, {"unit": "g"}),
+        ("millis,accel_g\n" + IN_MS, {}),
+        ("TimeMS,accel (g)\n" + IN_MS, {}),
+        ("Time milli sec,accel (g)\n" + IN_MS, {}),
         ("t_ms,accel_g\n" + IN_MS, {}),
         ("Time [msec],Accel [G]\n" + IN_MS, {}),
         ("time,accel\nms,g\n" + IN_MS, {}),
@@ -76,6 +79,12 @@ DRIFTING = "t,a (g)\n" + "".join(f"{t},1\n" for t in np.cumsum([1.0] * 20 + [1.3
         (CLEAN.replace("0.004", "0.002"), {}, "line 4: the time column does not rise"),
         (DRIFTING, {}, "sample rate changes"),
         (CLEAN.replace("(s)", "(ticks)"), {}, "time column is unclear"),
+        (CLEAN.replace("time (s)", "Sample"), {}, "time column is unclear"),
+        (CLEAN.replace("time (s)", "time_ticks"), {}, "time column is unclear"),
+        (CLEAN.replace("accel (g)", "Accel milli g"), {}, "has a scale"),
+        (CLEAN.replace("accel (g)", "Accel x1000 (g)"), {}, "has a scale"),
+        (CLEAN.replace("accel (g)", "Sensor mV/g"), {}, "not an acceleration"),
+        (CLEAN.replace("accel (g)", "Load (kg)"), {}, "not an acceleration"),
         ("Times are in ms\n" + IN_MS, {"unit": "g"}, "time column is unclear"),
         (CLEAN.replace("time (s)", "frequency (Hz)"), {}, "a spectrum, not a record"),
         ("sample,a (g)\n0,1.5\n1,2\n2,3\n", {}, "no time column"),
@@ -158,6 +167,12 @@ def test_srs_tables(tmp_path, text):
     ("text", "message"),
     [
         ("period (s),level (g)\n0.1,3\n1,1\n", "must be a frequency"),
+        ("Tn,level\n0.1,3\n1,1\n", "must be a frequency"),
+        ("Frequency (cpm),level\n60,3\n600,1\n", "must be a frequency"),
+        ("Hz,PSD (g^2/Hz)\n10,3\n100,1\n", "not an acceleration"),
+        ("Hz,Level (dB re 1 g)\n10,3\n100,1\n", "not an acceleration"),
+        ("Hz,primary SRS\n10,3\n100,1\n", "primary spectrum"),
+        ("Hz,g\n100 Hz,30 g\n1000,900\n2000,900\n", "line 2"),
         ("Hz,g\n100,30\n1,000,1,500\n", "line 3 has 4 values"),
         ("Hz\tg\n100\t30\n1,000\t1,500\n", "thousands separator"),
         ("Hz,pseudo-velocity (m/s)\n100,3\n1000,3\n", "not an acceleration"),
@@ -167,3 +182,11 @@ def test_bad_srs_tables(tmp_path, text, message):
     (tmp_path / "srs.csv").write_text(text)
     with pytest.raises(rel.InputError, match=message):
         rel.read_srs(tmp_path / "srs.csv", unit="g")
+
+
+def test_a_table_keeps_the_q_that_it_states(tmp_path):
+    (tmp_path / "srs.csv").write_text("Level,Frequency\n# Q = 50\n30,100\n1500,1000\n")
+    table = rel.read_srs(tmp_path / "srs.csv", "g")
+    assert (table.q, table.frequencies.tolist()) == (50, [100, 1000])
+    with pytest.raises(rel.InputError, match="states Q = 50"):
+        rel.read_srs(tmp_path / "srs.csv", "g", q=10)

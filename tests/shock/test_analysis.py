@@ -327,3 +327,47 @@ def test_each_warning_comes_with_its_cause(options, expected, recwarn):
 def test_bad_input(options, message):
     with pytest.raises(rel.InputError, match=message):
         analyse(**options)
+
+
+def test_a_cluster_scatters_as_its_widest_member_does():
+    found, expected = (analyse(turned_pair(0.7), energy_cov=[v, 0.8, 0.2, 0.2]) for v in (0.1, 0.8))
+    np.testing.assert_array_equal(found.locations.beta, expected.locations.beta)
+
+
+def test_the_missing_mass_feels_the_highest_level_beyond_the_modes():
+    case = rel.GravityCase(STRESS[:, 0] * 1e-6, gravity=1, direction="z")
+    rows = [[10, 5], [1100, 100], [4000, 300]]
+    falling, level = (
+        analyse(shock=rel.SrsTable([*rows, [20000, last]], None), static=case) for last in (10, 300)
+    )
+    np.testing.assert_allclose(falling.summed_peak_stress, level.summed_peak_stress)
+
+
+def test_a_stress_shared_by_two_parts_warns_where_it_could_govern():
+    def with_twin(scale):
+        stress = STRESS.copy()
+        stress[2] = stress[3] = scale * STRESS[1]
+        return codes(analyse(make_model(stress=stress, ids=[1, 2, 3, 3, 4])))
+
+    assert "averaged-between-parts" in with_twin(0.6)
+    assert "averaged-between-parts" not in with_twin(0.4)
+    assert "averaged-between-parts" not in codes(analyse(make_model(ids=[1, 2, 3, 3, 4])))
+
+
+def test_traced_bad_input_is_never_safe():
+    @jax.jit
+    def beta(x):
+        stress, frequency, damping, limit, cov = x
+        model = make_model(
+            FREQUENCIES * frequency, stress=jnp.asarray(STRESS).at[0, 0, 0].mul(stress)
+        )
+        shock, strength = (
+            rel.pulse("haversine", 99, 0.004, samples=40),
+            rel.Strength(limit, cov=0.1),
+        )
+        return analyse(model, shock, strength, damping=damping, energy_cov=cov).beta
+
+    good = jnp.array([1, 1, 0.05, 70, 0.4])
+    assert np.isfinite(beta(good))
+    for index, bad in [*((i, np.nan) for i in range(5)), (3, -70), (4, -0.4)]:
+        assert np.isnan(beta(good.at[index].set(bad))), (index, bad)

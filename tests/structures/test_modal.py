@@ -89,3 +89,8 @@ def test_a_shared_face_is_not_skin():
     faces = {frozenset(face) for face in mesh.skin().tolist()}
     assert len(faces) == 6
     assert {1, 2, 3} not in faces
+
+
+def test_a_chain_keeps_a_very_soft_mode():
+    chain = rel.spring_chain([100, 0.001], [1500, 2e6], units="m-kg-s")
+    assert chain.frequencies[0] == pytest.approx(np.sqrt(1500 / 100.001) / (2 * np.pi))
