@@ -152,24 +152,24 @@ def _parse(
                 return values
         except ValueError:
             pass  # The slow way reads more forms, and names the place of what it cannot.
-    cells = [_cells(number, split(line), used) for number, line in rows]
+    cells = [_cells(number, split(line), used, rows[0][0]) for number, line in rows]
     _refuse_grouping(rows, cells, separator)
     return np.array(
         [[_number(cell, n) for cell in row] for (n, _), row in zip(rows, cells, strict=True)]
     )
 
 
-def _cells(line: int, cells: list[str], used: list[int]) -> list[str]:
+def _cells(line: int, cells: list[str], used: list[int], first_line: int) -> list[str]:
     filled = [
         index
         for index, cell in enumerate(cells)
         if cell and (index <= used[-1] or _NUMBER.fullmatch(cell))
     ]
     if filled != used:
+        short, full = (first_line, line) if set(used) < set(filled) else (line, first_line)
         raise InputError(
-            f"line {line} has {len(filled)} values, where the first row has {len(used)}: "
-            f"{' | '.join(cells)[:60]!r}. Make each row whole; if this is the last, the file may "
-            "be cut off."
+            f"line {short} has no number in column {min(set(filled) ^ set(used)) + 1}, where line "
+            f"{full} has one. Make each row whole; if it is the last, the file may be cut off."
         )
     return [cells[index] for index in used]
 

@@ -13,7 +13,7 @@ from jaxrel.reliability.problem import DesignPoint, Metric, Problem, Vector
 from jaxrel.reliability.search import plain_search
 from jaxrel.reliability.status import Status, first_status, has_index
 from jaxrel.shock.first_guess import first_guess
-from jaxrel.shock.limit_state import OneStrength, PerMode, amplitudes, negligible
+from jaxrel.shock.limit_state import OneStrength, PerMode, amplitudes, nan_if_negative, negligible
 from jaxrel.shock.outcome import beyond_scatter, join_held, unless_decided
 from jaxrel.shock.overload import nearest_safe_point
 
@@ -81,9 +81,7 @@ class IndependentEnergies(eqx.Module):
         failure_energy, failure_cov = lane
         amplitude = amplitudes(self.peak_energy, failure_energy)
         peak_cov = jnp.broadcast_to(self.peak_cov, amplitude.shape)
-        # Traced scatter was not checked, and a negative one must not pass for its size.
-        amplitude = jnp.where((peak_cov >= 0) & (failure_cov >= 0), amplitude, jnp.nan)
-        return OneStrength(amplitude, jnp.append(peak_cov, failure_cov))
+        return OneStrength(amplitude, jnp.append(*map(nan_if_negative, (peak_cov, failure_cov))))
 
 
 @jax.jit

@@ -15,13 +15,18 @@ def negligible() -> float:
     return float(epsilon() ** (2 / 3))
 
 
+def nan_if_negative(values: Array) -> Array:
+    """Traced input was not checked, and a negative energy or scatter must not pass as safe."""
+    return jnp.where(values < 0, jnp.nan, values)
+
+
 def amplitudes(peak_energy: Array, failure_energy: Array) -> Array:
     """`a_i = sqrt(E_i / eps_i)`: each mode's peak response as a share of the limit.
 
     It is NaN for an unusable energy, but no NaN flows back to the shared peak energies.
     """
-    usable = (failure_energy > 0) & (peak_energy >= 0)
-    ratio = peak_energy / jnp.where(usable, failure_energy, jnp.inf)
+    usable = failure_energy > 0
+    ratio = nan_if_negative(peak_energy) / jnp.where(usable, failure_energy, jnp.inf)
     return jnp.where(usable, safe_sqrt(ratio), jnp.nan)
 
 
