@@ -1,6 +1,7 @@
 """Guthrie's energy limit state at one location."""
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
@@ -26,8 +27,8 @@ def amplitudes(peak_energy: Array, failure_energy: Array) -> Array:
     It is NaN for an unusable energy, but no NaN flows back to the shared peak energies.
     """
     usable = failure_energy > 0
-    ratio = nan_if_negative(peak_energy) / jnp.where(usable, failure_energy, jnp.inf)
-    return jnp.where(usable, safe_sqrt(ratio), jnp.nan)
+    inverse_root = jax.lax.rsqrt(jnp.where(usable, failure_energy, jnp.inf))
+    return jnp.where(usable, safe_sqrt(nan_if_negative(peak_energy)) * inverse_root, jnp.nan)
 
 
 def energy_margin(amplitude: PerMode, root_energy: PerMode, strength: Scalar) -> Scalar:
