@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 import numpy as np
 import openturns as ot
-from timing import print_machine, print_ratio, race
+from timing import Times, print_machine, print_ratio, race
 
 import jaxrel as rel
 
@@ -74,18 +74,18 @@ def main():
         "jaxrel, from NumPy": lambda: ours(failure),
         "OpenTURNS": lambda: np.array([one_location(row) for row in sample]),
     }
-    times, first = race(contenders, rounds=15)
-    times["OpenTURNS"] *= LOCATIONS / SAMPLED
+    times = race(contenders, rounds=15)
+    times["OpenTURNS"] = Times(*(time * LOCATIONS / SAMPLED for time in times["OpenTURNS"]))
 
     exact = numpy_index(peak, failure, tolerance=1e-13)
     print(f"{LOCATIONS:,} locations, {MODES} modes (OpenTURNS scaled up from {SAMPLED} of them)")
     for name, contender in contenders.items():
         beta = np.asarray(contender())
         error = np.abs(beta - exact[: len(beta)]).max()
-        print(f"  {name:<20}{times[name]:10.4f} s, largest error {error:.0e}")
-    print(f"  jaxrel compiles in {first['jaxrel'] - times['jaxrel']:.2f} s")
-    print_ratio("OpenTURNS", times["OpenTURNS"] / times["jaxrel"], 5000)
-    print_ratio("NumPy", times["NumPy"] / times["jaxrel"], 4)
+        print(f"  {name:<20}{times[name].repeated:10.4f} s, largest error {error:.0e}")
+    print(f"  jaxrel compiles in {times['jaxrel'].first - times['jaxrel'].repeated:.2f} s")
+    print_ratio("OpenTURNS", times["OpenTURNS"], times["jaxrel"], 5000)
+    print_ratio("NumPy", times["NumPy"], times["jaxrel"], 4)
 
 
 if __name__ == "__main__":

@@ -22,17 +22,17 @@ def compare(shape, target, rounds):
         return rel.srs(records, dt=1 / RATE, frequencies=FREQUENCIES).values
 
     contenders = {"jaxrel": ours, "pyyeti, serial": peer("no"), "pyyeti, parallel": peer("yes")}
-    times, first = race(contenders, rounds)
+    times = race(contenders, rounds)
     difference = np.abs(ours() / peer("no")() - 1).max()
     print(f"records of shape {shape}; the two differ by at most {difference:.0e}")
     for name, time in times.items():
-        print(f"  {name:<18}{time:8.4f} s")
-    print(f"  jaxrel compiles in {first['jaxrel'] - times['jaxrel']:.2f} s")
-    fastest_peer = min(times["pyyeti, serial"], times["pyyeti, parallel"])
-    print_ratio("pyyeti", fastest_peer / times["jaxrel"], target)
+        print(f"  {name:<18}{time.repeated:8.4f} s")
+    print(f"  jaxrel compiles in {times['jaxrel'].first - times['jaxrel'].repeated:.2f} s")
+    fastest_peer = min(times["pyyeti, serial"], times["pyyeti, parallel"], key=lambda t: t.repeated)
+    print_ratio("pyyeti", fastest_peer, times["jaxrel"], target)
 
 
 if __name__ == "__main__":
     print_machine("pyyeti")
     compare((100_000,), target=4, rounds=15)
-    compare((200, 10_000), target=5, rounds=5)
+    compare((200, 10_000), target=5, rounds=3)

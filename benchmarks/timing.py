@@ -6,6 +6,7 @@ import statistics
 import time
 from importlib.metadata import version
 from pathlib import Path
+from typing import NamedTuple
 
 import jax
 
@@ -18,11 +19,22 @@ def seconds(function):
     return time.perf_counter() - start
 
 
+class Times(NamedTuple):
+    first: float  # with any compiling
+    switched: float  # straight after another contender, with caches cold and memory given back
+    repeated: float  # straight after itself, as in a design loop; the targets are held against this
+
+
 def race(contenders, rounds):
-    """Each one's median time, taken in turns so that a slow spell hits all alike, and its first."""
+    """Each one's median times, taken in turns so that a slow spell hits all alike."""
     first = {name: seconds(function) for name, function in contenders.items()}
-    times = [{name: seconds(f) for name, f in contenders.items()} for _ in range(rounds)]
-    return {name: statistics.median(row[name] for row in times) for name in contenders}, first
+    turns = [{n: (seconds(f), seconds(f)) for n, f in contenders.items()} for _ in range(rounds)]
+    return {
+        name: Times(
+            first[name], *map(statistics.median, zip(*(t[name] for t in turns), strict=True))
+        )
+        for name in contenders
+    }
 
 
 def print_machine(*peers):
@@ -34,7 +46,8 @@ def print_machine(*peers):
     print(f"device {jax.devices()[0].device_kind}; Python {platform.python_version()}, {packages}")
 
 
-def print_ratio(peer, ratio, target):
-    print(
-        f"  {ratio:,.1f} times {peer}; target {target:,}: {'met' if ratio >= target else 'MISSED'}"
-    )
+def print_ratio(name, peer, ours, target):
+    ratio = peer.repeated / ours.repeated
+    verdict = "met" if ratio >= target else "MISSED"
+    print(f"  {ratio:,.1f} times {name}; target {target:,}: {verdict}", end="")
+    print(f" ({peer.switched / ours.switched:,.1f} times, each straight after another)")

@@ -50,7 +50,11 @@ def draw_index_on_mesh(axes: Axes, mesh: Mesh, beta: np.ndarray, governing: Loca
     spot = mesh.points[governing.row] @ frame[:2].T
     axes.plot(*spot, "o", ms=13, mfc="none", mec="k", mew=2)
     _draw_triad(axes, frame)
-    axes.set(aspect="equal", title=f"Index {beta[governing.row]:.3f} at {as_text(governing)}")
+    axes.set(
+        aspect="equal",
+        adjustable="datalim",
+        title=f"Index {beta[governing.row]:.3f} at {as_text(governing)}",
+    )
     axes.autoscale_view()
     axes.set_axis_off()
     extend = "max" if (beta > high).any() else "neither"
