@@ -128,19 +128,21 @@ def _newton_step(problem: Problem, weights: Vector, plane: Plane) -> Vector:
     def curvature(vector: Vector) -> Vector:
         return within_plane(vector + multiplier * hessian(problem.metric.point(vector)))
 
-    sideways = _conjugate_gradients(problem.metric, curvature, -within_plane(weights))
+    # In a batch, lanes that have converged step too, and must not iterate on their round-off.
+    noise = epsilon() ** 1.5 * problem.metric.inner(weights, weights)
+    sideways = _conjugate_gradients(problem.metric, curvature, -within_plane(weights), noise)
     return sideways - plane.value / plane.slope * normal
 
 
 def _conjugate_gradients(
-    metric: Metric, apply: Callable[[Vector], Vector], target: Vector
+    metric: Metric, apply: Callable[[Vector], Vector], target: Vector, noise: Scalar
 ) -> Vector:
     """Solve `apply(x) = target` roughly, and stop at the first direction that curves downward."""
     initial = metric.inner(target, target)
 
     def unfinished(state: tuple) -> Array:
         *_, squared, count = state
-        return (squared > 1e-6 * jnp.abs(initial)) & (count < min(target.size, 30))
+        return (squared > 1e-6 * jnp.abs(initial) + noise) & (count < min(target.size, 30))
 
     def advance(state: tuple) -> tuple:
         solution, residual, direction, squared, count = state
