@@ -81,7 +81,8 @@ class IndependentEnergies(eqx.Module):
         failure_energy, failure_cov = lane
         amplitude = amplitudes(self.peak_energy, failure_energy)
         peak_cov = jnp.broadcast_to(self.peak_cov, amplitude.shape)
-        return OneStrength(amplitude, jnp.append(*map(nan_if_negative, (peak_cov, failure_cov))))
+        cov = jnp.append(nan_if_negative(peak_cov), nan_if_negative(failure_cov))
+        return OneStrength(amplitude, cov)
 
 
 @jax.jit
