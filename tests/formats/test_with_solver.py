@@ -5,6 +5,7 @@ import shutil
 import subprocess
 from importlib.resources import files
 
+import meshio
 import numpy as np
 import pytest
 
@@ -103,3 +104,33 @@ def test_the_shapes_alone_give_away_the_wrong_factors_of_c3d8i(tmp_path, element
     path = solve(tmp_path, corners.replace("C3D20R", element) + step)
     path.with_suffix(".inp").unlink()
     assert [note.code for note in rel.read_model(path, "mm-t-s", shapes=False).notes] == codes
+
+
+TETRA = np.vstack([np.zeros(3), np.eye(3)])
+WEDGE = np.vstack([TETRA[:3], TETRA[:3] + TETRA[3]])
+TETRA_EDGES = [(0, 1), (1, 2), (2, 0), (0, 3), (1, 3), (2, 3)]
+WEDGE_EDGES = [(0, 1), (1, 2), (2, 0), (3, 4), (4, 5), (5, 3), (0, 3), (1, 4), (2, 5)]
+
+
+@pytest.mark.parametrize(
+    ("corners", "edges"), [(TETRA, []), (TETRA, TETRA_EDGES), (WEDGE, []), (WEDGE, WEDGE_EDGES)]
+)
+def test_other_solids_keep_their_node_order_and_are_drawn(tmp_path, corners, edges):
+    points = np.vstack([corners, *(corners[list(edge)].mean(0) for edge in edges)])
+    numbers = range(1, len(points) + 1)
+    lines = [
+        "*NODE",
+        *(f"{n}, {x}, {y}, {z}" for n, (x, y, z) in zip(numbers, points, strict=True)),
+        f"*ELEMENT, TYPE=C3D{len(points)}, ELSET=ALL\n1, {', '.join(map(str, numbers))}",
+        "*MATERIAL, NAME=STEEL\n*ELASTIC\n2e11, 0.3\n*DENSITY\n7850.",
+        "*SOLID SECTION, ELSET=ALL, MATERIAL=STEEL\n*BOUNDARY",
+        # The least restraint there is: with only three free motions the solver finds no mode.
+        "1, 1, 3\n2, 2, 3\n3, 3, 3",
+        f"*STEP\n*FREQUENCY\n1\n{END}",
+    ]
+    model = rel.read_model(solve(tmp_path, "\n".join(lines)), "m-kg-s")
+    (cells,) = model.mesh.cells.values()
+    np.testing.assert_array_equal(model.mesh.points[cells[0]], points)
+    result = analyse(model, rel.SrsTable([[1, 9], [1e5, 9]], "g"))
+    rel.StudyResult(result).write(tmp_path / "out")
+    np.testing.assert_array_equal(meshio.read(tmp_path / "out/locations.vtu").points, points)
