@@ -66,8 +66,6 @@ def _inspect_table(path: Path) -> dict[str, Any]:
     refuse_other_formats(path)
     columns, lacks, dt = sort_columns(read_table(path), timed=True), [], None
     try:
-        if columns.time is None:
-            raise InputError("it has no time column. Give dt, the time between samples.")
         dt = time_step(columns, None)
     except InputError as error:
         lacks.append(str(error))

@@ -117,10 +117,9 @@ def read_static_stress(path: Path, model: ModalModel) -> np.ndarray:
                 "it must hold the stresses of one *STATIC step, with S under *EL FILE."
             )
         nodes = np.asarray(model.ids)
-        same = model.mesh is not None and np.isin(nodes, frd.nodes).all()
         if (
             model.mesh is None
-            or not same
+            or not np.isin(nodes, frd.nodes).all()
             or not np.allclose(
                 frd.points[_rows_of(nodes, frd.nodes)],
                 model.mesh.points,

@@ -44,9 +44,7 @@ def read_delimited_record(
 ) -> Record:
     columns = sort_columns(read_table(path), timed=dt is None or time_unit is not None)
     column = _choose(columns, channel)
-    if columns.time is None:
-        if dt is None:
-            raise InputError("it has no time column. Give dt, the time between samples.")
+    if columns.time is None and dt is not None:
         step = seconds(dt, "dt")
     else:
         step = time_step(columns, time_unit)
@@ -121,7 +119,8 @@ def sort_columns(table: Table, timed: bool) -> Columns:
 
 def time_step(columns: Columns, time_unit: str | None) -> float:
     """The mean step in seconds. A logger's jitter passes; a gap or a change of rate does not."""
-    assert columns.time is not None
+    if columns.time is None:
+        raise InputError("it has no time column. Give dt, the time between samples.")
     time, lines = columns.table.values[:, columns.time], columns.table.lines
     if len(time) < 2:
         raise InputError("a record needs at least two samples.")

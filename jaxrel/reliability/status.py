@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Int
 
+from jaxrel.core.arrays import is_traced
 from jaxrel.core.errors import Note
 
 
@@ -57,6 +58,11 @@ def first_status(*cases: tuple[Array, Status | Array], otherwise: Status | Array
 
 def has_index(status: Array | np.ndarray) -> Any:
     return status < int(Status.STEP_LIMIT)
+
+
+def all_have_index(status: Array) -> bool:
+    """Whether every lane is known to have an index. Under a trace, none is known to."""
+    return not is_traced(status) and bool(has_index(np.asarray(status)).all())
 
 
 def status_notes(status: Int[Array, " lane"], lanes: str) -> list[Note]:

@@ -13,7 +13,7 @@ from jaxrel.core.chunks import map_chunks, redo_where, select
 from jaxrel.reliability.design_point import find_design_point
 from jaxrel.reliability.problem import DesignPoint, Metric, Problem, Vector
 from jaxrel.reliability.search import descend, judge
-from jaxrel.reliability.status import Status, first_status, has_index
+from jaxrel.reliability.status import Status, all_have_index, first_status, has_index
 from jaxrel.shock.limit_state import PerMode, StrengthPerMode, amplitudes, negligible
 from jaxrel.shock.outcome import beyond_scatter, join_held, unless_decided
 
@@ -68,7 +68,7 @@ class CorrelatedEnergies(eqx.Module):
 
     def solve(self) -> DesignPoint:
         found = _safe_pass(self, every_mode=not self._has_one_strength())
-        if is_traced(found) or not has_index(np.asarray(found.status)).all():
+        if not all_have_index(found.status):
             found = _overload_pass(self, found)
         return found
 

@@ -3,15 +3,14 @@
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, Float
 
-from jaxrel.core.arrays import is_traced, safe_divide, safe_sqrt
+from jaxrel.core.arrays import safe_divide, safe_sqrt
 from jaxrel.core.chunks import map_chunks, redo_where, select
 from jaxrel.reliability.design_point import find_design_point
 from jaxrel.reliability.problem import DesignPoint, Metric, Problem, Vector
 from jaxrel.reliability.search import plain_search
-from jaxrel.reliability.status import Status, first_status, has_index
+from jaxrel.reliability.status import Status, all_have_index, first_status, has_index
 from jaxrel.shock.first_guess import first_guess
 from jaxrel.shock.limit_state import OneStrength, PerMode, amplitudes, nan_if_negative, negligible
 from jaxrel.shock.outcome import beyond_scatter, join_held, unless_decided
@@ -35,7 +34,7 @@ class IndependentEnergies(eqx.Module):
     def solve(self) -> DesignPoint:
         found = _plain_pass(self)
         # An eager call with only easy locations never compiles the far larger second pass.
-        if is_traced(found) or not has_index(np.asarray(found.status)).all():
+        if not all_have_index(found.status):
             found = _guarded_pass(self, found)
         return found
 

@@ -20,7 +20,7 @@ from jaxrel.core.arrays import (
 from jaxrel.core.errors import InputError, warn
 from jaxrel.probability.correlation import check_correlation, split_covariance
 from jaxrel.reliability.problem import DesignPoint
-from jaxrel.reliability.status import has_index, status_notes
+from jaxrel.reliability.status import all_have_index, has_index, status_notes
 from jaxrel.shock.correlated import CorrelatedEnergies
 from jaxrel.shock.independent import IndependentEnergies
 
@@ -134,7 +134,7 @@ def solve_energy_index(
         return EnergyIndex(batch, _with_derivatives(batch, jax.lax.stop_gradient(batch).solve()))
     found = batch.solve()
     # A bad entry fails its lane, so the large array needs searching only after a failure.
-    if not is_traced(found) and not has_index(np.asarray(found.status)).all():
+    if not is_traced(found) and not all_have_index(found.status):
         require(failure, lambda energy: ~(energy <= 0), "failure_energy", "positive")
     return EnergyIndex(batch, found)
 

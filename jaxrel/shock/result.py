@@ -11,6 +11,7 @@ from jaxrel.core.arrays import is_traced
 from jaxrel.core.chunks import take
 from jaxrel.core.errors import Note, unknown
 from jaxrel.core.units import unit_system
+from jaxrel.reliability.problem import Scalar
 from jaxrel.shock.clusters import Clusters
 from jaxrel.shock.combination import Terms
 from jaxrel.shock.demand import Demand, Shock
@@ -21,8 +22,6 @@ from jaxrel.structures.modal import Location, ModalModel
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-Scalar = Float[Array, ""]
 
 
 @dataclass(frozen=True)

@@ -15,14 +15,13 @@ from jaxrel.core.errors import Note
 from jaxrel.core.units import unit_system
 from jaxrel.shock.combination import Terms
 from jaxrel.shock.demand import Demand
+from jaxrel.shock.index import PerLocation
 from jaxrel.shock.missing_mass import static_of_modes
 from jaxrel.signals.oscillator import Oscillators, State, subdivide
 from jaxrel.signals.record import Record
 from jaxrel.signals.spectrum import REFINED_SUBSTEPS
 from jaxrel.structures.criterion import Criterion
 from jaxrel.structures.modal import ModalModel
-
-PerLocation = Float[Array, " location"]
 
 # What may be lost between two instants, as a share of a part's summed peak.
 _TOLERANCE = 2e-4
