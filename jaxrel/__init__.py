@@ -12,6 +12,19 @@ if TYPE_CHECKING:
     from jaxrel.app.run import StudyResult, run_study
     from jaxrel.core.errors import InputError, ReliabilityWarning
     from jaxrel.formats.readers import read_gravity_case, read_model, read_record, read_srs
+    from jaxrel.probability.distribution import Distribution
+    from jaxrel.probability.empirical import Empirical
+    from jaxrel.probability.extreme_value import (
+        Exponential,
+        Frechet,
+        Gumbel,
+        GumbelMin,
+        Rayleigh,
+        Weibull,
+    )
+    from jaxrel.probability.gamma_family import Beta, Gamma, StudentT
+    from jaxrel.probability.normal_family import Lognormal, Normal, Uniform
+    from jaxrel.probability.truncated import Truncated
     from jaxrel.reliability.status import Status
     from jaxrel.shock.analysis import shock_reliability
     from jaxrel.shock.demand import ModalEnergies
@@ -29,11 +42,22 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "Beta",
+    "Distribution",
+    "Empirical",
     "EnergyIndex",
+    "Exponential",
+    "Frechet",
+    "Gamma",
     "GravityCase",
+    "Gumbel",
+    "GumbelMin",
     "InputError",
+    "Lognormal",
     "ModalEnergies",
     "ModalModel",
+    "Normal",
+    "Rayleigh",
     "Record",
     "ReliabilityWarning",
     "ShockResult",
@@ -41,7 +65,11 @@ __all__ = [
     "SrsTable",
     "Status",
     "Strength",
+    "StudentT",
     "StudyResult",
+    "Truncated",
+    "Uniform",
+    "Weibull",
     "decayed_sines",
     "energy_index",
     "octave_frequencies",
@@ -60,6 +88,19 @@ _HOMES = {
     "app.run": ["StudyResult", "run_study"],
     "core.errors": ["InputError", "ReliabilityWarning"],
     "formats.readers": ["read_gravity_case", "read_model", "read_record", "read_srs"],
+    "probability.distribution": ["Distribution"],
+    "probability.empirical": ["Empirical"],
+    "probability.extreme_value": [
+        "Exponential",
+        "Frechet",
+        "Gumbel",
+        "GumbelMin",
+        "Rayleigh",
+        "Weibull",
+    ],
+    "probability.gamma_family": ["Beta", "Gamma", "StudentT"],
+    "probability.normal_family": ["Lognormal", "Normal", "Uniform"],
+    "probability.truncated": ["Truncated"],
     "reliability.status": ["Status"],
     "shock.analysis": ["shock_reliability"],
     "shock.demand": ["ModalEnergies"],

@@ -77,6 +77,26 @@ def _as_host_array(value: Any) -> np.ndarray:
     return array if array.dtype.kind in "fc" else array.astype(float)
 
 
+def as_key(key: Any) -> Array:
+    """A JAX random key, from a new-style or an old-style one, or from an integer seed."""
+    if isinstance(key, int | np.integer) and not isinstance(key, bool):
+        return jax.random.key(key)
+    dtype, shape = getattr(key, "dtype", None), getattr(key, "shape", None)
+    if shape == () and jax.dtypes.issubdtype(dtype, jax.dtypes.prng_key):  # type: ignore[arg-type]
+        return key
+    if shape == (2,) and dtype == np.uint32:
+        return jax.random.wrap_key_data(key)
+    raise InputError(f"key must be one jax.random.key(seed), or an integer seed; got {key!r:.60}.")
+
+
+def whole_number(value: Any, name: str, least: int) -> int:
+    """A count. One written as a float, such as 1e6, is taken too."""
+    numeric = isinstance(value, int | float | np.number) and not isinstance(value, bool)
+    if not numeric or not least <= value < np.inf or value != int(value):
+        raise InputError(f"{name} must be a whole number of at least {least}; got {value!r}.")
+    return int(value)
+
+
 def require(values: Any, holds: Callable[[np.ndarray], Any], name: str, rule: str) -> None:
     """Raise `InputError` at the first entry for which `holds` is false. Traced values pass."""
     if is_traced(values):

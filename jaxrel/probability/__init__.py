@@ -1,1 +1,1 @@
-"""Distributions and their moments."""
+"""Distributions, their moments and their joint laws."""

@@ -1,0 +1,135 @@
+"""What every distribution can do, given its map to and from the normal score."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from functools import partial
+from typing import Any, Self
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.scipy.special import ndtri
+from jaxtyping import Array, ArrayLike
+
+from jaxrel.core.arrays import as_floats, as_key, is_traced, require
+from jaxrel.probability import normal_score
+
+
+class Distribution(eqx.Module):
+    """A random variable, or an array of them. Its leaves are its native parameters.
+
+    Every method broadcasts, and works under `jit`, `vmap` and `grad`.
+    """
+
+    mean: eqx.AbstractVar[Array]
+    std: eqx.AbstractVar[Array]
+
+    @abstractmethod
+    def value_at(self, score: Array) -> Array:
+        """`from_normal` with no intake, for kernels."""
+
+    @abstractmethod
+    def score_at(self, inside: Array) -> Array:
+        """`to_normal` with no intake, for values strictly within the support."""
+
+    @property
+    def support(self) -> tuple[Array | float, Array | float]:
+        return -np.inf, np.inf
+
+    @property
+    def cov(self) -> Array:
+        """The coefficient of variation."""
+        return self.std / jnp.abs(self.mean)
+
+    @property
+    def array_shape(self) -> tuple[int, ...]:
+        return np.broadcast_shapes(*(leaf.shape for leaf in jax.tree.leaves(self)))
+
+    def spread(self, shape: tuple[int, ...]) -> Self:
+        """The same law, with every parameter broadcast to `shape`."""
+        return jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, shape), self)
+
+    def from_normal(self, score: ArrayLike) -> Array:
+        """The value that is as probable as `score` is for a standard normal variable."""
+        return _apply(_from_normal, self, as_floats(score, "score"))
+
+    def to_normal(self, value: ArrayLike) -> Array:
+        """The inverse of `from_normal`; infinite at and beyond the support's ends."""
+        return _apply(score_of, self, as_floats(value, "value"))
+
+    def cdf(self, value: ArrayLike) -> Array:
+        return normal_score.cdf(self.to_normal(value))
+
+    def sf(self, value: ArrayLike) -> Array:
+        """`1 - cdf`, with its digits kept."""
+        return normal_score.cdf(-self.to_normal(value))
+
+    def ppf(self, probability: ArrayLike) -> Array:
+        """The inverse of `cdf`."""
+        return self.from_normal(_score_below(probability))
+
+    def isf(self, probability: ArrayLike) -> Array:
+        """The inverse of `sf`."""
+        return self.from_normal(-_score_below(probability))
+
+    def logpdf(self, value: ArrayLike) -> Array:
+        return _apply(_logpdf, self, as_floats(value, "value"))
+
+    def pdf(self, value: ArrayLike) -> Array:
+        return jnp.exp(self.logpdf(value))
+
+    def sample(self, key: Any, count: int | tuple[int, ...] = ()) -> Array:
+        """Draws, with the axes of `count` before the variable's own."""
+        leading = count if isinstance(count, tuple) else (count,)
+        return self.from_normal(jax.random.normal(as_key(key), leading + self.array_shape))
+
+    def __repr__(self) -> str:
+        if is_traced(self):
+            return f"{type(self).__name__}(traced)"
+        with np.printoptions(precision=6, threshold=6):
+            fields = [
+                f"{name}={np.asarray(value) if isinstance(value, jax.Array) else value}"
+                for name, value in vars(self).items()
+            ]
+        return f"{type(self).__name__}({', '.join(fields)})"
+
+
+@partial(jax.jit, static_argnums=0)
+def _apply(function: Callable[[Any, Array], Array], law: Distribution, values: Array) -> Array:
+    shape = np.broadcast_shapes(values.shape, law.array_shape)
+    return function(law, jnp.broadcast_to(values, shape))
+
+
+def _score_below(probability: Any) -> Array:
+    probability = as_floats(probability, "probability")
+    require(probability, lambda p: (p >= 0) & (p <= 1), "probability", "from 0 to 1")
+    return ndtri(probability)
+
+
+def _from_normal(law: Distribution, score: Array) -> Array:
+    low, high = law.support
+    value = law.value_at(jnp.where(jnp.isinf(score), 0.0, score))
+    return jnp.where(jnp.isinf(score), jnp.where(score < 0, low, high), value)
+
+
+def _within(law: Distribution, value: Array) -> tuple[Array, Array]:
+    """Which values lie outside the support, and the values with those moved inside it."""
+    low, high = jax.lax.stop_gradient(law.support)
+    outside = (value <= low) | (value >= high)
+    start = jnp.where(jnp.isinf(low), jnp.minimum(2 * high, 0) - 2, low)
+    end = jnp.where(jnp.isinf(high), jnp.maximum(2 * start, 0) + 2, high)
+    return outside, jnp.where(outside, (start + end) / 2, value)
+
+
+def score_of(law: Distribution, value: Array) -> Array:
+    outside, inside = _within(law, value)
+    end = jnp.where(value <= law.support[0], -jnp.inf, jnp.inf)
+    return jnp.where(outside, end, law.score_at(inside))
+
+
+def _logpdf(law: Distribution, value: Array) -> Array:
+    outside, inside = _within(law, value)
+    score, slope = jax.jvp(law.score_at, (inside,), (jnp.ones_like(inside),))
+    density = normal_score.log_pdf(score) + jnp.log(slope)
+    return jnp.where(outside | jnp.isinf(score), -jnp.inf, density)

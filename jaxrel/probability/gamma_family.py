@@ -1,0 +1,174 @@
+"""The gamma, beta and Student t laws."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from jaxrel.core.errors import InputError
+from jaxrel.probability import log_concave
+from jaxrel.probability.distribution import Distribution
+from jaxrel.probability.log_concave import SMALLEST_SHAPE, BetaKernel, GammaKernel
+from jaxrel.probability.parameters import Parameters, checked
+
+
+def _usable_shape(given: Parameters, shape: Array, name: str) -> Array:
+    rule = f"at least {SMALLEST_SHAPE}, which limits the scatter"
+    least = SMALLEST_SHAPE * (1 - 1e-6)
+    return checked(shape, lambda x: (x >= least) & (x < np.inf), f"{given.family}: {name}", rule)
+
+
+class Gamma(Distribution):
+    """By `mean` with `std` or `cov`, or by `shape` and `scale`. `lower` is 0 by default."""
+
+    shape: Array
+    scale: Array
+    lower: Array
+
+    def __init__(
+        self,
+        *,
+        mean: Any = None,
+        std: Any = None,
+        cov: Any = None,
+        shape: Any = None,
+        scale: Any = None,
+        lower: Any = None,
+    ) -> None:
+        given = Parameters(self, mean=mean, std=std, cov=cov, shape=shape, scale=scale, lower=lower)
+        self.lower = given.finite("lower", 0)
+        if given.are_native("shape", "scale", always=["lower"]):
+            shape, self.scale = given.positive("shape"), given.positive("scale")
+        else:
+            height, scatter = given.moments_above(self.lower)
+            shape, self.scale = scatter**-2, height * scatter**2
+        self.shape = _usable_shape(given, shape, "shape")
+
+    @property
+    def mean(self) -> Array:  # type: ignore[override]
+        return self.lower + self.shape * self.scale
+
+    @property
+    def std(self) -> Array:  # type: ignore[override]
+        return jnp.sqrt(self.shape) * self.scale
+
+    @property
+    def support(self) -> tuple[Array, float]:
+        return self.lower, np.inf
+
+    def value_at(self, score: Array) -> Array:
+        z = log_concave.quantile(GammaKernel(self.shape), score)
+        return self.lower + self.shape * self.scale * jnp.exp(z)
+
+    def score_at(self, inside: Array) -> Array:
+        z = jnp.log((inside - self.lower) / (self.shape * self.scale))
+        return log_concave.score(GammaKernel(self.shape), z)
+
+
+class Beta(Distribution):
+    """By `mean` with `std` or `cov`, or by the shapes `a` and `b`. It lies between `lower` and
+    `upper`, which are 0 and 1 by default."""
+
+    a: Array
+    b: Array
+    lower: Array
+    upper: Array
+
+    def __init__(
+        self,
+        *,
+        mean: Any = None,
+        std: Any = None,
+        cov: Any = None,
+        a: Any = None,
+        b: Any = None,
+        lower: Any = None,
+        upper: Any = None,
+    ) -> None:
+        given = Parameters(self, mean=mean, std=std, cov=cov, a=a, b=b, lower=lower, upper=upper)
+        self.lower, self.upper = given.bounds()
+        if given.are_native("a", "b", always=["lower", "upper"]):
+            a, b = given.positive("a"), given.positive("b")
+        else:
+            centre, scatter = given.moments()
+            below = given.above(centre - self.lower, 0, "mean - lower")
+            above = given.above(self.upper - centre, 0, "upper - mean")
+            room = below * above / scatter**2
+            total = given.above(room, 1, "(mean - lower) (upper - mean) / std^2") - 1
+            a, b = total * below / (below + above), total * above / (below + above)
+        self.a, self.b = _usable_shape(given, a, "a"), _usable_shape(given, b, "b")
+
+    @property
+    def mean(self) -> Array:  # type: ignore[override]
+        return self.lower + (self.upper - self.lower) * self.a / (self.a + self.b)
+
+    @property
+    def std(self) -> Array:  # type: ignore[override]
+        total = self.a + self.b
+        return (self.upper - self.lower) * jnp.sqrt(self.a * self.b / (total + 1)) / total
+
+    @property
+    def support(self) -> tuple[Array, Array]:
+        return self.lower, self.upper
+
+    def value_at(self, score: Array) -> Array:
+        logit = log_concave.quantile(BetaKernel(self.a, self.b), score) + jnp.log(self.a / self.b)
+        gap = (self.upper - self.lower) * jax.nn.sigmoid(jnp.where(logit < 0, logit, -logit))
+        return jnp.where(logit < 0, self.lower + gap, self.upper - gap)
+
+    def score_at(self, inside: Array) -> Array:
+        z = jnp.log((inside - self.lower) / self.a) - jnp.log((self.upper - inside) / self.b)
+        return log_concave.score(BetaKernel(self.a, self.b), z)
+
+
+class StudentT(Distribution):
+    """With `df` degrees of freedom: by `location` and `scale`, or, where `df` is above 2, by
+    `mean` with `std` or `cov`."""
+
+    df: Array
+    location: Array
+    scale: Array
+
+    def __init__(
+        self,
+        *,
+        df: Any = None,
+        mean: Any = None,
+        std: Any = None,
+        cov: Any = None,
+        location: Any = None,
+        scale: Any = None,
+    ) -> None:
+        if df is None:
+            raise InputError("StudentT: give df, the degrees of freedom.")
+        given = Parameters(self, df=df, mean=mean, std=std, cov=cov, location=location, scale=scale)
+        if given.are_native("location", "scale", always=["df"]):
+            self.df = 2 * _usable_shape(given, given.positive("df") / 2, "df / 2")
+            self.location, self.scale = given.finite("location"), given.positive("scale")
+        else:
+            self.df = given.above(given.finite("df"), 2, "df, for a finite scatter,")
+            self.location, scatter = given.moments()
+            self.scale = scatter * jnp.sqrt(1 - 2 / self.df)
+
+    @property
+    def mean(self) -> Array:  # type: ignore[override]
+        return jnp.where(self.df > 1, self.location, jnp.nan)
+
+    @property
+    def std(self) -> Array:  # type: ignore[override]
+        return jnp.where(self.df > 2, self.scale * jax.lax.rsqrt(1 - 2 / self.df), jnp.inf)
+
+    @property
+    def _kernel(self) -> BetaKernel:
+        """`t = sqrt(df) sinh(z / 2)`, for the logit `z` of a symmetric beta variable."""
+        return BetaKernel(self.df / 2, self.df / 2)
+
+    def value_at(self, score: Array) -> Array:
+        z = log_concave.quantile(self._kernel, score)
+        return self.location + self.scale * jnp.sqrt(self.df) * jnp.sinh(z / 2)
+
+    def score_at(self, inside: Array) -> Array:
+        reduced = (inside - self.location) / (self.scale * jnp.sqrt(self.df))
+        return log_concave.score(self._kernel, 2 * jnp.arcsinh(reduced))

@@ -1,0 +1,149 @@
+"""Tails and quantiles of the gamma and beta laws, with derivatives of any order by their shapes.
+
+JAX has no such quantiles, and differentiates its incomplete functions by a shape once or not at
+all. In `z`, the logarithm or logit measured from the mode, both densities are log-concave, so one
+fixed quadrature gives either tail in logarithms, and Newton's method inverts it.
+"""
+
+from abc import abstractmethod
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.custom_derivatives import SymbolicZero
+from jaxtyping import Array
+
+from jaxrel.core.arrays import epsilon
+from jaxrel.probability.normal_score import log_cdf, log_pdf, score_of_tails
+
+# Below this shape the quadrature loses digits.
+SMALLEST_SHAPE = 0.01
+
+# The double-exponential rule t = exp(x - exp(-x)), for the half line.
+_STEP = 0.14
+_GRID = _STEP * np.arange(-24, 48)
+_NODES = np.exp(_GRID - np.exp(-_GRID))
+_WEIGHTS = _STEP * _NODES * (1 + np.exp(-_GRID))
+
+
+class Kernel(eqx.Module):
+    @abstractmethod
+    def log_density(self, z: Array) -> Array:
+        """Concave, and 0 at the mode, `z = 0`."""
+
+    @abstractmethod
+    def guess(self, score: Array) -> Array:
+        """Roughly the quantile."""
+
+
+class GammaKernel(Kernel):
+    """`z = ln(x / shape)`."""
+
+    shape: Array
+
+    def log_density(self, z: Array) -> Array:
+        z = jnp.minimum(z, 60.0)  # the density is long since zero; an overflow would give NaN
+        return self.shape * (z - jnp.expm1(z))
+
+    def guess(self, score: Array) -> Array:
+        return _gamma_guess(score * jax.lax.rsqrt(self.shape))
+
+
+class BetaKernel(Kernel):
+    """`z = logit(x) - ln(a / b)`."""
+
+    a: Array
+    b: Array
+
+    def log_density(self, z: Array) -> Array:
+        total = self.a + self.b
+        own, inward = jnp.where(z < 0, self.a, self.b), jnp.where(z < 0, z, -z)
+        return own * inward - total * jnp.log1p(own / total * jnp.expm1(inward))
+
+    def guess(self, score: Array) -> Array:
+        reach = score * jnp.sqrt(self.a * self.b / (self.a + self.b))
+        return _gamma_guess(reach / self.a) - _gamma_guess(-reach / self.b)
+
+
+def _gamma_guess(w: Array) -> Array:
+    """Roughly the root of `expm1(z) - z = w^2 / 2` that has the sign of `w`."""
+    return jnp.where(w > 0, jnp.log1p(w + w**2 / 2), w - w**2 * (1 - w) / (6 - 2 * w))
+
+
+def _log_outer_mass(kernel: Kernel, z: Array, outward: Array | float) -> Array:
+    """The log of the density's integral from `z` on, away from the mode."""
+
+    def slope(at: Array) -> Array:
+        return jax.jvp(jax.lax.stop_gradient(kernel).log_density, (at,), (jnp.ones_like(at),))[1]
+
+    first, second = jax.jvp(slope, (jax.lax.stop_gradient(z),), (jnp.ones_like(z),))
+    width = 1 / (jnp.abs(first) + jnp.sqrt(jnp.abs(second)))
+    nodes, weights = (jnp.asarray(a).reshape(-1, *[1] * z.ndim) for a in (_NODES, _WEIGHTS))
+    start = kernel.log_density(z)
+    drops = jnp.minimum(kernel.log_density(z + outward * width * nodes) - start, 1.0)
+    return start + jnp.log(width * jnp.sum(weights * jnp.exp(drops), axis=0))
+
+
+def _log_total(kernel: Kernel) -> Array:
+    shape = np.broadcast_shapes(*(leaf.shape for leaf in jax.tree.leaves(kernel)))
+    sides = jnp.array([-1.0, 1.0]).reshape(2, *[1] * len(shape))
+    return jnp.logaddexp(*_log_outer_mass(kernel, jnp.zeros((2, *shape)), sides))
+
+
+def _log_tail(kernel: Kernel, log_total: Array, z: Array, side: Array) -> Array:
+    """The log probability below `z` where `side` is -1, and above it where `side` is 1."""
+    outward = jnp.where(z < 0, -1.0, 1.0)
+    outer = _log_outer_mass(kernel, z, outward) - log_total
+    return jnp.where(outward == side, outer, jnp.log1p(-jnp.exp(outer)))
+
+
+def score(kernel: Kernel, z: Array) -> Array:
+    """The normal score of `z`, which has at least the shape of the kernel's parameters."""
+    sides = jnp.array([-1.0, 1.0]).reshape(2, *[1] * z.ndim)
+    return score_of_tails(*_log_tail(kernel, _log_total(kernel), z, sides))
+
+
+@jax.custom_jvp
+def quantile(kernel: Kernel, u: Array) -> Array:
+    """The inverse of `score`."""
+    side, log_total = jnp.where(u < 0, -1.0, 1.0), _log_total(kernel)
+    target = log_cdf(-side * u)
+
+    def improve(state: tuple) -> tuple:
+        z, _, count = state
+        log_tail = _log_tail(kernel, log_total, z, side)
+        width = jnp.exp(log_tail + log_total - kernel.log_density(z))
+        return z + side * width * (log_tail - target), jnp.abs(log_tail - target), count + 1
+
+    def unfinished(state: tuple) -> Array:
+        # Newton's error is the square of the miss that it has just corrected.
+        return (state[1] > epsilon() ** 0.5 * (1 - target)).any() & (state[2] < 60)
+
+    start = kernel.guess(u)
+    return jax.lax.while_loop(unfinished, improve, (start, jnp.full_like(start, jnp.inf), 0))[0]
+
+
+def _quantile_derivative(primals: Any, tangents: Any) -> tuple[Array, Array]:
+    (kernel, u), (kernel_change, u_change) = primals, tangents
+    z, side = quantile(kernel, u), jnp.where(u < 0, -1.0, 1.0)
+    log_density = kernel.log_density(z) - _log_total(kernel)
+    change = jnp.zeros_like(z)
+    if not isinstance(u_change, SymbolicZero):
+        change += jnp.exp(log_pdf(u) - log_density) * u_change
+    # A search differentiates by the score alone, and must not pay for the quadrature again.
+    if not all(isinstance(leaf, SymbolicZero) for leaf in jax.tree.leaves(kernel_change)):
+        filled = jax.tree.map(
+            lambda t, p: jnp.zeros_like(p) if isinstance(t, SymbolicZero) else t,
+            kernel_change,
+            kernel,
+        )
+        log_tail, tail_change = jax.jvp(
+            lambda k: _log_tail(k, _log_total(k), z, side), (kernel,), (filled,)
+        )
+        change += side * jnp.exp(log_tail - log_density) * tail_change
+    return z, change
+
+
+quantile.defjvp(_quantile_derivative, symbolic_zeros=True)

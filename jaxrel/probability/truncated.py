@@ -1,0 +1,86 @@
+"""Any law, cut off below or above."""
+
+from typing import Any, Self
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from jaxrel.core.errors import InputError
+from jaxrel.probability import quadrature
+from jaxrel.probability.distribution import Distribution, score_of
+from jaxrel.probability.normal_score import log_between, log_cdf, score_of_tails
+from jaxrel.probability.parameters import Parameters, checked
+
+# Stands for an infinite score, whose derivatives would be NaN.
+_FAR = 1e3
+
+
+class Truncated(Distribution):
+    """The law of `base`, given that it lies between `lower` and `upper`. One may be left out.
+    The mean and scatter of `base` are those before the cut."""
+
+    base: Distribution
+    lower: Array
+    upper: Array
+
+    def __init__(self, base: Any, *, lower: Any = None, upper: Any = None) -> None:
+        from jaxrel.probability.from_scipy import as_distribution
+
+        law = as_distribution(base)
+        if law is None or (lower is None and upper is None):
+            raise InputError("Truncated: give a distribution, with lower or upper or both.")
+        given = Parameters(self, lower=lower, upper=upper, base=np.zeros(law.array_shape))
+        self.base, self.lower = law, given.optional("lower", -np.inf)
+        self.upper = given.optional("upper", np.inf)
+        low, high = self.support
+        name = "Truncated: the width of the part of the support that is kept"
+        width = checked(high - low, lambda w: w > 0, name, "positive")
+        self.upper = jnp.where(jnp.isnan(width), jnp.nan, self.upper)
+
+    @property
+    def mean(self) -> Array:  # type: ignore[override]
+        return quadrature.moments(self)[0]
+
+    @property
+    def std(self) -> Array:  # type: ignore[override]
+        return quadrature.moments(self)[1]
+
+    @property
+    def support(self) -> tuple[Array, Array]:
+        low, high = self.base.support
+        return (
+            jnp.where(self.lower <= low, low, self.lower),
+            jnp.where(self.upper >= high, high, self.upper),
+        )
+
+    @property
+    def array_shape(self) -> tuple[int, ...]:
+        return np.broadcast_shapes(self.base.array_shape, self.lower.shape, self.upper.shape)
+
+    def spread(self, shape: tuple[int, ...]) -> Self:
+        bounds = (jnp.broadcast_to(bound, shape) for bound in (self.lower, self.upper))
+        parts = (self.base.spread(shape), *bounds)
+        return eqx.tree_at(lambda law: (law.base, law.lower, law.upper), self, parts)
+
+    @property
+    def _bound_scores(self) -> Array:
+        bounds = [jnp.broadcast_to(bound, self.array_shape) for bound in (self.lower, self.upper)]
+        return jnp.clip(score_of(self.base, jnp.stack(bounds)), -_FAR, _FAR)
+
+    def value_at(self, score: Array) -> Array:
+        low, high = self._bound_scores
+        below, above = log_cdf(score), log_cdf(-score)
+        base_score = score_of_tails(
+            jnp.logaddexp(log_cdf(low) + above, log_cdf(high) + below),
+            jnp.logaddexp(log_cdf(-low) + above, log_cdf(-high) + below),
+        )
+        return jnp.clip(self.base.value_at(base_score), self.lower, self.upper)
+
+    def score_at(self, inside: Array) -> Array:
+        low, high = self._bound_scores
+        base_score, kept = jnp.clip(self.base.score_at(inside), low, high), log_between(low, high)
+        return score_of_tails(
+            log_between(low, base_score) - kept, log_between(base_score, high) - kept
+        )
