@@ -50,6 +50,10 @@ class Distribution(eqx.Module):
         """The same law, with every parameter broadcast to `shape`."""
         return jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, shape), self)
 
+    def for_sampling(self) -> "Distribution":
+        """The same law, or one within about 1e-7 of it whose `value_at` is far faster."""
+        return self
+
     def from_normal(self, score: ArrayLike) -> Array:
         """The value that is as probable as `score` is for a standard normal variable."""
         return _apply(_from_normal, self, as_floats(score, "score"))

@@ -8,8 +8,7 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxrel.core.errors import InputError
-from jaxrel.probability import log_concave
-from jaxrel.probability.distribution import Distribution
+from jaxrel.probability.kernel_law import KernelLaw
 from jaxrel.probability.log_concave import SMALLEST_SHAPE, BetaKernel, GammaKernel
 from jaxrel.probability.parameters import Parameters, checked
 
@@ -20,7 +19,7 @@ def _usable_shape(given: Parameters, shape: Array, name: str) -> Array:
     return checked(shape, lambda x: (x >= least) & (x < np.inf), f"{given.family}: {name}", rule)
 
 
-class Gamma(Distribution):
+class Gamma(KernelLaw):
     """By `mean` with `std` or `cov`, or by `shape` and `scale`. `lower` is 0 by default."""
 
     shape: Array
@@ -58,16 +57,18 @@ class Gamma(Distribution):
     def support(self) -> tuple[Array, float]:
         return self.lower, np.inf
 
-    def value_at(self, score: Array) -> Array:
-        z = log_concave.quantile(GammaKernel(self.shape), score)
+    @property
+    def kernel(self) -> GammaKernel:
+        return GammaKernel(self.shape)
+
+    def from_kernel(self, z: Array) -> Array:
         return self.lower + self.shape * self.scale * jnp.exp(z)
 
-    def score_at(self, inside: Array) -> Array:
-        z = jnp.log((inside - self.lower) / (self.shape * self.scale))
-        return log_concave.score(GammaKernel(self.shape), z)
+    def to_kernel(self, inside: Array) -> Array:
+        return jnp.log((inside - self.lower) / (self.shape * self.scale))
 
 
-class Beta(Distribution):
+class Beta(KernelLaw):
     """By `mean` with `std` or `cov`, or by the shapes `a` and `b`. It lies between `lower` and
     `upper`, which are 0 and 1 by default."""
 
@@ -113,17 +114,20 @@ class Beta(Distribution):
     def support(self) -> tuple[Array, Array]:
         return self.lower, self.upper
 
-    def value_at(self, score: Array) -> Array:
-        logit = log_concave.quantile(BetaKernel(self.a, self.b), score) + jnp.log(self.a / self.b)
+    @property
+    def kernel(self) -> BetaKernel:
+        return BetaKernel(self.a, self.b)
+
+    def from_kernel(self, z: Array) -> Array:
+        logit = z + jnp.log(self.a / self.b)
         gap = (self.upper - self.lower) * jax.nn.sigmoid(jnp.where(logit < 0, logit, -logit))
         return jnp.where(logit < 0, self.lower + gap, self.upper - gap)
 
-    def score_at(self, inside: Array) -> Array:
-        z = jnp.log((inside - self.lower) / self.a) - jnp.log((self.upper - inside) / self.b)
-        return log_concave.score(BetaKernel(self.a, self.b), z)
+    def to_kernel(self, inside: Array) -> Array:
+        return jnp.log((inside - self.lower) / self.a) - jnp.log((self.upper - inside) / self.b)
 
 
-class StudentT(Distribution):
+class StudentT(KernelLaw):
     """With `df` degrees of freedom: by `location` and `scale`, or, where `df` is above 2, by
     `mean` with `std` or `cov`."""
 
@@ -161,14 +165,13 @@ class StudentT(Distribution):
         return jnp.where(self.df > 2, self.scale * jax.lax.rsqrt(1 - 2 / self.df), jnp.inf)
 
     @property
-    def _kernel(self) -> BetaKernel:
+    def kernel(self) -> BetaKernel:
         """`t = sqrt(df) sinh(z / 2)`, for the logit `z` of a symmetric beta variable."""
         return BetaKernel(self.df / 2, self.df / 2)
 
-    def value_at(self, score: Array) -> Array:
-        z = log_concave.quantile(self._kernel, score)
+    def from_kernel(self, z: Array) -> Array:
         return self.location + self.scale * jnp.sqrt(self.df) * jnp.sinh(z / 2)
 
-    def score_at(self, inside: Array) -> Array:
+    def to_kernel(self, inside: Array) -> Array:
         reduced = (inside - self.location) / (self.scale * jnp.sqrt(self.df))
-        return log_concave.score(self._kernel, 2 * jnp.arcsinh(reduced))
+        return 2 * jnp.arcsinh(reduced)

@@ -41,6 +41,11 @@ class Joint(eqx.Module):
         sizes = [math.prod(shape) for shape in self.shapes.values()]
         return np.flatnonzero(np.repeat([name in self.correlated for name in self.shapes], sizes))
 
+    def for_sampling(self) -> "Joint":
+        """The same law, with each marginal as its `for_sampling` gives it."""
+        marginals = {name: law.for_sampling() for name, law in self.marginals.items()}
+        return Joint(marginals, self.correlated, self.factor)
+
     def by_name(self, vector: Vector) -> dict[str, Array]:
         shapes = self.shapes
         pieces = jnp.split(vector, list(accumulate(map(math.prod, shapes.values())))[:-1])

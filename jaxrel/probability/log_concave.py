@@ -23,12 +23,16 @@ SMALLEST_SHAPE = 0.01
 
 # The double-exponential rule t = exp(x - exp(-x)), for the half line.
 _STEP = 0.14
-_GRID = _STEP * np.arange(-24, 48)
+_GRID = _STEP * np.arange(-24, 61)
 _NODES = np.exp(_GRID - np.exp(-_GRID))
 _WEIGHTS = _STEP * _NODES * (1 + np.exp(-_GRID))
 
 
 class Kernel(eqx.Module):
+    @property
+    def array_shape(self) -> tuple[int, ...]:
+        return np.broadcast_shapes(*(leaf.shape for leaf in jax.tree.leaves(self)))
+
     @abstractmethod
     def log_density(self, z: Array) -> Array:
         """Concave, and 0 at the mode, `z = 0`."""
@@ -36,6 +40,10 @@ class Kernel(eqx.Module):
     @abstractmethod
     def guess(self, score: Array) -> Array:
         """Roughly the quantile."""
+
+    @abstractmethod
+    def far_slope(self, side: Array) -> Array:
+        """How fast the log density falls in the end, on the left (-1) or on the right (1)."""
 
 
 class GammaKernel(Kernel):
@@ -50,6 +58,9 @@ class GammaKernel(Kernel):
     def guess(self, score: Array) -> Array:
         return _gamma_guess(score * jax.lax.rsqrt(self.shape))
 
+    def far_slope(self, side: Array) -> Array:
+        return jnp.where(side < 0, self.shape, jnp.inf)
+
 
 class BetaKernel(Kernel):
     """`z = logit(x) - ln(a / b)`."""
@@ -58,13 +69,20 @@ class BetaKernel(Kernel):
     b: Array
 
     def log_density(self, z: Array) -> Array:
-        total = self.a + self.b
-        own, inward = jnp.where(z < 0, self.a, self.b), jnp.where(z < 0, z, -z)
-        return own * inward - total * jnp.log1p(own / total * jnp.expm1(inward))
+        # Written about the smaller shape, since about the larger its two terms would cancel.
+        mirrored, total = self.a > self.b, self.a + self.b
+        small, z = jnp.where(mirrored, self.b, self.a), jnp.where(mirrored, -z, z)
+        # `ln(1 + share expm1(z))`, with the part of `z` that could overflow taken outside.
+        beyond, share = jnp.where(z > 20, z - 20, 0.0), small / total
+        inner = share * jnp.expm1(jnp.where(z > 20, 20.0, z)) + (1 - share) * jnp.expm1(-beyond)
+        return small * z - total * (jnp.log1p(inner) + beyond)
 
     def guess(self, score: Array) -> Array:
         reach = score * jnp.sqrt(self.a * self.b / (self.a + self.b))
         return _gamma_guess(reach / self.a) - _gamma_guess(-reach / self.b)
+
+    def far_slope(self, side: Array) -> Array:
+        return jnp.where(side < 0, self.a, self.b)
 
 
 def _gamma_guess(w: Array) -> Array:
@@ -72,22 +90,33 @@ def _gamma_guess(w: Array) -> Array:
     return jnp.where(w > 0, jnp.log1p(w + w**2 / 2), w - w**2 * (1 - w) / (6 - 2 * w))
 
 
-def _log_outer_mass(kernel: Kernel, z: Array, outward: Array | float) -> Array:
-    """The log of the density's integral from `z` on, away from the mode."""
+def _rule(kernel: Kernel, z: Array, outward: Array) -> tuple[Array, Array]:
+    """Distances from `z`, and their weights, on a new first axis.
+
+    A steep tail falls as `exp(-exp(z))`, which a logarithm turns into the plain exponential that
+    the rule is made for. A shallow tail is one already, and takes the linear term.
+    """
 
     def slope(at: Array) -> Array:
-        return jax.jvp(jax.lax.stop_gradient(kernel).log_density, (at,), (jnp.ones_like(at),))[1]
+        return jax.jvp(kernel.log_density, (at,), (jnp.ones_like(at),))[1]
 
-    first, second = jax.jvp(slope, (jax.lax.stop_gradient(z),), (jnp.ones_like(z),))
-    width = 1 / (jnp.abs(first) + jnp.sqrt(jnp.abs(second)))
-    nodes, weights = (jnp.asarray(a).reshape(-1, *[1] * z.ndim) for a in (_NODES, _WEIGHTS))
+    first, second = jax.jvp(slope, (z,), (jnp.ones_like(z),))
+    width = 1 / jnp.maximum(jnp.abs(first) + jnp.sqrt(jnp.abs(second)), 1.0)
+    t, weights = (width * jnp.asarray(a).reshape(-1, *[1] * z.ndim) for a in (_NODES, _WEIGHTS))
+    linear = 1 / (1 + kernel.far_slope(outward) ** 2)
+    return jnp.log1p(t) + linear * t, weights * (1 / (1 + t) + linear)
+
+
+def _log_outer_mass(kernel: Kernel, z: Array, outward: Array) -> Array:
+    """The log of the density's integral from `z` on, away from the mode."""
+    offsets, weights = _rule(*jax.lax.stop_gradient((kernel, z)), outward)
     start = kernel.log_density(z)
-    drops = jnp.minimum(kernel.log_density(z + outward * width * nodes) - start, 1.0)
-    return start + jnp.log(width * jnp.sum(weights * jnp.exp(drops), axis=0))
+    drops = jnp.minimum(kernel.log_density(z + outward * offsets) - start, 1.0)
+    return start + jnp.log(jnp.sum(weights * jnp.exp(drops), axis=0))
 
 
 def _log_total(kernel: Kernel) -> Array:
-    shape = np.broadcast_shapes(*(leaf.shape for leaf in jax.tree.leaves(kernel)))
+    shape = kernel.array_shape
     sides = jnp.array([-1.0, 1.0]).reshape(2, *[1] * len(shape))
     return jnp.logaddexp(*_log_outer_mass(kernel, jnp.zeros((2, *shape)), sides))
 

@@ -64,6 +64,9 @@ class Truncated(Distribution):
         parts = (self.base.spread(shape), *bounds)
         return eqx.tree_at(lambda law: (law.base, law.lower, law.upper), self, parts)
 
+    def for_sampling(self) -> Self:
+        return eqx.tree_at(lambda law: law.base, self, self.base.for_sampling())
+
     @property
     def _bound_scores(self) -> Array:
         bounds = [jnp.broadcast_to(bound, self.array_shape) for bound in (self.lower, self.upper)]
