@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxrel.core.arrays import as_floats, is_traced, require
+from jaxrel.core.arrays import as_floats, epsilon, finite, is_traced, require
 from jaxrel.core.errors import InputError, located, unknown
 from jaxrel.probability import nataf
 from jaxrel.probability.correlation import check_correlation, split_covariance
@@ -47,8 +47,8 @@ class Dependence(eqx.Module):
         heavy = np.isnan(np.asarray(series)).any(axis=0)
         if heavy.any():
             return (
-                f"the variance of {owners[heavy][0]} is infinite, or lies too far out in its tail, "
-                "for it to have a Pearson correlation."
+                f"the variance of {owners[heavy][0]} is infinite, or lies too far out in its tail "
+                "or across too sharp a gap, for it to be given a Pearson correlation."
             )
         scores = np.asarray(nataf.score_correlation(series, self.pearson))
         if np.isnan(scores).any():
@@ -66,6 +66,9 @@ class Dependence(eqx.Module):
 
 @jax.jit
 def _factor(laws: list[Distribution], pearson: nataf.Matrix) -> nataf.Matrix:
+    # A traced matrix has passed no check.
+    unit_diagonal = jnp.abs(jnp.diagonal(pearson) - 1).max() <= epsilon() ** 0.5
+    pearson = pearson + jnp.where(unit_diagonal, 0.0, jnp.nan)
     if not all(isinstance(law, Normal) for law in laws):
         pearson = nataf.score_correlation(nataf.hermite_series(laws), pearson)
     return nataf.semidefinite_factor(pearson)
@@ -92,13 +95,16 @@ def from_covariance(
     shapes = {name: np.shape(mean) for name, mean in means.items()}
     names, matrix = _named_matrix(covariance, shapes, "covariance")
     std, correlation = split_covariance(matrix, "covariance")
+    if is_traced(std):
+        sound = jnp.where(jnp.outer(std, std) > 0, True, matrix == 0).all()
+        std = jnp.where(sound, std, jnp.nan)
     rows, unit = _rows(names, shapes), Normal(0.0, 1.0)
     # Set as leaves, since the constructor refuses a variable with no scatter.
     laws: dict[str, Distribution] = {
         name: eqx.tree_at(
             lambda law: (law.mean, law.std),
             unit,
-            (as_floats(means[name], name), std[rows[name]].reshape(shapes[name])),
+            (finite(means[name], name), std[rows[name]].reshape(shapes[name])),
         )
         for name in names
     }
@@ -156,12 +162,19 @@ def _block(value: Any, first: str, second: str, shape: tuple[int, int]) -> Any:
     return library.asarray(value).reshape(shape)
 
 
+def _names(given: Any) -> list[str]:
+    """The names in a list, an array or a data frame's index; none if it is anything else."""
+    names = given.tolist() if hasattr(given, "tolist") and not is_traced(given) else given
+    usable = isinstance(names, list | tuple) and all(isinstance(name, str) for name in names)
+    return [str(name) for name in names] if usable else []
+
+
 def _named_matrix(given: Any, shapes: Shapes, what: str) -> tuple[tuple[str, ...], Array]:
     """The names in sorted order, and the matrix rearranged to match."""
     if hasattr(given, "columns") and set(given.columns) == set(given.index):
         given = (list(given.columns), given.loc[given.columns])
-    names = given[0] if isinstance(given, tuple | list) and len(given) == 2 else None
-    if not isinstance(names, list | tuple) or not names or not all(type(n) is str for n in names):
+    names = _names(given[0]) if isinstance(given, tuple | list) and len(given) == 2 else []
+    if not names:
         raise InputError(
             f'{what} must come with its names, as (["R", "S"], matrix) or as a data frame, since '
             "the variables have no order."

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable
 from functools import partial
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import equinox as eqx
 import jax
@@ -22,8 +22,18 @@ class Distribution(eqx.Module):
     Every method broadcasts, and works under `jit`, `vmap` and `grad`.
     """
 
-    mean: eqx.AbstractVar[Array]
-    std: eqx.AbstractVar[Array]
+    # Type checkers would take abstract variables for arguments of every constructor.
+    if TYPE_CHECKING:
+
+        @property
+        def mean(self) -> Array: ...
+
+        @property
+        def std(self) -> Array: ...
+
+    else:
+        mean: eqx.AbstractVar[Array]
+        std: eqx.AbstractVar[Array]
 
     @abstractmethod
     def value_at(self, score: Array) -> Array:

@@ -32,15 +32,15 @@ class Empirical(Distribution):
         if not values.ndim or values.shape[-1] < 2:
             raise InputError(f"Empirical: give at least two samples; got shape {values.shape}.")
         name = "Empirical: the range of the samples"
-        checked(jnp.ptp(values, axis=-1), lambda r: r > 0, name, "positive")
-        self.samples = jnp.sort(values, axis=-1)
+        span = checked(jnp.ptp(values, axis=-1), lambda r: (r > 0) & (r < np.inf), name, "positive")
+        self.samples = jnp.where(jnp.isnan(span)[..., None], jnp.nan, jnp.sort(values, axis=-1))
 
     @property
-    def mean(self) -> Array:  # type: ignore[override]
+    def mean(self) -> Array:
         return quadrature.moments(self)[0]
 
     @property
-    def std(self) -> Array:  # type: ignore[override]
+    def std(self) -> Array:
         return quadrature.moments(self)[1]
 
     @property

@@ -1,7 +1,10 @@
-"""The laws that are a power or a logarithm of an exponential variable."""
+"""The laws that are a power or a logarithm of an exponential variable.
+
+Each family names its constructor for type checkers, which would make one from its fields.
+"""
 
 import math
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -41,11 +44,11 @@ class _PowerOfExponential(Distribution):
         return self._weibull_scale * _unit_mean(self.side * self._inverse_shape)
 
     @property
-    def mean(self) -> Array:  # type: ignore[override]
+    def mean(self) -> Array:
         return self.lower + self._height
 
     @property
-    def std(self) -> Array:  # type: ignore[override]
+    def std(self) -> Array:
         cov = weibull_cov if self.side > 0 else frechet_cov
         return self._height * cov(self._inverse_shape)
 
@@ -98,12 +101,18 @@ class Weibull(_FreeShape):
     """`F = 1 - exp(-((x - lower) / scale)^shape)`. By `mean` with `std` or `cov`, or by `shape`
     and `scale`. `lower` is the threshold of the three-parameter law, and 0 by default."""
 
+    if TYPE_CHECKING:
+        __init__ = _FreeShape.__init__
+
 
 class Frechet(_FreeShape):
     """`F = exp(-((x - lower) / scale)^-shape)`. By `mean` with `std` or `cov`, or by `shape` and
     `scale`. `lower` is 0 by default."""
 
     side = -1
+
+    if TYPE_CHECKING:
+        __init__ = _FreeShape.__init__
 
 
 class _FixedShape(_PowerOfExponential):
@@ -139,6 +148,9 @@ class Exponential(_FixedShape):
 
     unit_moments = (1.0, 1.0)
 
+    if TYPE_CHECKING:
+        __init__ = _FixedShape.__init__
+
     @property
     def _inverse_shape(self) -> Array:
         return jnp.ones(())
@@ -148,6 +160,9 @@ class Rayleigh(_FixedShape):
     """`F = 1 - exp(-((x - lower) / scale)^2 / 2)`. Its parameters are given as `Exponential`'s."""
 
     unit_moments = (math.sqrt(math.pi / 2), math.sqrt(2 - math.pi / 2))
+
+    if TYPE_CHECKING:
+        __init__ = _FixedShape.__init__
 
     @property
     def _inverse_shape(self) -> Array:
@@ -183,11 +198,11 @@ class _LogOfExponential(Distribution):
             self.location = centre + self.side * np.euler_gamma * self.scale
 
     @property
-    def mean(self) -> Array:  # type: ignore[override]
+    def mean(self) -> Array:
         return self.location - self.side * np.euler_gamma * self.scale
 
     @property
-    def std(self) -> Array:  # type: ignore[override]
+    def std(self) -> Array:
         return _GUMBEL_STD * self.scale
 
     def value_at(self, score: Array) -> Array:
@@ -204,8 +219,14 @@ class Gumbel(_LogOfExponential):
 
     side = -1
 
+    if TYPE_CHECKING:
+        __init__ = _LogOfExponential.__init__
+
 
 class GumbelMin(_LogOfExponential):
     """Smallest values: `F = 1 - exp(-exp((x - location) / scale))`. Given as `Gumbel` is."""
 
     side = 1
+
+    if TYPE_CHECKING:
+        __init__ = _LogOfExponential.__init__

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxrel.core.arrays import require
 from jaxrel.core.errors import InputError, unknown
 from jaxrel.probability.distribution import Distribution
 from jaxrel.probability.extreme_value import (
@@ -64,4 +65,5 @@ def as_distribution(value: Any) -> Distribution | None:
     names = [*(value.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
     parameters = {"loc": 0.0, "scale": 1.0} | dict(zip(names, value.args, strict=False))
     arrays = {name: np.asarray(given, float) for name, given in (parameters | value.kwds).items()}
+    require(arrays["scale"], lambda x: x > 0, f"scipy.stats.{value.dist.name}: scale", "positive")
     return _FAMILIES[value.dist.name](**arrays)

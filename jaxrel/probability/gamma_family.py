@@ -46,11 +46,11 @@ class Gamma(KernelLaw):
         self.shape = _usable_shape(given, shape, "shape")
 
     @property
-    def mean(self) -> Array:  # type: ignore[override]
+    def mean(self) -> Array:
         return self.lower + self.shape * self.scale
 
     @property
-    def std(self) -> Array:  # type: ignore[override]
+    def std(self) -> Array:
         return jnp.sqrt(self.shape) * self.scale
 
     @property
@@ -102,11 +102,11 @@ class Beta(KernelLaw):
         self.a, self.b = _usable_shape(given, a, "a"), _usable_shape(given, b, "b")
 
     @property
-    def mean(self) -> Array:  # type: ignore[override]
+    def mean(self) -> Array:
         return self.lower + (self.upper - self.lower) * self.a / (self.a + self.b)
 
     @property
-    def std(self) -> Array:  # type: ignore[override]
+    def std(self) -> Array:
         total = self.a + self.b
         return (self.upper - self.lower) * jnp.sqrt(self.a * self.b / (total + 1)) / total
 
@@ -157,11 +157,11 @@ class StudentT(KernelLaw):
             self.scale = scatter * jnp.sqrt(1 - 2 / self.df)
 
     @property
-    def mean(self) -> Array:  # type: ignore[override]
+    def mean(self) -> Array:
         return jnp.where(self.df > 1, self.location, jnp.nan)
 
     @property
-    def std(self) -> Array:  # type: ignore[override]
+    def std(self) -> Array:
         return jnp.where(self.df > 2, self.scale * jax.lax.rsqrt(1 - 2 / self.df), jnp.inf)
 
     @property

@@ -56,11 +56,11 @@ class Tabulated(Distribution):
     cubics: Float[Array, "*variable piece 4"]
 
     @property
-    def mean(self) -> Array:  # type: ignore[override]
+    def mean(self) -> Array:
         return self.law.mean
 
     @property
-    def std(self) -> Array:  # type: ignore[override]
+    def std(self) -> Array:
         return self.law.std
 
     @property

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxrel.core.arrays import HIGHEST, epsilon
+from jaxrel.core.arrays import HIGHEST, epsilon, safe_sqrt
 from jaxrel.probability.distribution import Distribution
 from jaxrel.probability.quadrature import SCORES, WEIGHTS, values_on_grid
 
@@ -16,6 +16,7 @@ Matrix = Float[Array, "variable variable"]
 Series = Float[Array, "term variable"]
 
 _TERMS = 48
+_MOST_MISSED = 0.04
 
 
 @cache
@@ -28,14 +29,16 @@ def _weighted_hermite() -> np.ndarray:
 
 
 def hermite_series(laws: Sequence[Distribution]) -> Series:
-    """Each standardised variable as a series in its score. It is NaN for a variable whose tail
-    is so heavy that the series misses over 0.5 % of its standard deviation."""
+    """Each standardised variable as a series in its score. One more term holds the variance
+    that the others miss, and the series is NaN where that is too much to place."""
     values = jnp.concatenate([values_on_grid(law).reshape(-1, len(SCORES)) for law in laws])
     std = jnp.concatenate([jnp.broadcast_to(law.std, law.array_shape).ravel() for law in laws])
     centred = values - values[:, len(SCORES) // 2, None]
     series = jnp.matmul(_weighted_hermite(), centred.T, precision=HIGHEST)
-    held = jnp.linalg.norm(series, axis=0)
-    return series / jnp.where(held > 0.995 * std, held, jnp.nan)
+    series = series / std
+    missed = 1 - jnp.sum(series**2, axis=0)
+    series = jnp.vstack([series, safe_sqrt(jnp.where(missed > 100 * epsilon(), missed, 0.0))])
+    return series / jnp.where(missed < _MOST_MISSED, jnp.linalg.norm(series, axis=0), jnp.nan)
 
 
 def pearson(series: Series, scores: Matrix | float) -> Matrix:
@@ -63,7 +66,9 @@ def score_correlation(series: Series, target: Matrix) -> Matrix:
     near = jax.lax.fori_loop(0, 24, bisect, jnp.zeros_like(target))
     # Each Newton step doubles the orders of derivative that are right.
     root = jax.lax.fori_loop(0, 3, newton, near)
-    root = jnp.where(jnp.abs(root) <= 1 + _slack(), root, jnp.nan)
+    # With no root to find, Newton's method can stray back into range.
+    solved = jnp.abs(pearson(fixed_series, jax.lax.stop_gradient(root)) - fixed_target) <= _slack()
+    root = jnp.where(solved & (jnp.abs(root) <= 1 + _slack()), root, jnp.nan)
     return jnp.where(jnp.eye(len(target), dtype=bool), 1.0, root)
 
 

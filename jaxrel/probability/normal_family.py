@@ -61,11 +61,11 @@ class Lognormal(Distribution):
             self.log_mean = jnp.log(height) - self.log_std**2 / 2
 
     @property
-    def mean(self) -> Array:  # type: ignore[override]
+    def mean(self) -> Array:
         return self.lower + jnp.exp(self.log_mean + self.log_std**2 / 2)
 
     @property
-    def std(self) -> Array:  # type: ignore[override]
+    def std(self) -> Array:
         return jnp.exp(self.log_mean + self.log_std**2 / 2) * lognormal_cov(self.log_std)
 
     @property
@@ -103,11 +103,11 @@ class Uniform(Distribution):
             self.lower, self.upper = centre - reach, centre + reach
 
     @property
-    def mean(self) -> Array:  # type: ignore[override]
+    def mean(self) -> Array:
         return (self.lower + self.upper) / 2
 
     @property
-    def std(self) -> Array:  # type: ignore[override]
+    def std(self) -> Array:
         return (self.upper - self.lower) / math.sqrt(12)
 
     @property

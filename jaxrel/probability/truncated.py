@@ -40,11 +40,11 @@ class Truncated(Distribution):
         self.upper = jnp.where(jnp.isnan(width), jnp.nan, self.upper)
 
     @property
-    def mean(self) -> Array:  # type: ignore[override]
+    def mean(self) -> Array:
         return quadrature.moments(self)[0]
 
     @property
-    def std(self) -> Array:  # type: ignore[override]
+    def std(self) -> Array:
         return quadrature.moments(self)[1]
 
     @property

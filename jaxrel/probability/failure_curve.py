@@ -1,0 +1,98 @@
+"""The probability that one variable is at most another, by an integral along their failure curve.
+
+In the plane of the two normal scores the curve `resistance = load` only ever rises. In axes turned
+by 45 degrees it is therefore a graph `across(along)` with a slope from -1 to 1, whatever the laws
+and however unequal their scatters, and `pf` is the integral of `phi(along) Phi(-across)`.
+"""
+
+import math
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxrel.probability.distribution import Distribution
+from jaxrel.probability.normal_score import log_cdf, log_pdf
+
+Pair = tuple[Distribution, Distribution]
+Nodes = Float[Array, " node"]
+
+# A normal tail underflows short of this score.
+_REACH = 40.0
+_SURVEY = np.arange(-_REACH, _REACH + 1)
+# The integral is taken where the integrand's logarithm is within this of its peak.
+_DEPTH = 32.0
+_NODES = 384
+_BISECTIONS = 24
+
+
+def probability_of_failure(resistance: Distribution, load: Distribution) -> Array:
+    """`P(resistance <= load)`, for two independent scalar variables."""
+    pair = resistance.for_sampling(), load.for_sampling()
+    start, end = _window(jax.lax.stop_gradient(pair))
+    terms = jnp.exp(_log_integrand(pair, jnp.linspace(start, end, _NODES)))
+    pf = terms.sum() * (end - start) / (_NODES - 1)
+    # Where two supports touch, rounding would make the far tails meet.
+    apart = resistance.support[0] >= load.support[1]
+    return jnp.where((apart | (pf > 1)) & ~jnp.isnan(pf), jnp.where(apart, 0.0, 1.0), pf)
+
+
+def _window(pair: Pair) -> tuple[Array, Array]:
+    along = jnp.asarray(_SURVEY)
+    heights = _log_integrand(pair, along)
+    slight = heights < heights.max() - _DEPTH
+    return jnp.where(slight, _REACH, along).min() - 1, jnp.where(slight, -_REACH, along).max() + 1
+
+
+def _log_integrand(pair: Pair, along: Nodes) -> Nodes:
+    return log_pdf(along) + log_cdf(-_across(pair, along))
+
+
+def _values(pair: Pair, along: Nodes, across: Nodes) -> tuple[Nodes, Nodes]:
+    half = math.sqrt(0.5)
+    return pair[0].value_at(half * (along - across)), pair[1].value_at(half * (along + across))
+
+
+def _overload(pair: Pair, along: Nodes, across: Nodes) -> Nodes:
+    """The load less the resistance, which rises with `across`. Two like infinities give 0."""
+    resistance, load = _values(pair, along, across)
+    return jnp.where(jnp.isinf(load) & (load == resistance), 0.0, load - resistance)
+
+
+@jax.custom_jvp
+def _across(pair: Pair, along: Nodes) -> Nodes:
+    """Where failure starts, by bisection and then one secant step."""
+
+    def halve(_: int, state: tuple) -> tuple:
+        low, width, below, above = state
+        middle = low + width / 2
+        overload = _overload(pair, along, middle)
+        safe = overload < 0
+        ends = jnp.where(safe, overload, below), jnp.where(safe, above, overload)
+        return jnp.where(safe, middle, low), width / 2, *ends
+
+    endless = jnp.full_like(along, jnp.inf)
+    start = jnp.full_like(along, -_REACH), 2 * _REACH, -endless, endless
+    low, width, below, above = jax.lax.fori_loop(0, _BISECTIONS, halve, start)
+    # A NaN from either law ends up in `above`, and must reach the result.
+    unbracketed = jnp.isinf(below) & ~jnp.isnan(above)
+    return low + width * jnp.where(unbracketed, 0.0, below / (below - above))
+
+
+def _slope(pair: Pair, along: Nodes, across: Nodes) -> Nodes:
+    return jax.jvp(lambda at: _overload(pair, along, at), (across,), (jnp.ones_like(across),))[1]
+
+
+@_across.defjvp
+def _across_derivative(primals: Any, tangents: Any) -> tuple[Nodes, Nodes]:
+    pair, along = primals
+    across = _across(pair, along)
+    size = _slope(*jax.lax.stop_gradient((pair, along, across)))
+    # The rest have no weight, and would put NaN into the derivative.
+    live = (jnp.abs(across) < _REACH - 1) & (size > jnp.finfo(size.dtype).tiny) & (size < jnp.inf)
+    along, at = jnp.where(live, along, 0.0), jnp.where(live, across, 0.0)
+    unit = jnp.where(live, 1 / size, 0.0)
+    push = jax.jvp(lambda p, a: _overload(p, a, at), (pair, along), tangents)[1]
+    return across, -unit * push / jnp.where(live, unit * _slope(pair, along, at), 1.0)
