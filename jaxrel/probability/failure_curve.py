@@ -14,7 +14,9 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxrel.probability.distribution import Distribution
+from jaxrel.probability.empirical import Empirical
 from jaxrel.probability.normal_score import log_cdf, log_pdf
+from jaxrel.probability.truncated import Truncated
 
 Pair = tuple[Distribution, Distribution]
 Nodes = Float[Array, " node"]
@@ -24,7 +26,8 @@ _REACH = 40.0
 _SURVEY = np.arange(-_REACH, _REACH + 1)
 # The integral is taken where the integrand's logarithm is within this of its peak.
 _DEPTH = 32.0
-_NODES = 384
+# The trapezoidal rule converges exponentially on a smooth curve, but only to second order on kinks.
+_NODES, _NODES_WITH_KINKS = 384, 4096
 _BISECTIONS = 24
 
 
@@ -32,11 +35,16 @@ def probability_of_failure(resistance: Distribution, load: Distribution) -> Arra
     """`P(resistance <= load)`, for two independent scalar variables."""
     pair = resistance.for_sampling(), load.for_sampling()
     start, end = _window(jax.lax.stop_gradient(pair))
-    terms = jnp.exp(_log_integrand(pair, jnp.linspace(start, end, _NODES)))
-    pf = terms.sum() * (end - start) / (_NODES - 1)
+    count = _NODES_WITH_KINKS if any(map(_has_kinks, pair)) else _NODES
+    terms = jnp.exp(_log_integrand(pair, jnp.linspace(start, end, count)))
+    pf = terms.sum() * (end - start) / (count - 1)
     # Where two supports touch, rounding would make the far tails meet.
     apart = resistance.support[0] >= load.support[1]
     return jnp.where((apart | (pf > 1)) & ~jnp.isnan(pf), jnp.where(apart, 0.0, 1.0), pf)
+
+
+def _has_kinks(law: Distribution) -> bool:
+    return _has_kinks(law.base) if isinstance(law, Truncated) else isinstance(law, Empirical)
 
 
 def _window(pair: Pair) -> tuple[Array, Array]:

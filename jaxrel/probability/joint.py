@@ -60,7 +60,8 @@ class Joint(eqx.Module):
         return u.at[rows].set(jnp.matmul(self.factor, u[rows], precision=HIGHEST))
 
     def values(self, scores: Vector) -> dict[str, Array]:
-        named, values = self.by_name(scores), {}
+        named = self.by_name(scores)
+        values: dict[str, Array] = {}
         for names in self._families():
             if len(names) < _WORTH_STACKING:
                 values |= {name: self.marginals[name].value_at(named[name]) for name in names}
