@@ -25,7 +25,12 @@ if TYPE_CHECKING:
     from jaxrel.probability.gamma_family import Beta, Gamma, StudentT
     from jaxrel.probability.normal_family import Lognormal, Normal, Uniform
     from jaxrel.probability.truncated import Truncated
+    from jaxrel.reliability.first_order import form
+    from jaxrel.reliability.inverse import inverse_form
+    from jaxrel.reliability.results import FormResult, InverseFormResult, SormResult
+    from jaxrel.reliability.second_order import sorm
     from jaxrel.reliability.status import Status
+    from jaxrel.reliability.system import System
     from jaxrel.shock.analysis import shock_reliability
     from jaxrel.shock.demand import ModalEnergies
     from jaxrel.shock.index import EnergyIndex, energy_index
@@ -47,12 +52,14 @@ __all__ = [
     "Empirical",
     "EnergyIndex",
     "Exponential",
+    "FormResult",
     "Frechet",
     "Gamma",
     "GravityCase",
     "Gumbel",
     "GumbelMin",
     "InputError",
+    "InverseFormResult",
     "Lognormal",
     "ModalEnergies",
     "ModalModel",
@@ -61,17 +68,21 @@ __all__ = [
     "Record",
     "ReliabilityWarning",
     "ShockResult",
+    "SormResult",
     "Spectrum",
     "SrsTable",
     "Status",
     "Strength",
     "StudentT",
     "StudyResult",
+    "System",
     "Truncated",
     "Uniform",
     "Weibull",
     "decayed_sines",
     "energy_index",
+    "form",
+    "inverse_form",
     "octave_frequencies",
     "pulse",
     "read_gravity_case",
@@ -80,6 +91,7 @@ __all__ = [
     "read_srs",
     "run_study",
     "shock_reliability",
+    "sorm",
     "spring_chain",
     "srs",
 ]
@@ -101,7 +113,12 @@ _HOMES = {
     "probability.gamma_family": ["Beta", "Gamma", "StudentT"],
     "probability.normal_family": ["Lognormal", "Normal", "Uniform"],
     "probability.truncated": ["Truncated"],
+    "reliability.first_order": ["form"],
+    "reliability.inverse": ["inverse_form"],
+    "reliability.results": ["FormResult", "InverseFormResult", "SormResult"],
+    "reliability.second_order": ["sorm"],
     "reliability.status": ["Status"],
+    "reliability.system": ["System"],
     "shock.analysis": ["shock_reliability"],
     "shock.demand": ["ModalEnergies"],
     "shock.index": ["EnergyIndex", "energy_index"],

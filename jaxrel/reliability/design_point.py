@@ -6,42 +6,45 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxrel.core.tangents import jvp_by_perturbed, shield
 from jaxrel.reliability.problem import DesignPoint, Problem, Vector
 from jaxrel.reliability.search import guarded_search
 from jaxrel.reliability.status import has_index
 
 
-@jax.custom_jvp
 def find_design_point(problem: Problem, start: Vector) -> DesignPoint:
     """The design point that the guarded search reaches from the weights `start`.
 
-    Derivatives come from the conditions that hold at the answer, never from the iterations.
     A lane that failed passes no NaN back to the parameters that it shares with others.
     """
-    return guarded_search(problem, start)
+    found = guarded_search(*jax.lax.stop_gradient((problem, start)))
+    return with_derivatives(shield(problem, has_index(found.status)), found)
 
 
-@find_design_point.defjvp
+@jax.custom_jvp
+def with_derivatives(problem: Problem, found: DesignPoint) -> DesignPoint:
+    """`found`, with derivatives from the conditions that hold there, never from the iterations."""
+    return found
+
+
 def _implicit_derivative(primals: Any, tangents: Any) -> tuple[DesignPoint, DesignPoint]:
-    problem, start = primals
     # The rule calls the function that it defines, so differentiating the rule is right too.
-    found = find_design_point(problem, start)
-    change = jax.tree.map(
-        lambda t: t if t.dtype == jax.dtypes.float0 else jnp.where(has_index(found.status), t, 0),
-        tangents[0],
-    )
+    problem, found = primals[0], with_derivatives(*primals)
 
     def conditions(problem: Problem, direction: Vector, beta: jax.Array) -> tuple[Vector, Any]:
         plane = problem.tangent_plane(-beta * direction)
         return plane.normal, plane.beta
 
     # The plane's distance is stationary at the answer: the index alone needs no linear solve.
-    _, (turn, beta_change) = jax.jvp(
-        lambda p: conditions(p, found.direction, found.beta), (problem,), (change,)
+    turn, beta_change = jvp_by_perturbed(
+        lambda p: conditions(p, found.direction, found.beta), problem, tangents[0]
     )
     _, turn_with_beta = jax.jvp(
         lambda b: conditions(problem, found.direction, b)[0], (found.beta,), (beta_change,)
     )
     feedback = jax.jacfwd(lambda d: conditions(problem, d, found.beta)[0])(found.direction)
-    direction_change = jnp.linalg.solve(jnp.eye(start.size) - feedback, turn + turn_with_beta)
+    direction_change = jnp.linalg.solve(jnp.eye(turn.size) - feedback, turn + turn_with_beta)
     return found, DesignPoint(beta_change, direction_change, np.zeros((), jax.dtypes.float0))  # type: ignore[arg-type]
+
+
+with_derivatives.defjvp(_implicit_derivative, symbolic_zeros=True)

@@ -5,7 +5,6 @@ shrinking. `guarded_search` takes Newton steps under a line search. A batch runs
 lane and the second on the lanes that are left, so that one hard lane does not slow the rest.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -13,7 +12,8 @@ import jax.numpy as jnp
 from jaxtyping import Array
 
 from jaxrel.core.arrays import epsilon
-from jaxrel.reliability.problem import DesignPoint, Metric, Plane, Problem, Scalar, Vector
+from jaxrel.reliability.curvature import conjugate_gradients, distance_curvature, within_plane
+from jaxrel.reliability.problem import DesignPoint, Plane, Problem, Scalar, Vector
 from jaxrel.reliability.status import Status, first_status, has_index
 
 _SLOWEST_CONTRACTION = 0.6
@@ -28,12 +28,12 @@ class _PlainState(NamedTuple):
     previous_step: Scalar
 
 
-def plain_search(problem: Problem, start: Vector) -> DesignPoint:
+def plain_search(problem: Problem, start: Vector, tolerance: float = 1e-4) -> DesignPoint:
     """Hasofer-Lind steps for as long as they shrink fast.
 
     The index's error is of second order in the last step, and the direction's is below it.
     """
-    tolerance = max(1e-4, 3 * epsilon() ** 0.5)
+    tolerance = max(tolerance, 3 * epsilon() ** 0.5)
 
     def advance(weights: Vector, distance: Scalar, previous_step: Scalar) -> _PlainState:
         plane = problem.tangent_plane(weights)
@@ -56,7 +56,7 @@ def plain_search(problem: Problem, start: Vector) -> DesignPoint:
     last = jax.lax.while_loop(promising, repeat, first)
     found = settled(last) & jnp.isfinite(last.beta) & (last.beta != 0)
     status = first_status((found, Status.CONVERGED), otherwise=Status.STALLED)
-    return _answer(last.beta, last.weights * (-1 / last.beta), status)
+    return answer(last.beta, last.weights * (-1 / last.beta), status)
 
 
 class Descent(NamedTuple):
@@ -108,55 +108,23 @@ def judge(problem: Problem, state: Descent) -> DesignPoint:
         (state.stalled, Status.STALLED),
         otherwise=Status.STEP_LIMIT,
     )
-    return _answer(plane.beta, plane.normal, status)
+    return answer(plane.beta, plane.normal, status)
 
 
-def _answer(beta: Scalar, direction: Vector, status: Array) -> DesignPoint:
+def answer(beta: Scalar, direction: Vector, status: Array) -> DesignPoint:
     unless_failed = jnp.where(has_index(status), 1.0, jnp.nan)
     return DesignPoint(beta * unless_failed, direction * unless_failed, status)
 
 
 def _newton_step(problem: Problem, weights: Vector, plane: Plane) -> Vector:
     """A step to the tangent plane, plus one within it that allows for the surface's curvature."""
-    normal = plane.normal
-    _, hessian = jax.linearize(jax.grad(problem.limit_state), problem.metric.point(weights))
-    multiplier = -problem.metric.inner(weights, normal) / plane.slope
-
-    def within_plane(vector: Vector) -> Vector:
-        return vector - problem.metric.inner(vector, normal) * normal
-
-    def curvature(vector: Vector) -> Vector:
-        return within_plane(vector + multiplier * hessian(problem.metric.point(vector)))
-
     # In a batch, lanes that have converged step too, and must not iterate on their round-off.
     noise = epsilon() ** 1.5 * problem.metric.inner(weights, weights)
-    sideways = _conjugate_gradients(problem.metric, curvature, -within_plane(weights), noise)
-    return sideways - plane.value / plane.slope * normal
-
-
-def _conjugate_gradients(
-    metric: Metric, apply: Callable[[Vector], Vector], target: Vector, noise: Scalar
-) -> Vector:
-    """Solve `apply(x) = target` roughly, and stop at the first direction that curves downward."""
-    initial = metric.inner(target, target)
-
-    def unfinished(state: tuple) -> Array:
-        *_, squared, count = state
-        return (squared > 1e-6 * jnp.abs(initial) + noise) & (count < min(target.size, 30))
-
-    def advance(state: tuple) -> tuple:
-        solution, residual, direction, squared, count = state
-        image = apply(direction)
-        length = squared / metric.inner(direction, image)
-        convex = (length > 0) & jnp.isfinite(length)
-        # With no curvature to go by, the first direction as it stands is the Hasofer-Lind step.
-        solution += jnp.where(convex, length, count == 0) * direction
-        residual -= length * image
-        remaining = jnp.where(convex, metric.inner(residual, residual), 0.0)
-        return solution, residual, residual + remaining / squared * direction, remaining, count + 1
-
-    first = (jnp.zeros_like(target), target, target, initial, jnp.array(0))
-    return jax.lax.while_loop(unfinished, advance, first)[0]
+    target = -within_plane(problem.metric, plane, weights)
+    enough = 1e-6 * jnp.abs(problem.metric.inner(target, target)) + noise
+    curvature = distance_curvature(problem, weights, plane)
+    sideways = conjugate_gradients(problem.metric, curvature, target, enough).solution
+    return sideways - plane.value / plane.slope * plane.normal
 
 
 def _line_search(

@@ -1,4 +1,4 @@
-"""How the search for a design point ended. Failure is data: one status for each problem."""
+"""How a search or a sampler ended. Failure is data: one status for each problem."""
 
 from enum import IntEnum
 from typing import Any
@@ -12,16 +12,25 @@ from jaxrel.core.errors import Note
 
 
 class Status(IntEnum):
-    """The values in a result's `.status`. Those below 10 come with an index, the rest with NaN."""
+    """The values in a result's `.status`. Those below 10 have converged. A search that has not
+    gives NaN; a sampler that has not, from 20 on, still gives its best figure and interval."""
 
     CONVERGED = 0
     CERTAIN = 1
     UNPROVEN = 2
+    CORNER = 3
     STEP_LIMIT = 10
     STALLED = 11
     FLAT = 12
     NOT_FINITE = 13
     FAR_SIDE = 14
+    SADDLE = 15
+    NOT_NEAREST = 16
+    OUT_OF_REACH = 17
+    NAN_SAMPLES = 20
+    NO_FAILURE = 21
+    IMPRECISE = 22
+    DISAGREED = 23
 
     @property
     def message(self) -> str:
@@ -34,17 +43,27 @@ class Status(IntEnum):
 
 
 _MESSAGES = {
-    Status.CONVERGED: "the design point was found",
+    Status.CONVERGED: "the answer was found",
     Status.CERTAIN: "no scatter can change the outcome, so the index is infinite",
     Status.UNPROVEN: (
         "the mean point fails, and the nearest safe point found is not proven to be the nearest "
         "of all, so the true index may be less negative"
     ),
+    Status.CORNER: "the design point was found, at a corner of the failure surface",
     Status.STEP_LIMIT: "the search ran out of steps; check that the limit state is smooth",
-    Status.STALLED: "no step made progress; check that failure is possible and has no corner",
+    Status.STALLED: "no step made progress; check that failure is possible and has no jump",
     Status.FLAT: "the limit state has no slope at the search's point, so it gives no direction",
     Status.NOT_FINITE: "the limit state is NaN or infinite at the start; check the inputs for NaN",
     Status.FAR_SIDE: "the search ended on the far side of the surface; start it elsewhere",
+    Status.SADDLE: "the search ended at a saddle, where the distance is not least",
+    Status.NOT_NEAREST: (
+        "the surface comes nearer than any design point found; check that it has no jump"
+    ),
+    Status.OUT_OF_REACH: "no value of the constant gave the target index; try another start",
+    Status.NAN_SAMPLES: "the limit state was NaN at some samples, which count as failures",
+    Status.NO_FAILURE: "no sample failed, so the probability given is an upper bound",
+    Status.IMPRECISE: "the evaluations ran out before the target precision was reached",
+    Status.DISAGREED: "two methods disagree, and the larger probability is given",
 }
 
 
@@ -70,7 +89,9 @@ def status_notes(status: Int[Array, " lane"], lanes: str) -> list[Note]:
     codes = np.asarray(status)
     if codes.max() < Status.UNPROVEN:
         return []
-    values, counts = np.unique(codes[codes >= Status.UNPROVEN], return_counts=True)
+    values, counts = np.unique(
+        codes[(codes == Status.UNPROVEN) | ~has_index(codes)], return_counts=True
+    )
     lines = {
         Status(value): f"{count} of {codes.size} {lanes}: {Status(value).message}."
         for value, count in zip(values, counts, strict=True)

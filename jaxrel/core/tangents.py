@@ -1,0 +1,44 @@
+"""Tools for custom derivative rules."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+from jax.custom_derivatives import SymbolicZero
+from jaxtyping import Array
+
+Tree = TypeVar("Tree")
+
+
+def jvp_by_perturbed(function: Callable[[Tree], Any], tree: Tree, tangents: Any) -> Any:
+    """The change in `function`, differentiated by no leaf whose tangent is a symbolic zero.
+
+    Such a derivative may be NaN, as that of `x**c` by `c` is at a negative `x`, or may not exist.
+    """
+    leaves, structure = jax.tree.flatten(tree)
+    moving = {row: t for row, t in enumerate(jax.tree.leaves(tangents)) if _moves(t)}
+
+    def of_moving(values: dict[int, Array]) -> Any:
+        return function(structure.unflatten([values.get(n, leaf) for n, leaf in enumerate(leaves)]))
+
+    return jax.jvp(of_moving, ({row: leaves[row] for row in moving},), (moving,))[1]
+
+
+@jax.custom_jvp
+def shield(tree: Any, sound: Array) -> Any:
+    """`tree`, with no derivative unless `sound`: a failed lane passes no NaN back to the others."""
+    return tree
+
+
+def _shield_derivative(primals: Any, tangents: Any) -> tuple[Any, Any]:
+    sound = primals[1]
+    changes = jax.tree.map(lambda t: jnp.where(sound, t, 0) if _moves(t) else t, tangents[0])
+    return shield(*primals), changes
+
+
+shield.defjvp(_shield_derivative, symbolic_zeros=True)
+
+
+def _moves(tangent: Any) -> bool:
+    return not isinstance(tangent, SymbolicZero) and tangent.dtype != jax.dtypes.float0

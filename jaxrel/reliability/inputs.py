@@ -1,0 +1,184 @@
+"""A limit state with its variables, constants and batch, as problems in standard normal space."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from jaxrel.core.errors import InputError
+from jaxrel.probability.dependence import Dependence, from_correlation, from_covariance
+from jaxrel.probability.distribution import Distribution
+from jaxrel.probability.joint import Joint
+from jaxrel.reliability.entries import entries_of, lanes_of
+from jaxrel.reliability.problem import Vector
+from jaxrel.reliability.system import System
+from jaxrel.reliability.tracing import Traced, margins, names_taken, refuse_spare_names, trace
+
+LimitState = Callable[..., Any] | System
+
+# Floats in the widest array of one chunk. More would fall out of a CPU's cache.
+_CHUNK_FLOATS = 2**15
+
+
+class Model(eqx.Module):
+    """The limit state as a function of independent standard normal variables."""
+
+    function: Traced
+    joint: Joint
+    constants: dict[str, Any]
+
+    def __call__(self, u: Vector) -> Array:
+        return self.function(self.values(u) | self.constants)
+
+    def values(self, u: Vector) -> dict[str, Array]:
+        return self.joint.values(self.joint.scores(u))
+
+    def for_sampling(self) -> "Model":
+        return replace(self, joint=self.joint.for_sampling())
+
+    def chunk(self, floats: int = _CHUNK_FLOATS) -> int:
+        """How many evaluations to make at once."""
+        on_cpu = jax.default_backend() == "cpu"
+        width = max(self.function.program.width, self.joint.size)
+        return max(4, floats * (1 if on_cpu else 128) // width)
+
+
+class Problems(eqx.Module):
+    """What all problems share, and in `lanes` what each has of its own on a leading axis."""
+
+    function: Traced
+    shared: dict[str, Any]
+    lanes: dict[str, Any]
+    dependence: Dependence | None
+    factor: Array | None
+
+    @property
+    def count(self) -> int | None:
+        """None where there is no batch."""
+        return len(jax.tree.leaves(self.lanes)[0]) if self.lanes else None
+
+    def model(self, lane: dict[str, Any]) -> Model:
+        entries = self.shared | lane
+        laws = {name: law for name, law in entries.items() if isinstance(law, Distribution)}
+        joint = Joint(laws) if self.dependence is None else self.dependence.joint(laws, self.factor)
+        return Model(self.function, joint, {n: v for n, v in entries.items() if n not in laws})
+
+    def without_lanes(self) -> "Problems":
+        return replace(self, lanes={})
+
+    def outline(self) -> Model:
+        """One problem with shapes in place of numbers."""
+        entries = self.shared | _one_lane(self.lanes)
+        laws = {name: law for name, law in entries.items() if isinstance(law, Distribution)}
+        model = Model(self.function, Joint(laws), {n: entries[n] for n in entries.keys() - laws})
+        return jax.tree.map(_outline, model)
+
+
+def gather(
+    limit_state: LimitState,
+    variables: Mapping[str, Any],
+    correlation: Any = None,
+    covariance: Any = None,
+    batch: Mapping[str, Any] | None = None,
+) -> Problems:
+    """Check a call's inputs, and trace its limit state."""
+    shared = entries_of(variables, "variables")
+    lanes = {} if batch is None else lanes_of(batch, "batch")
+    for name in shared.keys() & lanes.keys():
+        raise InputError(f"{name} is in both variables and batch; give it once.")
+    dependence = _dependence(shared, lanes, correlation, covariance)
+    entries = shared | _one_lane(lanes)
+    if not any(isinstance(entry, Distribution) for entry in entries.values()):
+        raise InputError(
+            "no variable is random. Give at least one a distribution, such as Normal(10, 2)."
+        )
+    alike = dependence is not None and not lanes.keys() & dependence.names
+    factor = dependence.checked_factor(shared) if dependence is not None and alike else None
+    function = _trace_by_keyword(limit_state, entries)
+    return Problems(function, eqx.filter(shared, eqx.is_array), lanes, dependence, factor)
+
+
+def _trace_by_keyword(limit_state: LimitState, entries: dict[str, Any]) -> Traced:
+    if isinstance(limit_state, System):
+        refuse_spare_names(entries, limit_state.names_taken(entries))
+    else:
+        refuse_spare_names(entries, names_taken(limit_state, entries, "the limit state"))
+    examples = {
+        name: jax.ShapeDtypeStruct(entry.array_shape, jnp.result_type(float))
+        if isinstance(entry, Distribution)
+        else entry
+        for name, entry in entries.items()
+    }
+    numbers, rest = eqx.partition(
+        examples, lambda leaf: eqx.is_array(leaf) or isinstance(leaf, jax.ShapeDtypeStruct)
+    )
+
+    def call(values: dict[str, Any]) -> Array:
+        return margins(limit_state(**eqx.combine(values, rest)), "the limit state")
+
+    return trace(call, jax.tree.map(_outline, numbers))
+
+
+def _outline(leaf: Any) -> jax.ShapeDtypeStruct:
+    return jax.ShapeDtypeStruct(np.shape(leaf), jnp.result_type(leaf))
+
+
+def _one_lane(lanes: dict[str, Any]) -> dict[str, Any]:
+    return jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape[1:], leaf.dtype), lanes)
+
+
+def _dependence(
+    shared: dict[str, Any], lanes: dict[str, Any], correlation: Any, covariance: Any
+) -> Dependence | None:
+    """A covariance turns the means that it names, in `shared`, into normal variables."""
+    if covariance is None:
+        entries = (shared | _one_lane(lanes)).items()
+        shapes = {name: law.array_shape for name, law in entries if isinstance(law, Distribution)}
+        return None if correlation is None else from_correlation(correlation, shapes)
+    if correlation is not None:
+        raise InputError("give correlation or covariance, but not both.")
+    means = {name: v for name, v in shared.items() if eqx.is_array_like(v)}
+    try:
+        laws, dependence = from_covariance(covariance, means)
+    except InputError as error:
+        hint = " A covariance names plain numbers in variables, which are the means."
+        raise InputError(f"{error}{hint * ('unknown variable' in str(error))}") from None
+    shared |= laws
+    return dependence
+
+
+def derivative_fault(problems: Problems) -> str | None:
+    """Why JAX cannot differentiate the limit state twice by its variables, if it cannot."""
+    leaves, structure = jax.tree.flatten(problems.outline())
+    return _derivative_fault(structure, tuple(leaves))
+
+
+@lru_cache(maxsize=256)
+def _derivative_fault(structure: Any, leaves: tuple) -> str | None:
+    model = jax.tree.unflatten(structure, leaves)
+    shapes = model.joint.shapes
+
+    def curvature(function: Traced, constants: dict[str, Any]) -> Any:
+        values = {name: jnp.zeros(shape) for name, shape in shapes.items()}
+        return jax.jvp(jax.grad(lambda v: function(v | constants).sum()), (values,), (values,))
+
+    try:
+        jax.eval_shape(curvature, model.function, model.constants)
+    except (NotImplementedError, TypeError, ValueError) as error:
+        return str(error).splitlines()[0].rstrip(".")
+    return None
+
+
+def require_derivatives(problems: Problems) -> None:
+    fault = derivative_fault(problems)
+    if fault is not None:
+        raise InputError(
+            f"JAX cannot give the limit state's first and second derivatives, which a design point "
+            f"needs: {fault}. failure_probability works without them."
+        )

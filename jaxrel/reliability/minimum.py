@@ -1,0 +1,74 @@
+"""Checks that a design point is a minimum of the distance, and a search that leaves a saddle."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from jaxrel.core.arrays import epsilon
+from jaxrel.reliability.curvature import conjugate_gradients, distance_curvature, within_plane
+from jaxrel.reliability.problem import DesignPoint, Plane, Problem, Vector
+from jaxrel.reliability.rays import axes, crossed, scattered
+from jaxrel.reliability.search import answer, descend, judge, plain_search
+from jaxrel.reliability.status import Status, first_status, has_index
+
+_MOST_ESCAPES = 4
+
+
+def near_origin(size: int) -> Vector:
+    """The usual start. It is off the origin, where a tie of two branches has a false slope."""
+    return jnp.asarray(epsilon() ** 0.5 * scattered(size)[0], float)
+
+
+def downhill(problem: Problem, point: Vector, plane: Plane) -> tuple[Array, Vector]:
+    """Whether the surface comes nearer the origin beside a stationary point, and which way."""
+    curvature = distance_curvature(problem, point, plane)
+    probe = within_plane(problem.metric, plane, jnp.asarray(scattered(point.size)[2], float))
+    # The shift keeps a sphere about the origin, which is level, from passing for a saddle.
+    shift = max(1e-4, 100 * epsilon())
+    last = conjugate_gradients(
+        problem.metric, lambda v: curvature(v) + shift * v, probe, 1e3 * epsilon()
+    )
+    return last.squared < 0, last.direction / problem.metric.length(last.direction)
+
+
+def local_search(problem: Problem, start: Vector) -> tuple[DesignPoint, Vector]:
+    """The guarded search, begun again beside each saddle that it ends on. Also its last point."""
+
+    def attempt(state: tuple) -> tuple:
+        descent = descend(problem, state[1])
+        found = judge(problem, descent)
+        saddle, way = downhill(problem, descent.weights, descent.plane)
+        saddle &= has_index(found.status)
+        status = first_status((saddle, Status.SADDLE), otherwise=found.status)
+        point = descent.weights + jnp.where(saddle, 0.2 * jnp.abs(found.beta) * way, 0.0)
+        return answer(found.beta, found.direction, status), point, state[2] + 1
+
+    first = DesignPoint(jnp.zeros(()), start, jnp.int32(Status.SADDLE)), start, 0
+    return jax.lax.while_loop(
+        lambda state: (state[0].status == int(Status.SADDLE)) & (state[2] < _MOST_ESCAPES),
+        attempt,
+        first,
+    )[:2]
+
+
+def quick_search(problem: Problem, size: int) -> DesignPoint:
+    """The plain search, for the many problems that need no more."""
+    found = plain_search(problem, near_origin(size), tolerance=1e-5)
+    plane = problem.tangent_plane(found.weights)
+    saddle, _ = downhill(problem, found.weights, plane)
+    status = first_status(
+        (~has_index(found.status), found.status), (saddle, Status.SADDLE), otherwise=found.status
+    )
+    return answer(plane.beta, plane.normal, status)
+
+
+def screened(problem: Problem, found: DesignPoint) -> DesignPoint:
+    """`found`, unless the surface is crossed nearer: on the way to it, opposite it or on an axis."""
+    size = found.direction.size
+    reach = 0.999 * jnp.abs(found.beta)
+    along = jnp.array([0.0, 0.5, -0.999])[:, None] * found.weights
+    probes = jnp.concatenate([along, reach * np.asarray(axes(size), found.direction.dtype)])
+    nearer = crossed(jax.vmap(problem.limit_state)(probes), found.beta).any() & (reach > 0)
+    status = first_status((nearer, Status.NOT_NEAREST), otherwise=found.status)
+    return answer(found.beta, found.direction, status)
