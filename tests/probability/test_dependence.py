@@ -118,6 +118,7 @@ def test_a_correlation_out_of_two_laws_reach_is_named_with_their_range():
         between(lognormal(1), lognormal(1), -0.6)
 
 
+@pytest.mark.slow
 def test_no_correlation_out_of_reach_is_taken():
     def factor(cov, pearson):
         laws = dict.fromkeys("ab", lognormal(cov))

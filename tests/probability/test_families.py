@@ -39,9 +39,9 @@ def slow(frozen):
         stats.invweibull(4, 0, 2),
         stats.weibull_min(c=10, scale=500),
         stats.gamma(4, scale=3),
-        stats.chi2(7),
-        stats.beta(200, b=500, scale=3),
-        stats.t(30, 1, 2),
+        slow(stats.chi2(7)),
+        slow(stats.beta(200, b=500, scale=3)),
+        slow(stats.t(30, 1, 2)),
         slow(stats.truncnorm(-1, 2, 1, 3)),
         slow(stats.truncexpon(3, 1, 2)),
         slow(stats.truncweibull_min(2, 0.5, 2, 1, 3)),
@@ -150,6 +150,7 @@ def test_array_parameters_broadcast_and_draw_independently():
     assert np.abs(np.corrcoef(ranks.T) - np.eye(6)).max() < 4 / np.sqrt(4000)
 
 
+@pytest.mark.slow
 def test_an_empirical_law_passes_through_its_samples():
     samples = stats.gamma(3).rvs((2, 20), random_state=0)
     ranks, law = (np.arange(20)[:, None] + 0.5) / 20, rel.Empirical(samples)

@@ -55,6 +55,7 @@ def test_a_table_follows_the_exact_quantile(make):
     assert (np.abs(table - exact) <= 2e-7 * np.abs(exact) + 1e-300).all()
 
 
+@pytest.mark.slow
 def test_a_spread_table_maps_over_its_first_axis():
     table = rel.Gamma(shape=[1, 2], scale=1).for_sampling().spread((3, 2))
     scores = np.linspace(-2, 3, 6).reshape(3, 2)
