@@ -23,14 +23,20 @@ if TYPE_CHECKING:
         Weibull,
     )
     from jaxrel.probability.gamma_family import Beta, Gamma, StudentT
+    from jaxrel.probability.interference import Interference, interference
     from jaxrel.probability.normal_family import Lognormal, Normal, Uniform
     from jaxrel.probability.truncated import Truncated
+    from jaxrel.reliability.cornell import cornell_index
+    from jaxrel.reliability.ditlevsen import ditlevsen_bounds
     from jaxrel.reliability.first_order import form
     from jaxrel.reliability.inverse import inverse_form
     from jaxrel.reliability.results import FormResult, InverseFormResult, SormResult
+    from jaxrel.reliability.sampling.probability import failure_probability
+    from jaxrel.reliability.sampling.result import ProbabilityResult
     from jaxrel.reliability.second_order import sorm
     from jaxrel.reliability.status import Status
     from jaxrel.reliability.system import System
+    from jaxrel.reliability.system_analysis import SystemResult, system_reliability
     from jaxrel.shock.analysis import shock_reliability
     from jaxrel.shock.demand import ModalEnergies
     from jaxrel.shock.index import EnergyIndex, energy_index
@@ -59,11 +65,13 @@ __all__ = [
     "Gumbel",
     "GumbelMin",
     "InputError",
+    "Interference",
     "InverseFormResult",
     "Lognormal",
     "ModalEnergies",
     "ModalModel",
     "Normal",
+    "ProbabilityResult",
     "Rayleigh",
     "Record",
     "ReliabilityWarning",
@@ -76,12 +84,17 @@ __all__ = [
     "StudentT",
     "StudyResult",
     "System",
+    "SystemResult",
     "Truncated",
     "Uniform",
     "Weibull",
+    "cornell_index",
     "decayed_sines",
+    "ditlevsen_bounds",
     "energy_index",
+    "failure_probability",
     "form",
+    "interference",
     "inverse_form",
     "octave_frequencies",
     "pulse",
@@ -94,6 +107,7 @@ __all__ = [
     "sorm",
     "spring_chain",
     "srs",
+    "system_reliability",
 ]
 
 _HOMES = {
@@ -111,14 +125,20 @@ _HOMES = {
         "Weibull",
     ],
     "probability.gamma_family": ["Beta", "Gamma", "StudentT"],
+    "probability.interference": ["Interference", "interference"],
     "probability.normal_family": ["Lognormal", "Normal", "Uniform"],
     "probability.truncated": ["Truncated"],
+    "reliability.cornell": ["cornell_index"],
+    "reliability.ditlevsen": ["ditlevsen_bounds"],
     "reliability.first_order": ["form"],
     "reliability.inverse": ["inverse_form"],
     "reliability.results": ["FormResult", "InverseFormResult", "SormResult"],
+    "reliability.sampling.probability": ["failure_probability"],
+    "reliability.sampling.result": ["ProbabilityResult"],
     "reliability.second_order": ["sorm"],
     "reliability.status": ["Status"],
     "reliability.system": ["System"],
+    "reliability.system_analysis": ["SystemResult", "system_reliability"],
     "shock.analysis": ["shock_reliability"],
     "shock.demand": ["ModalEnergies"],
     "shock.index": ["EnergyIndex", "energy_index"],

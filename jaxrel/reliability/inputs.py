@@ -24,6 +24,8 @@ LimitState = Callable[..., Any] | System
 
 # Floats in the widest array of one chunk. More would fall out of a CPU's cache.
 _CHUNK_FLOATS = 2**15
+# No argument can have this name.
+_PLACE = "the component's place"
 
 
 class Model(eqx.Module):
@@ -100,15 +102,27 @@ def gather(
         )
     alike = dependence is not None and not lanes.keys() & dependence.names
     factor = dependence.checked_factor(shared) if dependence is not None and alike else None
-    function = _trace_by_keyword(limit_state, entries)
-    return Problems(function, eqx.filter(shared, eqx.is_array), lanes, dependence, factor)
-
-
-def _trace_by_keyword(limit_state: LimitState, entries: dict[str, Any]) -> Traced:
     if isinstance(limit_state, System):
         refuse_spare_names(entries, limit_state.names_taken(entries))
     else:
         refuse_spare_names(entries, names_taken(limit_state, entries, "the limit state"))
+    function = _trace(lambda values: margins(limit_state(**values), "the limit state"), entries)
+    return Problems(function, eqx.filter(shared, eqx.is_array), lanes, dependence, factor)
+
+
+def by_component(system: System, whole: Problems, variables: Mapping[str, Any]) -> Problems:
+    """A batch of a system's components, from the problem of the whole system."""
+    entries = entries_of(variables, "variables") | whole.model({}).joint.marginals
+    each = _trace(lambda values: system.margins(**values), entries)
+    lanes = {_PLACE: jnp.arange(each.program.jaxpr.outvars[0].aval.size)}
+
+    def margin(values: dict[str, Any]) -> Array:
+        return system.margin_of(values.pop(_PLACE), values)
+
+    return replace(whole, function=_trace(margin, entries | _one_lane(lanes)), lanes=lanes)
+
+
+def _trace(function: Callable[[dict[str, Any]], Array], entries: dict[str, Any]) -> Traced:
     examples = {
         name: jax.ShapeDtypeStruct(entry.array_shape, jnp.result_type(float))
         if isinstance(entry, Distribution)
@@ -118,11 +132,8 @@ def _trace_by_keyword(limit_state: LimitState, entries: dict[str, Any]) -> Trace
     numbers, rest = eqx.partition(
         examples, lambda leaf: eqx.is_array(leaf) or isinstance(leaf, jax.ShapeDtypeStruct)
     )
-
-    def call(values: dict[str, Any]) -> Array:
-        return margins(limit_state(**eqx.combine(values, rest)), "the limit state")
-
-    return trace(call, jax.tree.map(_outline, numbers))
+    outline = jax.tree.map(_outline, numbers)
+    return trace(lambda values: function(eqx.combine(values, rest)), outline)
 
 
 def _outline(leaf: Any) -> jax.ShapeDtypeStruct:

@@ -64,7 +64,7 @@ def quick_search(problem: Problem, size: int) -> DesignPoint:
 
 
 def screened(problem: Problem, found: DesignPoint) -> DesignPoint:
-    """`found`, unless the surface is crossed nearer: on the way to it, opposite it or on an axis."""
+    """`found`, unless the surface is crossed nearer: on the way, opposite it or on an axis."""
     size = found.direction.size
     reach = 0.999 * jnp.abs(found.beta)
     along = jnp.array([0.0, 0.5, -0.999])[:, None] * found.weights

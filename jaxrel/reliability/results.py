@@ -1,6 +1,5 @@
 """What the design-point methods return."""
 
-
 import equinox as eqx
 import jax
 import numpy as np

@@ -1,0 +1,53 @@
+"""`cornell_index`: the mean-value first-order second-moment index."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax.flatten_util import ravel_pytree
+from jaxtyping import Array
+
+from jaxrel.core.arrays import HIGHEST
+from jaxrel.core.chunks import map_chunks
+from jaxrel.reliability.inputs import LimitState, Problems, gather, require_derivatives
+
+
+def cornell_index(
+    limit_state: LimitState,
+    variables: Mapping[str, Any],
+    *,
+    correlation: Any = None,
+    covariance: Any = None,
+    batch: Mapping[str, Any] | None = None,
+) -> Array:
+    """The margin at the means over its standard deviation, with the margin linearised there.
+
+    It uses only means and covariances, and changes with the way that a limit state is written;
+    `form`, whose arguments it takes, does not. Works under `jit`, `vmap` and `grad`.
+    """
+    problems = gather(limit_state, variables, correlation, covariance, batch)
+    require_derivatives(problems)
+    return _indices(problems)
+
+
+@jax.jit
+def _indices(problems: Problems) -> Array:
+    if problems.count is None:
+        return _index(problems, {})
+    return map_chunks(
+        lambda lane: _index(problems, lane), problems.lanes, problems.outline().chunk()
+    )
+
+
+def _index(problems: Problems, lane: dict[str, Any]) -> Array:
+    model = problems.model(lane)
+    laws = model.joint.marginals
+    means = {name: jnp.broadcast_to(law.mean, law.array_shape) for name, law in laws.items()}
+    margin, slopes = jax.value_and_grad(lambda x: model.function(x | model.constants))(means)
+    terms, _ = ravel_pytree({name: slopes[name] * law.std for name, law in laws.items()})
+    coupled = terms
+    if problems.dependence is not None:
+        rows, pearson = model.joint.correlated_rows, problems.dependence.pearson
+        coupled = terms.at[rows].set(jnp.matmul(pearson, terms[rows], precision=HIGHEST))
+    return margin / jnp.sqrt(jnp.sum(terms * coupled))

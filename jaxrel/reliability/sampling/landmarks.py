@@ -1,0 +1,66 @@
+"""Where failure is likely, for the samplers that aim at it."""
+
+from typing import NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import Array
+
+from jaxrel.reliability.inputs import Model, Problems, derivative_fault
+from jaxrel.reliability.multistart import STARTS
+from jaxrel.reliability.rays import Crossings, scan_rays, spread_out
+from jaxrel.reliability.solve import solve
+from jaxrel.reliability.status import has_index
+
+_CROSSINGS = 24
+
+
+class Landmarks(NamedTuple):
+    """Points in standard normal space, a row each, nearest first."""
+
+    design_points: np.ndarray
+    crossings: np.ndarray
+
+    @property
+    def points(self) -> np.ndarray:
+        return self.design_points if len(self.design_points) else self.crossings
+
+    def including(self, design_points: np.ndarray | None) -> "Landmarks":
+        if design_points is None:
+            return self
+        points = np.concatenate([self.design_points, design_points])
+        return Landmarks(points[np.argsort(np.linalg.norm(points, axis=1))], self.crossings)
+
+
+def find_landmarks(problems: Problems, starts: int | None) -> Landmarks:
+    """There are none where the origin fails. Without derivatives there are only crossings."""
+    model = problems.model({})
+    none = np.zeros((0, model.joint.size))
+    if not _at_origin(model) > 0:
+        return Landmarks(none, none)
+    if derivative_fault(problems) is not None:
+        return Landmarks(none, _nearest(_scan(model)))
+    solution = solve(problems, starts or STARTS)
+    found = jax.device_get(solution.found if solution.survey is None else solution.survey.points)
+    points = np.atleast_2d(-found.beta[..., None] * found.direction)
+    crossings = none if solution.survey is None else _nearest(solution.survey.crossings)
+    return Landmarks(points[np.atleast_1d(has_index(found.status))], crossings)
+
+
+@jax.jit
+def _at_origin(model: Model) -> Array:
+    return model(jax.numpy.zeros(model.joint.size))
+
+
+@jax.jit
+def _scan(model: Model) -> Crossings:
+    return scan_rays(model.for_sampling(), model.joint.size, model.chunk())
+
+
+def _nearest(crossings: Crossings) -> np.ndarray:
+    rows, exists = jax.device_get(_spread_out(crossings, _CROSSINGS))
+    direction, distance, _ = jax.device_get(crossings)
+    return direction[rows[exists]] * distance[rows[exists], None]
+
+
+_spread_out = jax.jit(spread_out, static_argnums=1)

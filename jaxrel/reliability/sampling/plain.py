@@ -1,0 +1,92 @@
+"""Monte Carlo and Latin hypercube sampling."""
+
+import math
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.scipy.special import ndtri
+from jaxtyping import Array, Float
+
+from jaxrel.core.arrays import epsilon
+from jaxrel.core.chunks import map_chunks
+from jaxrel.reliability.inputs import Model
+from jaxrel.reliability.sampling.estimate import Sampler, Tally, Units, by_blocks
+
+Points = Float[Array, "sample variable"]
+
+REPLICATES = 20
+# A compiled call counts in 32 bits, and cannot be interrupted.
+_LONGEST_CALL = 2**22
+
+
+def block_size(model: Model, most: int) -> int:
+    """How many points to hold at once."""
+    return int(np.clip(2**21 // model.joint.size, 4, most))
+
+
+def evaluate(model: Model, points: Points) -> Array:
+    return map_chunks(model, points, model.chunk())
+
+
+def outcomes(values: Array) -> Array:
+    """On a new last axis, failure with NaN taken as safe and failure with NaN taken as failed."""
+    return jnp.stack([values <= 0, ~(values > 0)], axis=-1)
+
+
+def failed_distance(points: Points, values: Array) -> Array:
+    return jnp.where(values <= 0, jnp.linalg.norm(points, axis=-1), jnp.inf)
+
+
+def monte_carlo(model: Model) -> Sampler:
+    def draw(key: Array, count: int) -> Tally:
+        sure, possible = 0, 0
+        for start in range(0, count, _LONGEST_CALL):
+            counts = np.asarray(
+                _count_failures(
+                    model, key, start // _LONGEST_CALL, min(count - start, _LONGEST_CALL)
+                )
+            )
+            sure, possible = sure + int(counts[0]), possible + int(counts[1])
+        norms = math.sqrt(sure), math.sqrt(possible)
+        return Tally(count, (sure, possible), norms, possible, possible - sure, count, count)
+
+    return Sampler("monte-carlo", draw, cost=1, least=2000, counting=True)
+
+
+@jax.jit
+def _count_failures(model: Model, key: Array, call: int, count: int) -> Array:
+    width, key = model.chunk(), jax.random.fold_in(key, call)
+
+    def add_block(number: Array, counts: Array) -> Array:
+        points = jax.random.normal(jax.random.fold_in(key, number), (model.joint.size, width))
+        wanted = number * width + jnp.arange(width) < count
+        failed = outcomes(jax.vmap(model, in_axes=1)(points)) & wanted[:, None]
+        return counts + failed.sum(axis=0, dtype=jnp.int32)
+
+    return jax.lax.fori_loop(0, (count + width - 1) // width, add_block, jnp.zeros(2, jnp.int32))
+
+
+def latin_hypercube(model: Model, samples: int) -> Sampler:
+    """Independent hypercubes, whose scatter gives the error. At least 20 fit in `samples`."""
+    width = block_size(model, min(1000, samples // REPLICATES))
+    draw = by_blocks(partial(_hypercube, model, width))
+    return Sampler("latin-hypercube", draw, width, REPLICATES, True, resolution=1 / width)
+
+
+@partial(jax.jit, static_argnums=1)
+def _hypercube(model: Model, width: int, key: Array) -> Units:
+    shuffling, placing = jax.random.split(key)
+    rows = jnp.broadcast_to(jnp.arange(width), (model.joint.size, width))
+    cells = jax.random.permutation(shuffling, rows, axis=1, independent=True).T
+    within = jax.random.uniform(placing, cells.shape, minval=epsilon())
+    # Each half is measured from its own end, so that both tails keep their digits.
+    upper = 2 * cells >= width
+    scores = ndtri((jnp.where(upper, width - 1 - cells, cells) + within) / width)
+    points = jnp.where(upper, -scores, scores)
+    values = evaluate(model, points)
+    failed, nearest = outcomes(values), failed_distance(points, values).min()
+    counts = failed[:, 1].sum(), jnp.isnan(values).sum(), width, width
+    unit = Units(failed.sum(axis=0) / width, jnp.zeros(()), *counts, nearest)  # type: ignore[arg-type,call-arg]
+    return jax.tree.map(lambda column: jnp.asarray(column)[None], unit)

@@ -1,0 +1,157 @@
+"""What `failure_probability` returns, and the judgement of one method by another."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import equinox as eqx
+import jax
+import numpy as np
+from jax.scipy.special import ndtri
+from jaxtyping import Array
+
+from jaxrel.core.errors import Note
+from jaxrel.reliability.cautions import beyond_data
+from jaxrel.reliability.results import status_message
+from jaxrel.reliability.sampling.estimate import Estimate
+from jaxrel.reliability.sampling.methods import Answer, Job
+from jaxrel.reliability.status import Status, has_index
+
+
+class ProbabilityResult(eqx.Module):
+    """With a batch, each field has an entry for every problem, and there is no `check`.
+
+    Attributes:
+        pf: the estimate, with NaN samples taken as failed. With no failure it is an upper bound.
+        cov: its standard error over itself.
+        interval: its lower and upper 95 % limits, wide enough for NaN samples taken either way.
+        pf_bounds: the estimate with NaN samples taken as safe, and as failed.
+        method: the method that gave `pf`.
+        evaluations: of the limit state by all the samplers that ran, a search's apart.
+        check: the result of the second method, where one ran.
+    """
+
+    pf: Array
+    cov: Array
+    interval: tuple[Array, Array]
+    pf_bounds: tuple[Array, Array]
+    status: Array
+    method: Any = eqx.field(static=True)
+    evaluations: Any
+    nan_samples: Any
+    check: "ProbabilityResult | None" = None
+    warnings: tuple[Note, ...] = eqx.field(static=True, default=())
+
+    @property
+    def beta(self) -> Array:
+        """The generalised index, `-Phi^-1(pf)`."""
+        return -ndtri(self.pf)
+
+    @property
+    def converged(self) -> Array:
+        return has_index(self.status)
+
+    @property
+    def message(self) -> str:
+        return status_message(self.status)
+
+    def __repr__(self) -> str:
+        notes = [f"warning: {note}" for note in self.warnings]
+        if self.pf.ndim:
+            span = f"Failure probabilities from {self.pf.min():.4g} to {self.pf.max():.4g}"
+            return "\n".join([f"{span}. {self.message}.", *notes])
+        lines = [f"Failure probability {self._figure()}, {self.evaluations:,} evaluations"]
+        checks = [] if self.check is None else [f"Check: {self.check._figure()}"]
+        return "\n".join([*lines, *checks, *notes])
+
+    def _figure(self) -> str:
+        if int(self.status) == Status.NO_FAILURE:
+            return f"below {self.pf:.3g} (95 %) by {self.method}"
+        low, high = self.interval
+        return f"{self.pf:.4g} (95 %: {low:.4g} to {high:.4g}, cov {self.cov:.1%}) by {self.method}"
+
+
+def conclude(job: Job, answer: Answer) -> ProbabilityResult:
+    estimate, check = answer
+    notes = []
+    if check is not None and _disagree(estimate, check):
+        check, estimate = sorted([estimate, check], key=lambda one: one.pf * (one.cov < math.inf))
+        message = (
+            f"{estimate.method} gives {estimate.pf:.3g} but {check.method} gives {check.pf:.3g}. "
+            "A method that misses a way to fail comes out low, so the larger is reported."
+        )
+        notes.append(Note("methods-disagree", message))
+        interval = (min(check.interval[0], estimate.interval[0]), estimate.interval[1])
+        estimate = estimate._replace(status=Status.DISAGREED, interval=interval)
+    if job.spent.nans:
+        estimate = estimate._replace(status=Status.NAN_SAMPLES)
+    notes += [*_status_notes(estimate, job), *_landmark_notes(job)]
+    second = check and _result(check, check.tally.evaluations, check.tally.nans)
+    return _result(estimate, job.spent.evaluations, job.spent.nans, second, tuple(notes))
+
+
+def _disagree(first: Estimate, second: Estimate) -> bool:
+    """By four standard errors, on the logarithm. A bound disagrees only with what exceeds it."""
+    low, high = sorted([first, second], key=lambda one: one.pf)
+    if high.status == Status.NO_FAILURE:
+        return False
+    error = math.hypot(high.cov, 0.25 if low.status == Status.NO_FAILURE else low.cov)
+    return math.log(high.pf / low.pf) > 4 * max(error, 1e-3)
+
+
+def _result(estimate: Estimate, evaluations: int, nans: int, *rest: Any) -> ProbabilityResult:
+    figures = estimate.pf, estimate.cov, estimate.interval, estimate.bounds
+    arrays = jax.device_put((*jax.tree.map(np.float64, figures), np.int32(estimate.status)))
+    return ProbabilityResult(*arrays, estimate.method, evaluations, nans, *rest)  # type: ignore[call-arg]
+
+
+def _status_notes(estimate: Estimate, job: Job) -> list[Note]:
+    if estimate.status == Status.NAN_SAMPLES:
+        low, high = estimate.bounds
+        message = (
+            f"The limit state was NaN at {job.spent.nans:,} samples. The failure probability is "
+            f"{low:.3g} if those are safe, and {high:.3g}, as reported, if they fail."
+        )
+        return [Note("nan-samples", message)]
+    if estimate.status == Status.NO_FAILURE:
+        message = f"No sample failed, so {estimate.pf:.3g} is an upper bound, at 95 % confidence."
+        return [Note("no-failure", message)]
+    if estimate.status == Status.IMPRECISE:
+        message = (
+            f"The coefficient of variation is {estimate.cov:.3g}, for a target of "
+            f"{job.goal.cov:.3g}. Raise max_evaluations."
+        )
+        return [Note("imprecise", message)]
+    return []
+
+
+def _landmark_notes(job: Job) -> list[Note]:
+    if job.landmarks is None or not len(job.landmarks.design_points):
+        return []
+    points = job.landmarks.design_points[:1]
+    beta, notes = np.linalg.norm(points), beyond_data(job.problems, points)
+    if job.spent.nearest > beta - 0.01:
+        return notes
+    message = (
+        f"A sample failed at a distance of {job.spent.nearest:.4g}, nearer than the design point at "
+        f"{beta:.4g}, so the search missed a way to fail."
+    )
+    return [*notes, Note("nearer-failure", message)]
+
+
+def stacked(results: Sequence[ProbabilityResult]) -> ProbabilityResult:
+    """The results of a batch as one, with one warning of each kind."""
+    rows = [
+        (r.pf, r.cov, r.interval, r.pf_bounds, r.status, r.evaluations, r.nan_samples)
+        for r in results
+    ]
+    columns = jax.device_put(jax.tree.map(lambda *column: np.stack(column), *rows))
+    counts = Counter(note.code for result in results for note in result.warnings)
+    firsts = {n.code: (row, n) for row, r in reversed([*enumerate(results)]) for n in r.warnings}
+    notes = tuple(
+        Note(code, f"In {counts[code]} of {len(results)} problems; in problem {row}: {n.message}")
+        for code, (row, n) in firsts.items()
+    )
+    methods = tuple(result.method for result in results)
+    return ProbabilityResult(*columns[:5], methods, *columns[5:], warnings=notes)  # type: ignore[call-arg,misc]
