@@ -14,6 +14,7 @@ from jaxrel.formats.csv_file import write_csv
 from jaxrel.formats.files import staged
 from jaxrel.formats.vtu import write_vtu
 from jaxrel.reliability.status import Status
+from jaxrel.shock.probability import MEANING, Bound
 from jaxrel.shock.result import ShockResult
 from jaxrel.structures.modal import Location
 
@@ -39,8 +40,11 @@ def to_json(document: dict[str, Any]) -> str:
 
 def results_document(result: ShockResult) -> dict[str, Any]:
     governing = result.governing
+    bounds = {} if result.probability is None else result.probability.parts
     parts = {
-        name: vars(part) | _at_location(result, result.governing_in(name))
+        name: vars(part)
+        | _at_location(result, result.governing_in(name))
+        | {"probability": _bound(bounds.get(name))}
         for name, part in result.parts.items()
     }
     shock = {
@@ -48,6 +52,7 @@ def results_document(result: ShockResult) -> dict[str, Any]:
         **_at_location(result, governing),
         "most_utilised": _place(result.most_utilised),
         "safety_factor": result.safety_factor,
+        "probability": _bound(result.probability),
         "criterion": result.criterion,
         "direction": result.direction,
         "effective_mass_share": result.effective_mass_share,
@@ -82,6 +87,19 @@ def _at_location(result: ShockResult, location: Location) -> dict[str, Any]:
     }
 
 
+def _bound(bound: Bound | None) -> dict[str, Any] | None:
+    if bound is None:
+        return None
+    return {
+        "pf_upper_bound": bound.pf_upper_bound,
+        "cov": bound.cov,
+        "interval": bound.interval,
+        "form_beta": bound.form_beta,
+        "status": Status(int(bound.status)).code,
+        "meaning": MEANING,
+    }
+
+
 def _place(location: Location) -> dict[str, Any]:
     return {"part": location.part, "kind": location.kind, "id": location.id}
 
@@ -111,8 +129,19 @@ def _fields(result: ShockResult) -> dict[str, Any]:
         "cqc_stress": result.cqc_stress,
         "transient_peak_stress": result.transient_peak_stress,
         "dominant_mode": result.dominant_mode,
+        **_probability_fields(result),
     }
     return {name: np.asarray(values) for name, values in fields.items() if values is not None}
+
+
+def _probability_fields(result: ShockResult) -> dict[str, Any]:
+    if result.probability is None:
+        return {}
+    by_part = np.array([part.pf_upper_bound for part in result.probability.parts.values()])
+    return {
+        "form_beta": result.probability.locations.form_beta,
+        "part_pf_upper_bound": by_part[result.model.part_index],
+    }
 
 
 def _location_table(result: ShockResult, fields: dict[str, Any]) -> dict[str, Any]:

@@ -86,7 +86,13 @@ def run_study(
                 for case in study.shock.static or []
             ]
         options = study.model.given("damping", "criterion") | study.shock.given(
-            "direction", "energy_cov", "scatter_db", "level", "correlation", "transient"
+            "direction",
+            "energy_cov",
+            "scatter_db",
+            "level",
+            "correlation",
+            "transient",
+            "probability",
         )
         result = StudyResult(
             shock_reliability(

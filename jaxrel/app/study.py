@@ -102,6 +102,7 @@ class ShockSection(Section):
     correlation: Matrix = None
     static: list[StaticEntry] | None = None
     transient: bool = True
+    probability: bool = False
 
 
 class Study(Section):

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, ArrayLike
 
 from jaxrel.core.arrays import is_traced
@@ -16,12 +17,15 @@ from jaxrel.shock.combination import Terms, modal_terms
 from jaxrel.shock.demand import Demand, Shock, modal_demand
 from jaxrel.shock.figures import tabulate
 from jaxrel.shock.index import solve_energy_index
+from jaxrel.shock.laws import peak_law, strength_law
 from jaxrel.shock.limit_state import PerMode
 from jaxrel.shock.missing_mass import GravityCase, static_agreement, static_stress
+from jaxrel.shock.probability import ShockProbability, bound_probability
 from jaxrel.shock.result import ShockResult
 from jaxrel.shock.scatter import (
     Capacity,
     Strength,
+    by_part,
     environment_scatter,
     full_correlation,
     part_capacities,
@@ -46,12 +50,14 @@ def shock_reliability(
     criterion: str | None = None,
     static: GravityCase | Sequence[GravityCase] | None = None,
     transient: bool = True,
+    probability: bool = False,
     progress: Callable[[str], None] = lambda stage: None,
 ) -> ShockResult:
     """The reliability index of every location under a base shock (Guthrie 2013).
 
     Under `jit`, `vmap` or `grad` it gives the indices and the combined stresses. The transient, the
-    truncation check and the warnings need concrete values, and are then left out.
+    truncation check and the warnings need concrete values, and are then left out; asking for a
+    probability is then an error.
 
     Args:
         shock: a `Record`, an `SrsTable` or `ModalEnergies`.
@@ -67,10 +73,14 @@ def shock_reliability(
         criterion: "von-mises", a stress component such as "xx", or one of the model's responses.
         static: stresses under gravity along the shock, which add the missing-mass term.
         transient: whether to run the nominal transient of a record or pulse.
+        probability: whether to add a conservative upper bound on the failure probability, from
+            lognormal peak energies and each strength's distribution.
         progress: is called with the name of each stage as it starts.
     """
     if not isinstance(model, ModalModel):
         raise InputError(f"model must be a ModalModel, as from read_model; got {model!r}.")
+    if not isinstance(probability, bool | np.bool_):
+        raise InputError(f"probability must be True or False; got {probability!r:.60}.")
     modes = model.frequencies.size
     measure = choose_criterion(model, criterion)
     capacity = part_capacities(model, strength, measure.dimension)
@@ -81,8 +91,12 @@ def shock_reliability(
     unit_static = None if static is None else static_stress(static, model, measure, demand)
     case = _Case(measure, demand, unit_static, capacity, model.part_index, mean_factor, peak_cov)
 
-    progress(f"Searching for the design points of {len(model.ids):,} locations")
     clusters, terms, moments = _second_moments(case, halved=False)
+    bound = None
+    if probability:
+        progress("Bounding the failure probability")
+        bound = _probability(model, strength, capacity, terms, moments, matrix)
+    progress(f"Searching for the design points of {len(model.ids):,} locations")
     index = solve_energy_index(**moments, correlation=matrix)
     concrete, halved_beta, peak = not is_traced(index), None, None
     notes: list[Note] = []
@@ -97,7 +111,17 @@ def shock_reliability(
 
     figures = tabulate(index, terms, capacity.limit, model.part_index, halved_beta, peak)
     result = ShockResult(
-        model, shock, index, measure.name, measure.dimension, demand, clusters, terms, figures, peak
+        model,
+        shock,
+        index,
+        measure.name,
+        measure.dimension,
+        demand,
+        clusters,
+        terms,
+        figures,
+        peak,
+        bound,
     )
     if not concrete:
         return result
@@ -105,6 +129,29 @@ def shock_reliability(
     result = replace(result, warnings=(*cautions(result, agreement), *notes))
     warn(result.warnings)
     return result
+
+
+def _probability(
+    model: ModalModel,
+    strength: Any,
+    capacity: Capacity,
+    terms: Terms,
+    moments: dict[str, Array],
+    correlation: Array | None,
+) -> ShockProbability:
+    """The index's own terms and moments, with a distribution fitted to each."""
+    if is_traced(moments, correlation):
+        raise InputError(
+            "probability=True samples on the host, so it does not work under jit, vmap or grad. "
+            "Transform the index alone, and ask for the probability in a plain call."
+        )
+    mean, cov = (np.asarray(moments[name], float) for name in ("peak_energy", "peak_cov"))
+    names = [*(f"mode {number}" for number in model.mode_numbers), "the missing mass"]
+    peaks = peak_law(np.where(mean == 0, 0.0, cov), correlation, names)
+    median_peaks = np.asarray(terms.unit_response) * np.sqrt(2 * mean / np.hypot(1, cov))
+    part_index = np.asarray(model.part_index)
+    amplitude = median_peaks / np.asarray(capacity.limit)[part_index, None]
+    return bound_probability(amplitude, peaks, by_part(model, strength, strength_law), part_index)
 
 
 class _Case(NamedTuple):

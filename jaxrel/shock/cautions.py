@@ -9,6 +9,7 @@ from jaxtyping import Array
 from jaxrel.core.errors import Note
 from jaxrel.reliability.status import status_notes
 from jaxrel.shock.figures import PartResult
+from jaxrel.shock.probability import probability_notes
 from jaxrel.shock.result import ShockResult
 from jaxrel.signals.faults import record_notes, too_coarse
 from jaxrel.signals.record import Record
@@ -21,6 +22,8 @@ _ENOUGH_MODES = 0.05
 def cautions(result: ShockResult, static_agreement: Array | None) -> Iterator[Note]:
     parts = jax.device_get(result.parts)
     yield from status_notes(result.locations.status, "locations")
+    if result.probability is not None:
+        yield from probability_notes(result.probability)
     yield from _overload(result)
     yield from result.model.notes
     yield from _part_boundaries(result)

@@ -17,6 +17,7 @@ from jaxrel.shock.combination import Terms
 from jaxrel.shock.demand import Demand, Shock
 from jaxrel.shock.figures import Figures, PartResult
 from jaxrel.shock.index import EnergyIndex, PerLocation
+from jaxrel.shock.probability import ShockProbability
 from jaxrel.shock.summary import summary_table
 from jaxrel.structures.modal import Location, ModalModel
 
@@ -58,6 +59,7 @@ class ShockResult(eqx.Module):
     _terms: Terms
     _figures: Figures
     transient_peak_stress: PerLocation | None
+    probability: ShockProbability | None  # a conservative upper bound, if it was asked for
     warnings: tuple[Note, ...] = eqx.field(static=True, default=())
 
     @property

@@ -1,8 +1,8 @@
 """Strengths and the environment's scatter, as the second moments of energies."""
 
 import math
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple, TypeVar
 
 import equinox as eqx
 import jax
@@ -16,6 +16,8 @@ from jaxrel.probability.correlation import check_correlation
 from jaxrel.probability.moments import DISTRIBUTIONS, cov_of_square, lognormal_cov
 from jaxrel.structures.modal import ModalModel
 
+Out = TypeVar("Out")
+
 OTHER_PARTS = "*"
 # How many standard deviations the nominal level stands above the median.
 _LEVELS = {"median": 0.0, "P95/50": 1.6448536269514722}
@@ -27,8 +29,8 @@ class Strength(eqx.Module):
     Args:
         limit: text such as "90 MPa", or a number in the model's units.
         cov: the coefficient of variation of the strength itself, whose mean is `limit`.
-        distribution: the law that turns `cov` into the energy's: "weibull" (the default),
-            "lognormal" or "normal".
+        distribution: "weibull" (the default), "lognormal" or "normal". With `energy_cov` it is
+            that of the squared strength, cannot be "normal", and matters only to a probability.
         energy_cov: the paper's form: that of the squared strength, whose mean is `limit^2`.
     """
 
@@ -53,11 +55,14 @@ class Strength(eqx.Module):
                 "give the strength's scatter in exactly one form: cov, for the strength itself, or "
                 "energy_cov, for its square. Use 0 for none."
             )
-        if distribution is not None and cov is None:
-            raise InputError("distribution goes with cov; energy_cov needs none.")
         self.distribution = "weibull" if distribution is None else str(distribution).lower()
         if self.distribution not in DISTRIBUTIONS:
             raise unknown("distribution", distribution, DISTRIBUTIONS)
+        if self.distribution == "normal" and cov is None:
+            raise InputError(
+                "with energy_cov the distribution is that of the squared strength, which cannot be "
+                'negative and so cannot be "normal". Use "weibull" or "lognormal", or give cov.'
+            )
         self.cov, self.energy_cov = (
             None if value is None else single(non_negative(value, name), name)
             for value, name in ((cov, "cov"), (energy_cov, "energy_cov"))
@@ -73,25 +78,29 @@ class Capacity(NamedTuple):
 
 
 def part_capacities(model: ModalModel, strength: Any, dimension: str | None) -> Capacity:
+    rows = by_part(model, strength, lambda entry: _capacity(entry, model.units, dimension))
+    return Capacity(*(jnp.stack(column) for column in zip(*rows.values(), strict=True)))
+
+
+def by_part(model: ModalModel, strength: Any, convert: Callable[[Strength], Out]) -> dict[str, Out]:
     """`strength` is one `Strength`, or a mapping from part names, where "*" is every other part."""
     if isinstance(strength, Strength):
         strength = {OTHER_PARTS: strength}
     if not isinstance(strength, Mapping):
         raise InputError("strength must be a Strength, or a mapping from part names to them.")
-    capacities = {}
+    given = {}
     for name, entry in strength.items():
         if name != OTHER_PARTS and name not in model.parts:
             raise InputError(f"strength: {unknown('part', name, [*model.parts, OTHER_PARTS])}")
         with located(f"strength of {name}"):
-            capacities[name] = _capacity(_as_strength(entry), model.units, dimension)
-    lacking = [name for name in model.parts if name not in capacities]
-    if lacking and OTHER_PARTS not in capacities:
+            given[name] = convert(_as_strength(entry))
+    lacking = [name for name in model.parts if name not in given]
+    if lacking and OTHER_PARTS not in given:
         raise InputError(
             f"no strength is given for {', '.join(lacking)}. Add each by name, or add "
             f'"{OTHER_PARTS}" for every part that is not named.'
         )
-    rows = [capacities[name if name in capacities else OTHER_PARTS] for name in model.parts]
-    return Capacity(*(jnp.stack(column) for column in zip(*rows, strict=True)))
+    return {name: given[name if name in given else OTHER_PARTS] for name in model.parts}
 
 
 def _as_strength(entry: Any) -> Strength:

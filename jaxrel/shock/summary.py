@@ -7,6 +7,7 @@ import jax
 import numpy as np
 
 from jaxrel.core.text import text_table
+from jaxrel.shock.probability import MEANING, Bound
 from jaxrel.structures.direction import direction_name
 
 if TYPE_CHECKING:
@@ -16,7 +17,13 @@ _MODES_SHOWN = 5
 
 
 def summary_table(result: "ShockResult") -> str:
-    sections = [_verdict(result), _parts(result), _blame(result), _warnings(result)]
+    sections = [
+        _verdict(result),
+        _parts(result),
+        _bounds(result),
+        _blame(result),
+        _warnings(result),
+    ]
     return "\n\n".join(section for section in sections if section)
 
 
@@ -57,6 +64,24 @@ def _parts(result: "ShockResult") -> str:
     ]
     table = text_table([["part", *(heading for heading, *_ in columns)], *rows])
     return f"{table}\n({result.criterion}, in {unit or result.model.units})"
+
+
+def _bounds(result: "ShockResult") -> str:
+    if result.probability is None:
+        return ""
+    bounds = [*result.probability.parts.items(), ("whole model", result.probability)]
+    headings = ["part", "pf upper bound", "95 % interval", "sampling cov", "FORM index"]
+    rows = [[name, *_bound_cells(bound)] for name, bound in bounds]
+    return f"{text_table([headings, *rows])}\n{textwrap.fill(f'({MEANING})', 100)}"
+
+
+def _bound_cells(bound: Bound) -> list[str]:
+    return [
+        _number(bound.pf_upper_bound, ".2e"),
+        " to ".join(_number(end, ".2e") for end in np.asarray(bound.interval)),
+        _number(bound.cov, ".1%"),
+        _number(bound.form_beta, ".3f"),
+    ]
 
 
 def _blame(result: "ShockResult") -> str:

@@ -8,6 +8,7 @@ import pytest
 import jaxrel as rel
 from jaxrel.app.examples import write_example
 from tests.formats import calculix_files as made
+from tests.shock.exact_probability import weibull
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxrel.ReliabilityWarning")
 
@@ -106,6 +107,32 @@ def test_the_files_agree_with_the_result(tmp_path):
     assert any(title.startswith(f"Index {beta.min():.3f} at") for title in titles)
 
 
+def test_a_study_reports_a_labelled_bound_on_the_probability(tmp_path):
+    path = write_study(tmp_path, "scatter_db = 1", "scatter_db = 0\nprobability = true")
+    result, out = rel.run_study(path, tmp_path / "out"), tmp_path / "out"
+    shock = strict_json(out / "results.json")["shock"]
+    used = {name: part["utilisation"] for name, part in shock["parts"].items()}
+    expected = {
+        "STEEL": weibull(0.2).cdf(used["STEEL"] ** 2),
+        "ALU": weibull(0.1).cdf(used["ALU"]),
+    }
+    found = {name: part["probability"]["pf_upper_bound"] for name, part in shock["parts"].items()}
+    assert found == pytest.approx(expected, rel=1e-6, abs=0)
+    whole, (steel, alu) = shock["probability"], expected.values()
+    assert whole["interval"] == pytest.approx([steel + alu - steel * alu] * 2, rel=1e-6, abs=0)
+    assert whole["status"] == "converged"
+    assert "conservative upper bound" in whole["meaning"]
+    assert "conservative upper bound" in repr(result)
+
+    with (out / "locations.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    assert {row["part"]: float(row["part_pf_upper_bound"]) for row in rows} == found
+    assert min(float(row["form_beta"]) for row in rows) == whole["form_beta"]
+    fields = meshio.read(out / "locations.vtu").point_data
+    np.testing.assert_array_equal(fields["form_beta"], result.shock.probability.locations.form_beta)
+    assert rel.run_study(write_study(tmp_path)).to_dict()["shock"]["probability"] is None
+
+
 def test_an_infinite_index_is_null_with_a_status(tmp_path):
     path = write_study(tmp_path, "scatter_db = 1", "scatter_db = 0")
     path.write_text(
@@ -151,6 +178,8 @@ def test_a_failure_while_writing_leaves_earlier_outputs_whole(tmp_path, monkeypa
         ("cov = 0.1", "cov = -0.1", r"\[strength\] \*: cov must be finite and not negative"),
         ("scatter_db = 1", "scatter_db = -1", "scatter_db must be finite and not negative"),
         ("scatter_db = 1", "scatter_db = nan", "scatter_db must be finite"),
+        ("scatter_db = 1", "probability = 1", r"\[shock\] probability must be a valid boolean"),
+        ("energy_cov = 0.2", 'energy_cov = 0.2, distribution = "normal"', "STEEL: with energy_cov"),
         ("0.05", '"5 %"', r"\[model\] damping must be a number"),
         ("[2000, 100]", "[2000]", "rows of two bare numbers"),
         ("[2000, 100]", '["2 kHz", "9 g"]', "rows of two bare numbers"),
