@@ -25,19 +25,9 @@ def jvp_by_perturbed(function: Callable[[Tree], Any], tree: Tree, tangents: Any)
     return jax.jvp(of_moving, ({row: leaves[row] for row in moving},), (moving,))[1]
 
 
-@jax.custom_jvp
-def shield(tree: Any, sound: Array) -> Any:
+def shield(tree: Tree, sound: Array) -> Tree:
     """`tree`, with no derivative unless `sound`: a failed lane passes no NaN back to the others."""
-    return tree
-
-
-def _shield_derivative(primals: Any, tangents: Any) -> tuple[Any, Any]:
-    sound = primals[1]
-    changes = jax.tree.map(lambda t: jnp.where(sound, t, 0) if _moves(t) else t, tangents[0])
-    return shield(*primals), changes
-
-
-shield.defjvp(_shield_derivative, symbolic_zeros=True)
+    return jax.tree.map(lambda leaf: jnp.where(sound, leaf, jax.lax.stop_gradient(leaf)), tree)
 
 
 def _moves(tangent: Any) -> bool:

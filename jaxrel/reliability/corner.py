@@ -75,7 +75,8 @@ def _descend(problem: Problem, start: Vector, radius: Scalar | float) -> Bundle:
         least, length = _least_radius(state.point), jnp.linalg.norm(step)
         finest = state.radius <= 1.5 * least
         # Planes that exclude each other have huge multipliers, and mark no corner.
-        settled = finest & (length <= 3 * least) & (shares.sum() < FARTHEST / epsilon() ** 0.25)
+        held = (shares.sum() > 0) & (shares.sum() < FARTHEST / epsilon() ** 0.25)
+        settled = finest & held & (length <= 3 * least)
         distances = jnp.linalg.norm(places, axis=1)
         seen = jnp.where(crossed(planes.value, side), distances, jnp.inf).min()
         return Bundle(

@@ -4,9 +4,11 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, TypeVar
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array
 
 from jaxrel.core.arrays import is_traced
 from jaxrel.core.chunks import map_chunks, select
@@ -27,15 +29,19 @@ def map_problems(
     """`function` of each problem and its design point. It may make a square matrix for each."""
     if problems.count is None:
         return function(problems.model({}), found)
-    common, outline = problems.without_lanes(), problems.outline()
-
-    def one(entries: tuple[dict[str, Any], DesignPoint]) -> Out:
-        sound = has_index(entries[1].status)
-        shared, lane = shield((common, entries[0]), sound)
-        return function(shared.model(lane), entries[1])
-
+    # A sound problem stands in for each that failed, whose NaN would spoil shared gradients.
+    sound, outline = has_index(found.status), problems.outline()
+    rows = jnp.where(sound, jnp.arange(len(sound)), jnp.argmax(sound))
+    lanes = jax.tree.map(lambda a: a[rows], problems.lanes)
+    points = DesignPoint(found.beta[rows], found.direction[rows], found.status)
     chunk = max(1, 4 * outline.chunk() // outline.joint.size)
-    return map_chunks(one, (problems.lanes, found), chunk)
+    results = map_chunks(lambda x: function(problems.model(x[0]), x[1]), (lanes, points), chunk)
+
+    def blank(array: Array) -> Array:
+        kept = sound.reshape(-1, *[1] * (array.ndim - 1))
+        return jnp.where(kept, array, jnp.nan) if eqx.is_inexact_array(array) else array
+
+    return jax.tree.map(blank, results)
 
 
 def differentiable(problems: Problems, found: DesignPoint) -> DesignPoint:

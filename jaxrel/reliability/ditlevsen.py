@@ -1,9 +1,13 @@
 """Ditlevsen's bounds on the probability that any of several linear margins fails."""
 
+import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from jaxtyping import Array
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial import KDTree
 from scipy.special import ndtr, owens_t
 
@@ -13,7 +17,7 @@ from jaxrel.probability.correlation import check_correlation
 
 # Up to this many components, every pair is taken.
 _ALL_PAIRS = 1500
-_NEIGHBOURS = 12
+_NEIGHBOURS = 8
 _FAR = 40.0
 
 
@@ -43,8 +47,8 @@ def ditlevsen_bounds(beta: Any, correlation: Any) -> tuple[Array, Array]:
 def bounds_of_planes(beta: np.ndarray, directions: np.ndarray) -> tuple[float, float]:
     """The same bounds, for margins with these unit normals, in time nearly linear in their count.
 
-    Any subset of the components gives a lower bound, and any choice of one earlier partner for
-    each gives an upper one, so a large system need not look at every pair.
+    Any subset of the components gives a lower bound, and any tree of pairs an upper one (Hunter,
+    1976), so a large system need not look at every pair.
     """
     order = np.argsort(beta, kind="stable")
     beta, directions = beta[order].astype(float), directions[order].astype(float)
@@ -52,14 +56,14 @@ def bounds_of_planes(beta: np.ndarray, directions: np.ndarray) -> tuple[float, f
         return _all_pairs(beta, directions @ directions.T)
     leaders = [leading_rows(beta, directions, cosine, 200) for cosine in (0.999, 0.99, 0.9, 0.7)]
     low = max(_all_pairs(beta[r], directions[r] @ directions[r].T)[0] for r in leaders)
-    partners = _partners(directions, leaders[1])
-    cosines = np.stack([np.sum(directions * directions[p], axis=1) for p in partners.T], axis=1)
-    earlier = partners < np.arange(len(beta))[:, None]
-    shared = np.zeros(partners.shape)
-    shared[earlier] = both_fail(
-        beta[earlier.nonzero()[0]], beta[partners[earlier]], cosines[earlier]
-    )
-    return low, min(float(np.sum(ndtr(-beta) - shared.max(axis=1))), 1.0)
+    count, partners = len(beta), np.stack(list(_partners(directions)))
+    own = np.arange(count)
+    pairs = np.unique(np.maximum(partners, own) * count + np.minimum(partners, own))
+    later, earlier = np.divmod(pairs[pairs % (count + 1) > 0], count)
+    cosines = sum(column[later] * column[earlier] for column in directions.T)
+    shared = both_fail(beta[later], beta[earlier], cosines)  # type: ignore[arg-type]
+    tree = minimum_spanning_tree(coo_array((-shared, (later, earlier)), shape=(count, count)).tocsr())
+    return low, float(np.clip(ndtr(-beta).sum() + tree.sum(), low, 1))
 
 
 def leading_rows(beta: np.ndarray, directions: np.ndarray, cosine: float, most: int) -> np.ndarray:
@@ -71,18 +75,18 @@ def leading_rows(beta: np.ndarray, directions: np.ndarray, cosine: float, most: 
     return np.array(rows, int)
 
 
-def _partners(directions: np.ndarray, leaders: np.ndarray) -> np.ndarray:
-    """For each component, those that are likely to share most of its failures."""
+def _partners(directions: np.ndarray) -> Iterator[np.ndarray]:
+    """For each component, those likely to share most of its failures: the nearest in direction
+    among the weakest one, the weakest three, the weakest nine, and so on."""
     # A tree is slow in many dimensions, and a poor neighbour only loosens the bound.
     _, axes = np.linalg.eigh(directions.T @ directions)
     places = directions @ axes[:, -6:]
-    _, firsts, copies = np.unique(places.round(9), axis=0, return_index=True, return_inverse=True)
-    count = min(_NEIGHBOURS, len(firsts))
-    near = KDTree(places[firsts]).query(places, k=list(range(1, count + 1)), eps=0.5)[1]
-    nearest_leader = leaders[KDTree(places[leaders]).query(places)[1]]
-    return np.column_stack(
-        [firsts[near], firsts[copies.ravel()], nearest_leader, 0 * copies.ravel()]
-    )
+    distinct = np.sort(np.unique(places.round(9), axis=0, return_index=True)[1])
+    for power in range(math.ceil(math.log(len(distinct), 3)) + 1):
+        weakest = distinct[: 3**power]
+        count = min(len(weakest), _NEIGHBOURS if len(weakest) == len(distinct) else 2)
+        nearest = KDTree(places[weakest]).query(places, k=np.arange(count) + 1, eps=0.5)[1]
+        yield from weakest[nearest.T]
 
 
 def _all_pairs(beta: np.ndarray, correlation: np.ndarray) -> tuple[float, float]:
@@ -94,7 +98,7 @@ def _all_pairs(beta: np.ndarray, correlation: np.ndarray) -> tuple[float, float]
 
 def both_fail(first: np.ndarray, second: np.ndarray, correlation: np.ndarray) -> np.ndarray:
     """The probability that two unit normal variables exceed these levels, by Owen's formula."""
-    h, k = (np.where(b == 0, 1e-100, np.clip(b, -_FAR, _FAR)) for b in (first, second))
+    h, k = (np.where(abs(b) < 1e-100, 1e-100, np.clip(b, -_FAR, _FAR)) for b in (first, second))
     rho = np.clip(correlation, -1, 1)
     root = np.maximum(np.sqrt((1 - rho) * (1 + rho)), 1e-100)
 

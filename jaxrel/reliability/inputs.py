@@ -71,9 +71,6 @@ class Problems(eqx.Module):
         joint = Joint(laws) if self.dependence is None else self.dependence.joint(laws, self.factor)
         return Model(self.function, joint, {n: v for n, v in entries.items() if n not in laws})
 
-    def without_lanes(self) -> "Problems":
-        return replace(self, lanes={})
-
     def outline(self) -> Model:
         """One problem with shapes in place of numbers."""
         entries = self.shared | _one_lane(self.lanes)

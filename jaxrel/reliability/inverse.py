@@ -14,7 +14,7 @@ from jaxtyping import Array
 from jaxrel.core.arrays import as_floats, epsilon, finite, is_traced, one_or_each, require, single
 from jaxrel.core.chunks import select
 from jaxrel.core.errors import InputError, unknown, warn
-from jaxrel.core.tangents import jvp_by_perturbed, shield
+from jaxrel.core.tangents import jvp_by_perturbed
 from jaxrel.reliability.cautions import search_notes
 from jaxrel.reliability.derivatives import differentiable
 from jaxrel.reliability.first_order import first_order_result
@@ -171,10 +171,10 @@ def _tied_derivative(name: str, primals: Any, tangents: Any) -> tuple[Array, Arr
 
     def miss(inputs: tuple[Problems, Array]) -> Array:
         index = differentiable(_with_value(inputs[0], name, value), found).beta
-        return index - shield(jnp.broadcast_to(inputs[1], index.shape), sound)
+        return index - jnp.where(sound, inputs[1], 0.0)
 
     change = jvp_by_perturbed(miss, (problems, target), tangents[:2])
-    return value, -change / _slope(name, problems, value, found)
+    return value, -change / jnp.where(sound, _slope(name, problems, value, found), 1.0)
 
 
 _tied.defjvp(_tied_derivative, symbolic_zeros=True)

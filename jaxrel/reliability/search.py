@@ -17,6 +17,7 @@ from jaxrel.reliability.problem import DesignPoint, Plane, Problem, Scalar, Vect
 from jaxrel.reliability.status import Status, first_status, has_index
 
 _SLOWEST_CONTRACTION = 0.6
+_FREE_STEPS = 30
 _MOST_NEWTON_STEPS = 100
 _SHORTEST_STEP = 1e-9
 
@@ -62,6 +63,7 @@ def plain_search(problem: Problem, start: Vector, tolerance: float = 1e-4) -> De
 class Descent(NamedTuple):
     weights: Vector
     plane: Plane
+    penalty: Scalar
     stalled: Array
     steps: Array
 
@@ -83,10 +85,15 @@ def descend(problem: Problem, start: Vector) -> Descent:
 
     def advance(state: Descent) -> Descent:
         step = _newton_step(problem, state.weights, state.plane)
-        weights, stalled = _line_search(problem, state.weights, state.plane, step)
-        return Descent(weights, problem.tangent_plane(weights), stalled, state.steps + 1)
+        reach = jnp.maximum(problem.metric.length(state.weights), jnp.abs(state.plane.beta))
+        # A penalty that suits each step is quickest, but only one that never falls cannot cycle.
+        floor = jnp.where(state.steps > _FREE_STEPS, state.penalty, 0.0)
+        penalty = jnp.maximum(2 * reach / state.plane.slope, floor)
+        weights, stalled = _line_search(problem, state.weights, state.plane, step, penalty)
+        return Descent(weights, problem.tangent_plane(weights), penalty, stalled, state.steps + 1)
 
-    first = Descent(start, problem.tangent_plane(start), jnp.array(False), jnp.array(0))
+    plane = problem.tangent_plane(start)
+    first = Descent(start, plane, jnp.zeros_like(plane.slope), jnp.array(False), jnp.array(0))
     return jax.lax.while_loop(unfinished, advance, first)
 
 
@@ -128,11 +135,9 @@ def _newton_step(problem: Problem, weights: Vector, plane: Plane) -> Vector:
 
 
 def _line_search(
-    problem: Problem, weights: Vector, plane: Plane, step: Vector
+    problem: Problem, weights: Vector, plane: Plane, step: Vector, penalty: Scalar
 ) -> tuple[Vector, Array]:
     """Halve `step` until `|w|^2 / 2 + penalty |g|` falls enough. Also says if it never did."""
-    reach = jnp.maximum(problem.metric.length(weights), jnp.abs(plane.beta))
-    penalty = 2 * reach / plane.slope
 
     def merit(at: Vector, value: Scalar) -> Scalar:
         return problem.metric.inner(at, at) / 2 + penalty * jnp.abs(value)
@@ -142,7 +147,7 @@ def _line_search(
 
     current = merit(weights, plane.value)
     descent = problem.metric.inner(weights, step) - penalty * jnp.abs(plane.value)
-    round_off = 16 * epsilon() * (current + reach)
+    round_off = 16 * epsilon() * (current + penalty * plane.slope / 2)
 
     def attempt(state: tuple) -> tuple:
         fraction = state[0] / 2

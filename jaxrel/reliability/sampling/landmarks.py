@@ -8,9 +8,8 @@ from jaxtyping import Array
 
 from jaxrel.reliability.inputs import Model, Problems, derivative_fault
 from jaxrel.reliability.multistart import STARTS
-from jaxrel.reliability.rays import Crossings, scan_rays, spread_out
+from jaxrel.reliability.rays import FARTHEST, Crossings, scan_rays, spread_out
 from jaxrel.reliability.solve import solve
-from jaxrel.reliability.status import has_index
 
 _CROSSINGS = 24
 
@@ -44,7 +43,7 @@ def find_landmarks(problems: Problems, starts: int | None) -> Landmarks:
     found = jax.device_get(solution.found if solution.survey is None else solution.survey.points)
     points = np.atleast_2d(-found.beta[..., None] * found.direction)
     crossings = none if solution.survey is None else _nearest(solution.survey.crossings)
-    return Landmarks(points[np.atleast_1d(has_index(found.status))], crossings)
+    return Landmarks(points[np.atleast_1d(found.beta < FARTHEST - 1)], crossings)
 
 
 @jax.jit

@@ -134,8 +134,8 @@ def _landmark_notes(job: Job) -> list[Note]:
     if job.spent.nearest > beta - 0.01:
         return notes
     message = (
-        f"A sample failed at a distance of {job.spent.nearest:.4g}, nearer than the design point at "
-        f"{beta:.4g}, so the search missed a way to fail."
+        f"A sample failed at a distance of {job.spent.nearest:.4g}, nearer than the design point "
+        f"at {beta:.4g}, so the search missed a way to fail."
     )
     return [*notes, Note("nearer-failure", message)]
 
