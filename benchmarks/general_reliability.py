@@ -91,7 +91,9 @@ def time_form():
 
 
 def time_monte_carlo():
-    peers = {block: lambda block=block: peer_monte_carlo(block) for block in (1000, 10_000, 100_000)}
+    peers = {
+        block: lambda block=block: peer_monte_carlo(block) for block in (1000, 10_000, 100_000)
+    }
     times = race(peers | {"jaxrel": our_monte_carlo}, rounds=5)
     ours, block = times.pop("jaxrel"), min(times, key=lambda block: times[block].repeated)
     print(f"Monte Carlo, {SAMPLES:,} samples; the true probability is {TRUE_PF:.3e}")

@@ -62,7 +62,9 @@ def bounds_of_planes(beta: np.ndarray, directions: np.ndarray) -> tuple[float, f
     later, earlier = np.divmod(pairs[pairs % (count + 1) > 0], count)
     cosines = sum(column[later] * column[earlier] for column in directions.T)
     shared = both_fail(beta[later], beta[earlier], cosines)  # type: ignore[arg-type]
-    tree = minimum_spanning_tree(coo_array((-shared, (later, earlier)), shape=(count, count)).tocsr())
+    tree = minimum_spanning_tree(
+        coo_array((-shared, (later, earlier)), shape=(count, count)).tocsr()
+    )
     return low, float(np.clip(ndtr(-beta).sum() + tree.sum(), low, 1))
 
 

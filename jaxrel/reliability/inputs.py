@@ -44,11 +44,11 @@ class Model(eqx.Module):
     def for_sampling(self) -> "Model":
         return replace(self, joint=self.joint.for_sampling())
 
-    def chunk(self, floats: int = _CHUNK_FLOATS) -> int:
-        """How many evaluations to make at once."""
+    def chunk(self) -> int:
+        """How many evaluations to make at once: a power of two."""
         on_cpu = jax.default_backend() == "cpu"
         width = max(self.function.program.width, self.joint.size)
-        return max(4, floats * (1 if on_cpu else 128) // width)
+        return max(4, _CHUNK_FLOATS * (1 if on_cpu else 128) // 2 ** (width - 1).bit_length())
 
 
 class Problems(eqx.Module):

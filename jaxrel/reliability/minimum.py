@@ -9,7 +9,7 @@ from jaxrel.core.arrays import epsilon
 from jaxrel.reliability.curvature import conjugate_gradients, distance_curvature, within_plane
 from jaxrel.reliability.problem import DesignPoint, Plane, Problem, Vector
 from jaxrel.reliability.rays import axes, crossed, scattered
-from jaxrel.reliability.search import answer, descend, judge, plain_search
+from jaxrel.reliability.search import answer, descend, judge, secant_search
 from jaxrel.reliability.status import Status, first_status, has_index
 
 _MOST_ESCAPES = 4
@@ -53,8 +53,8 @@ def local_search(problem: Problem, start: Vector) -> tuple[DesignPoint, Vector]:
 
 
 def quick_search(problem: Problem, size: int) -> DesignPoint:
-    """The plain search, for the many problems that need no more."""
-    found = plain_search(problem, near_origin(size), tolerance=1e-5)
+    """The quick gear, for the many problems that need no more."""
+    found = secant_search(problem, near_origin(size))
     plane = problem.tangent_plane(found.weights)
     saddle, _ = downhill(problem, found.weights, plane)
     status = first_status(

@@ -1,8 +1,9 @@
 """The design-point search, for one problem at a time; `vmap` it for many.
 
-It has two gears. `plain_search` takes bare Hasofer-Lind steps, and gives up as soon as they stop
-shrinking. `guarded_search` takes Newton steps under a line search. A batch runs the first on every
-lane and the second on the lanes that are left, so that one hard lane does not slow the rest.
+It has two gears. `plain_search` takes bare Hasofer-Lind steps, for surfaces that are nearly flat,
+and `secant_search` stretches them; both give up early. `guarded_search` takes Newton steps under a
+line search. A batch runs a quick gear on every lane and the guarded one on the lanes that are left,
+so that one hard lane does not slow the rest.
 """
 
 from typing import NamedTuple
@@ -17,6 +18,7 @@ from jaxrel.reliability.problem import DesignPoint, Plane, Problem, Scalar, Vect
 from jaxrel.reliability.status import Status, first_status, has_index
 
 _SLOWEST_CONTRACTION = 0.6
+_MOST_SECANT_STEPS = 25
 _FREE_STEPS = 30
 _MOST_NEWTON_STEPS = 100
 _SHORTEST_STEP = 1e-9
@@ -29,12 +31,12 @@ class _PlainState(NamedTuple):
     previous_step: Scalar
 
 
-def plain_search(problem: Problem, start: Vector, tolerance: float = 1e-4) -> DesignPoint:
+def plain_search(problem: Problem, start: Vector) -> DesignPoint:
     """Hasofer-Lind steps for as long as they shrink fast.
 
     The index's error is of second order in the last step, and the direction's is below it.
     """
-    tolerance = max(tolerance, 3 * epsilon() ** 0.5)
+    tolerance = max(1e-4, 3 * epsilon() ** 0.5)
 
     def advance(weights: Vector, distance: Scalar, previous_step: Scalar) -> _PlainState:
         plane = problem.tangent_plane(weights)
@@ -58,6 +60,41 @@ def plain_search(problem: Problem, start: Vector, tolerance: float = 1e-4) -> De
     found = settled(last) & jnp.isfinite(last.beta) & (last.beta != 0)
     status = first_status((found, Status.CONVERGED), otherwise=Status.STALLED)
     return answer(last.beta, last.weights * (-1 / last.beta), status)
+
+
+class _SecantState(NamedTuple):
+    weights: Vector
+    target: Vector
+    step: Vector
+    beta: Scalar
+    count: Array
+
+
+def secant_search(problem: Problem, start: Vector) -> DesignPoint:
+    """Hasofer-Lind steps, each stretched by the secant through the last two (Anderson mixing).
+
+    On a curved surface it takes under half as many as bare steps do. It can end on a saddle.
+    """
+    tolerance, metric = max(1e-6, 3 * epsilon() ** 0.5), problem.metric
+
+    def advance(state: _SecantState) -> _SecantState:
+        plane = problem.tangent_plane(state.weights)
+        step = plane.nearest - state.weights
+        change = step - state.step
+        mixing = metric.inner(step, change) / metric.inner(change, change)
+        # The first steps only find the surface. A mixing above 1 would lead back to a saddle.
+        mixing = jnp.where((state.count >= 2) & (mixing < 1), jnp.maximum(mixing, -3), 0.0)
+        weights = plane.nearest - mixing * (plane.nearest - state.target)
+        return _SecantState(weights, plane.nearest, step, plane.beta, state.count + 1)
+
+    def moving(state: _SecantState) -> Array:
+        return metric.inner(state.step, state.step) > (tolerance * state.beta) ** 2
+
+    first = _SecantState(start, start, jnp.ones_like(start), jnp.zeros(()), jnp.array(0))
+    last = jax.lax.while_loop(lambda s: moving(s) & (s.count < _MOST_SECANT_STEPS), advance, first)
+    found = ~moving(last) & jnp.isfinite(last.beta) & (last.beta != 0)
+    status = first_status((found, Status.CONVERGED), otherwise=Status.STALLED)
+    return answer(last.beta, last.target * (-1 / last.beta), status)
 
 
 class Descent(NamedTuple):

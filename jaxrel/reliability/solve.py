@@ -98,7 +98,7 @@ def _solve_batch(problems: Problems, starts: int | None) -> Solution:
 
 
 def _unsolved(lanes: _Lanes) -> Any:
-    """The lanes where the plain search failed, rather than the screen."""
+    """The lanes where the quick search failed, rather than the screen."""
     status = lanes.found.status if is_traced(lanes) else np.asarray(lanes.found.status)
     return ~has_index(status) & (status != int(Status.NOT_NEAREST))
 

@@ -111,7 +111,9 @@ def test_derivatives_at_a_corner():
         return jnp.hypot(u1, 16 * u1 - 32)
 
     assert jax.grad(index)(16.0) == pytest.approx(float(jax.grad(exact)(16.0)), rel=1e-4)
-    assert jax.jit(jax.hessian(index))(16.0) == pytest.approx(float(jax.hessian(exact)(16.0)), rel=1e-3)
+    assert jax.jit(jax.hessian(index))(16.0) == pytest.approx(
+        float(jax.hessian(exact)(16.0)), rel=1e-3
+    )
 
 
 @pytest.mark.slow

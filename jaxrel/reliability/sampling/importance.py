@@ -13,6 +13,7 @@ from scipy.cluster.vq import kmeans2
 from scipy.special import log_ndtr, softmax
 
 from jaxrel.core.arrays import HIGHEST
+from jaxrel.probability.draws import standard_normal
 from jaxrel.reliability.inputs import Model
 from jaxrel.reliability.sampling.estimate import Sampler, Tally, Units, by_blocks, tally_of
 from jaxrel.reliability.sampling.landmarks import Landmarks
@@ -120,7 +121,7 @@ def _log_weights(mixture: Mixture, points: Points) -> Array:
 def _block(model: Model, mixture: Mixture, width: int, key: Array) -> tuple[Units, Points]:
     choosing, scattering = jax.random.split(key)
     rows = jax.random.choice(choosing, len(mixture.shares), (width,), p=mixture.shares)
-    noise = jax.random.normal(scattering, (width, model.joint.size))
+    noise = standard_normal(scattering, (width, model.joint.size))
     points = mixture.centres[rows] + mixture.scales[rows, None] * noise
     values, once = evaluate(model, points), jnp.ones(width, int)
     failed = outcomes(values)

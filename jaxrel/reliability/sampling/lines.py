@@ -18,6 +18,7 @@ from scipy.special import log_ndtr, softmax
 from jaxrel.core.arrays import epsilon
 from jaxrel.core.chunks import map_chunks
 from jaxrel.probability import normal_score
+from jaxrel.probability.draws import standard_normal
 from jaxrel.reliability.inputs import Model
 from jaxrel.reliability.problem import Vector
 from jaxrel.reliability.sampling.estimate import Sampler, Units, by_blocks
@@ -52,7 +53,7 @@ def _block(model: Model, cones: _Cones, width: int, key: Array) -> Units:
     choosing, scattering, checking = jax.random.split(key, 3)
     lines = (
         jax.random.choice(choosing, len(cones.shares), (width,), p=cones.shares),
-        jax.random.normal(scattering, (width, model.joint.size)),
+        standard_normal(scattering, (width, model.joint.size)),
         jax.random.uniform(checking, (width,)),
     )
     return map_chunks(lambda line: _line(model, cones, *line), lines, max(1, model.chunk() // 32))

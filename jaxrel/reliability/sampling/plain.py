@@ -11,6 +11,7 @@ from jaxtyping import Array, Float
 
 from jaxrel.core.arrays import epsilon
 from jaxrel.core.chunks import map_chunks
+from jaxrel.probability.draws import standard_normal
 from jaxrel.reliability.inputs import Model
 from jaxrel.reliability.sampling.estimate import Sampler, Tally, Units, by_blocks
 
@@ -59,13 +60,18 @@ def monte_carlo(model: Model) -> Sampler:
 def _count_failures(model: Model, key: Array, call: int, count: int) -> Array:
     width, key = model.chunk(), jax.random.fold_in(key, call)
 
-    def add_block(number: Array, counts: Array) -> Array:
-        points = jax.random.normal(jax.random.fold_in(key, number), (model.joint.size, width))
-        wanted = number * width + jnp.arange(width) < count
-        failed = outcomes(jax.vmap(model, in_axes=1)(points)) & wanted[:, None]
-        return counts + failed.sum(axis=0, dtype=jnp.int32)
+    # A block is drawn in one turn, evaluated in the next and counted in the third. In one turn,
+    # XLA would work out each stage again for each of its uses, and take twice as long.
+    def turn(number: Array, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        points, values, counts = state
+        wanted = (number >= 0) & (number * width + jnp.arange(width) < count)
+        both = values <= 0, ~(values > 0)
+        counts += jnp.stack([jnp.sum(failed & wanted, dtype=jnp.int32) for failed in both])
+        fresh = standard_normal(jax.random.fold_in(key, number + 2), points.shape)
+        return fresh, jax.vmap(model, in_axes=1)(points), counts
 
-    return jax.lax.fori_loop(0, (count + width - 1) // width, add_block, jnp.zeros(2, jnp.int32))
+    first = jnp.zeros((model.joint.size, width)), jnp.zeros(width), jnp.zeros(2, jnp.int32)
+    return jax.lax.fori_loop(-2, (count + width - 1) // width, turn, first)[2]
 
 
 def latin_hypercube(model: Model, samples: int) -> Sampler:

@@ -12,6 +12,7 @@ import numpy as np
 from jaxtyping import Array
 from scipy.special import softmax
 
+from jaxrel.probability.draws import standard_normal
 from jaxrel.reliability.inputs import Model
 from jaxrel.reliability.sampling.estimate import Sampler, Units, by_blocks
 from jaxrel.reliability.sampling.importance import Failures
@@ -66,7 +67,7 @@ class SubsetRuns:
 
 @partial(jax.jit, static_argnums=1)
 def _run(model: Model, width: int, levels: int, key: Array) -> tuple[Units, Points]:
-    points = jax.random.normal(jax.random.fold_in(key, 0), (width, model.joint.size))
+    points = standard_normal(jax.random.fold_in(key, 0), (width, model.joint.size))
     values = evaluate(model, points)
     stride, nans = jnp.full((), 0.6, float), jnp.isnan(values).sum()
     first = _Level(points, values, jnp.zeros(()), stride, jnp.array(1), nans)
@@ -114,7 +115,7 @@ def _descend(model: Model, key: Array, level: _Level) -> _Level:
         stride = jnp.minimum(stride * jnp.exp(taken.sum() / chains - 0.44), 1.0)
         return (points, values, stride), (points, values, jnp.isnan(fresh).sum())
 
-    noise = jax.random.normal(walking, (_RATIO, chains, model.joint.size))
+    noise = standard_normal(walking, (_RATIO, chains, model.joint.size))
     start = level.points[seeds], level.values[seeds], level.stride
     (*_, stride), (points, values, nans) = jax.lax.scan(move, start, noise)
     return _Level(
