@@ -2,7 +2,6 @@
 
 import resource
 
-import jax.numpy as jnp
 import numpy as np
 from timing import print_machine, seconds
 
@@ -23,7 +22,7 @@ def influence():
 
 
 def location(strength, loads, stress):
-    return strength - jnp.sum(stress * loads)
+    return strength - stress @ loads
 
 
 if __name__ == "__main__":

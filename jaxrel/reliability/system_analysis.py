@@ -26,6 +26,7 @@ from jaxrel.reliability.system import System
 
 # Beyond this many components a sample is dear, and every search for one of a vector's is too.
 _LARGE = 2000
+_MOST_CENTRES = 250
 
 
 class SystemResult(ProbabilityResult):
@@ -93,10 +94,12 @@ def system_reliability(
         low, high = bounds_of_planes(beta[sound], directions[sound])
         bounds = as_floats(low, "bound"), as_floats(high if sound.all() else 1.0, "bound")
     if system.is_series and sound.all() and beta.min() > 0:
-        rows = leading_rows(beta, directions, 0.98, 250)
+        rows = leading_rows(beta, directions, 0.98, _MOST_CENTRES)
         points = -beta[rows, None] * directions[rows]
         job.hints = points
-        if len(beta) > _LARGE and len(rows) < 250 and not np.isfinite(solution.runner_up).any():
+        rivals = np.asarray(solution.runner_up) < beta + 1
+        # The components' design points then show every way to fail, and the bounds are the check.
+        if len(beta) > _LARGE and len(rows) < _MOST_CENTRES and not rivals.any():
             method, job.landmarks = "importance-sampling", Landmarks(points, points[:0])
     sampled = conclude(job, METHODS[method].solve(job))
     notes = (*status_notes(status, "components"), *sampled.warnings, *_bound_notes(sampled, bounds))

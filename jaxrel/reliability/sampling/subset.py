@@ -96,10 +96,9 @@ def _descend(model: Model, key: Array, level: _Level) -> _Level:
     shifting, walking = jax.random.split(jax.random.fold_in(key, level.number))
     chains = len(level.values) // _RATIO
     margins = jnp.where(jnp.isnan(level.values), -jnp.inf, level.values)
-    threshold = jnp.sort(margins)[chains - 1]
-    # On a plateau the threshold would keep every sample, so it goes just below it instead.
-    plateau = threshold == margins.max()
-    threshold = jnp.where(plateau, jnp.nextafter(threshold, -jnp.inf), threshold)
+    # Keeping only what is strictly below the next sample, not up to the last, avoids a bias.
+    next_up = jnp.sort(margins)[chains]
+    threshold = jnp.where(next_up > margins.min(), jnp.nextafter(next_up, -jnp.inf), next_up)
     inside = margins <= threshold
     seeds = _evenly(inside, chains, jax.random.uniform(shifting))
 
