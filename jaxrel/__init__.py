@@ -41,6 +41,7 @@ if TYPE_CHECKING:
     from jaxrel.shock.demand import ModalEnergies
     from jaxrel.shock.index import EnergyIndex, energy_index
     from jaxrel.shock.missing_mass import GravityCase
+    from jaxrel.shock.probability import ShockProbability
     from jaxrel.shock.result import ShockResult
     from jaxrel.shock.scatter import Strength
     from jaxrel.signals.pulses import decayed_sines, pulse
@@ -75,6 +76,7 @@ __all__ = [
     "Rayleigh",
     "Record",
     "ReliabilityWarning",
+    "ShockProbability",
     "ShockResult",
     "SormResult",
     "Spectrum",
@@ -143,6 +145,7 @@ _HOMES = {
     "shock.demand": ["ModalEnergies"],
     "shock.index": ["EnergyIndex", "energy_index"],
     "shock.missing_mass": ["GravityCase"],
+    "shock.probability": ["ShockProbability"],
     "shock.result": ["ShockResult"],
     "shock.scatter": ["Strength"],
     "signals.pulses": ["decayed_sines", "pulse"],

@@ -39,6 +39,14 @@ def test_the_python_page_runs(beside_the_bracket):
     assert names["slope"] == pytest.approx(float(index(4e4 + 1) - index(4e4 - 1)) / 2, rel=1e-4)
 
 
+@pytest.mark.slow
+def test_the_reliability_page_runs():
+    names = {}
+    exec("\n".join(blocks("reliability.md", "python")), names)
+    assert names["sampled"].pf == pytest.approx(float(names["second"].pf), rel=0.2)
+    assert names["sized"].beta == pytest.approx(3.7)
+
+
 def test_the_study_pages_example_runs(beside_the_bracket):
     Path("bracket/page.toml").write_text(*blocks("study-file.md", "toml"))
     assert rel.run_study("bracket/page.toml").shock.locations.converged.all()

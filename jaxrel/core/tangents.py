@@ -20,7 +20,8 @@ def jvp_by_perturbed(function: Callable[[Tree], Any], tree: Tree, tangents: Any)
     moving = {row: t for row, t in enumerate(jax.tree.leaves(tangents)) if _moves(t)}
 
     def of_moving(values: dict[int, Array]) -> Any:
-        return function(structure.unflatten([values.get(n, leaf) for n, leaf in enumerate(leaves)]))
+        moved = [values.get(row, leaf) for row, leaf in enumerate(leaves)]
+        return function(jax.tree.unflatten(structure, moved))
 
     return jax.jvp(of_moving, ({row: leaves[row] for row in moving},), (moving,))[1]
 

@@ -24,8 +24,7 @@ def search_notes(problems: Problems, solution: Solution, pf: float | None = None
     """`pf` is the figure to be judged for one problem, where it is not FORM's."""
     problems = jax.lax.stop_gradient(problems) if is_traced(problems) else problems
     if problems.count is not None:
-        status = np.asarray(solution.found.status)
-        return [*status_notes(status, "problems"), *_batch_notes(problems, solution)]
+        return [*status_notes(solution.found.status, "problems"), *_batch_notes(problems, solution)]
     found, survey = jax.device_get((solution.found, solution.survey))
     status = Status(found.status)
     if not has_index(found.status):

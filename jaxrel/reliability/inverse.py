@@ -111,7 +111,7 @@ class _Newton(NamedTuple):
     value: Array
     miss: Array
     step: Array
-    count: Array
+    steps: Array
 
 
 def _search(
@@ -140,15 +140,15 @@ def _update(state: _Newton, trial: Array, miss: Array, slope: Array) -> _Newton:
     better = jnp.abs(miss) < jnp.abs(state.miss)
     step = jnp.where(jnp.abs(miss) > 0.1 * epsilon() ** 0.5, -miss / slope, 0.0)
     step = jnp.where(jnp.isfinite(step), step, 0.0)
-    moved = _Newton(trial, miss, step, state.count)
+    moved = _Newton(trial, miss, step, state.steps)
     state = select(better, moved, state._replace(step=state.step / 2))
-    return state._replace(count=moved.count + 1)
+    return state._replace(steps=moved.steps + 1)
 
 
 @jax.jit
 def _unfinished(state: _Newton) -> Array:
     moving = jnp.abs(state.step) > 4 * epsilon() * jnp.abs(state.value)
-    return (state.count == 0) | (moving.any() & (state.count < _MOST_STEPS))
+    return (state.steps == 0) | (moving.any() & (state.steps < _MOST_STEPS))
 
 
 @jax.jit

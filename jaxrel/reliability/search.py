@@ -67,7 +67,7 @@ class _SecantState(NamedTuple):
     target: Vector
     step: Vector
     beta: Scalar
-    count: Array
+    steps: Array
 
 
 def secant_search(problem: Problem, start: Vector) -> DesignPoint:
@@ -83,15 +83,15 @@ def secant_search(problem: Problem, start: Vector) -> DesignPoint:
         change = step - state.step
         mixing = metric.inner(step, change) / metric.inner(change, change)
         # The first steps only find the surface. A mixing above 1 would lead back to a saddle.
-        mixing = jnp.where((state.count >= 2) & (mixing < 1), jnp.maximum(mixing, -3), 0.0)
+        mixing = jnp.where((state.steps >= 2) & (mixing < 1), jnp.maximum(mixing, -3), 0.0)
         weights = plane.nearest - mixing * (plane.nearest - state.target)
-        return _SecantState(weights, plane.nearest, step, plane.beta, state.count + 1)
+        return _SecantState(weights, plane.nearest, step, plane.beta, state.steps + 1)
 
     def moving(state: _SecantState) -> Array:
         return metric.inner(state.step, state.step) > (tolerance * state.beta) ** 2
 
     first = _SecantState(start, start, jnp.ones_like(start), jnp.zeros(()), jnp.array(0))
-    last = jax.lax.while_loop(lambda s: moving(s) & (s.count < _MOST_SECANT_STEPS), advance, first)
+    last = jax.lax.while_loop(lambda s: moving(s) & (s.steps < _MOST_SECANT_STEPS), advance, first)
     found = ~moving(last) & jnp.isfinite(last.beta) & (last.beta != 0)
     status = first_status((found, Status.CONVERGED), otherwise=Status.STALLED)
     return answer(last.beta, last.target * (-1 / last.beta), status)

@@ -1,7 +1,7 @@
 """Several ways to fail, joined into one limit state."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import jax
@@ -57,21 +57,22 @@ class System:
         """Fails when at least `fail` components do, or else stands while `survive` of them do."""
         if (fail is None) == (survive is None):
             raise InputError("give exactly one of fail and survive, as a count of components.")
+        system = _components(components, over)
         if fail is None:
-            return cls(*_components(components, over), -whole_number(survive, "survive", 1))
-        return cls(*_components(components, over), whole_number(fail, "fail", 1) - 1)
+            return replace(system, rank=-whole_number(survive, "survive", 1))
+        return replace(system, rank=whole_number(fail, "fail", 1) - 1)
 
     @classmethod
     def cut_sets(
         cls, components: Components, sets: Sequence[Sequence[int | str]], *, over: Any = None
     ) -> "System":
         """Fails when all the components of any one set do. Sets hold names, or places from 0."""
-        functions, names, *rest = _components(components, over)
+        system = _components(components, over)
         lists = list(sets) if isinstance(sets, Collection) else []
         if not lists or not all(_is_list(members) and len(members) for members in lists):
             raise InputError("sets must be lists of components, such as [[0, 1], [2]].")
-        places = tuple(tuple(_place(member, names) for member in members) for members in lists)
-        return cls(functions, names, *rest, sets=places)  # type: ignore[arg-type,misc]
+        places = [tuple(_place(member, system.names) for member in members) for members in lists]
+        return replace(system, sets=tuple(places))
 
     @property
     def is_series(self) -> bool:
@@ -133,7 +134,7 @@ class System:
             raise InputError(f"the system asks for {count} components, and has {len(each)}.")
 
 
-def _components(components: Components, over: Any) -> tuple:
+def _components(components: Components, over: Any) -> System:
     if callable(components):
         arrays = None if over is None else lanes_of(over, "over")
         if over is not None and not (
@@ -143,14 +144,14 @@ def _components(components: Components, over: Any) -> tuple:
                 "over must map names to arrays. For a random variable at each location, give "
                 "one distribution arrays as its parameters, and return a vector."
             )
-        return (components,), None, arrays, over is None
+        return System((components,), None, arrays, vector=over is None)
     if over is not None:
         raise InputError("over goes with one function, which serves every component.")
     names = tuple(components) if isinstance(components, Mapping) else None
     functions = list(components.values()) if isinstance(components, Mapping) else components
     if not isinstance(functions, Sequence) or not functions or not all(map(callable, functions)):
         raise InputError("components must be a function, or a list or a mapping of functions.")
-    return tuple(functions), names, None, False
+    return System(tuple(functions), names, None, vector=False)
 
 
 def _is_list(members: Any) -> bool:

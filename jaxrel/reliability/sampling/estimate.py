@@ -61,7 +61,7 @@ class Units(NamedTuple):
 
 def tally_of(units: Units, count: int) -> Tally:
     """Of the first `count` units."""
-    kept = Units(*(np.asarray(column)[:count] for column in units))
+    kept = jax.tree.map(lambda column: np.asarray(column)[:count], units)
     with np.errstate(invalid="ignore", over="ignore"):
         scaled = kept.shares.T * np.exp(kept.log_scale.astype(float))
     low, high = np.where(kept.shares.T == 0, 0.0, scaled)
