@@ -14,7 +14,7 @@ def standard_normal(key: Array, shape: tuple[int, ...]) -> Array:
     """
     high, low = _two_words(_quick_key(key), shape)
     tail = (high.astype(jnp.float32) + (low | 1).astype(jnp.float32) * 2.0**-32) * 2.0**-33
-    # The low bits fill the gaps between single floats, so that no two draws tie.
+    # The low bits fill the gaps between single floats, so that draws do not tie.
     size = (low & 0xFFFF).astype(float) * 2.0**-40 + 2.0**-41 - ndtri(tail).astype(float)
     return jnp.where(low & 1, size, -size)
 
