@@ -1,10 +1,12 @@
 """When an index that converged may still mislead."""
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
-from scipy.special import log_ndtr
+from scipy.special import log_ndtr, ndtr
 
 from jaxrel.core.arrays import is_traced
 from jaxrel.core.chunks import map_chunks
@@ -12,72 +14,73 @@ from jaxrel.core.errors import Note
 from jaxrel.probability import normal_score
 from jaxrel.probability.empirical import Empirical
 from jaxrel.reliability.inputs import Problems
+from jaxrel.reliability.model import Model
 from jaxrel.reliability.problem import DesignPoint, Problem
 from jaxrel.reliability.rays import scattered
 from jaxrel.reliability.solve import Solution
 from jaxrel.reliability.status import Status, has_index, status_notes
 
 _SAMPLE = "Use failure_probability, which samples."
+_NAN_NEARER = Note("nan-nearer", "The limit state is NaN somewhere nearer than the design point.")
+_SEVERAL = Note(
+    "several-design-points",
+    "There are several design points. The index is the nearest's, and its probability leaves out "
+    f"the others. {_SAMPLE}",
+)
+_CORNER = Note(
+    "corner",
+    "The design point is at a corner of the surface. The index is right, but no plane or parabola "
+    f"there gives the probability. {_SAMPLE}",
+)
+_CURVED = Note(
+    "curved-surface",
+    "The surface bends so much around the design point that the probability may be far out, "
+    f"though the index is right. {_SAMPLE}",
+)
+_MOST_PROBED = 24
 
 
-def search_notes(problems: Problems, solution: Solution, pf: float | None = None) -> list[Note]:
-    """`pf` is the figure to be judged for one problem, where it is not FORM's."""
+def search_notes(problems: Problems, solution: Solution, pf: Any = None) -> list[Note]:
+    """`pf` is the probability to be judged, where it is not FORM's."""
     problems = jax.lax.stop_gradient(problems) if is_traced(problems) else problems
-    if problems.count is not None:
-        return [*status_notes(solution.found.status, "problems"), *_batch_notes(problems, solution)]
-    found, survey = jax.device_get((solution.found, solution.survey))
-    status = Status(found.status)
-    if not has_index(found.status):
-        seen = np.inf if survey is None else survey.witness
-        where = f" The surface was crossed at a distance of {seen:.4g}. {_SAMPLE}"
-        return [Note("not-converged", f"No index: {status.message}.{where * int(seen < np.inf)}")]
-    notes = beyond_data(problems, -found.beta * found.direction[None])
-    if survey is not None and survey.undefined < abs(found.beta):
-        message = f"The limit state is NaN at a distance of {survey.undefined:.3g}"
-        notes.append(Note("nan-nearer", f"{message}, nearer than the design point."))
-    if survey is not None and _rivalled(found.beta, solution.runner_up):
-        indices = [f"{beta:.4g}" for beta in survey.points.beta if not np.isnan(beta)]
-        message = (
-            f"There are {len(indices)} design points or more, at {', '.join(indices[:6])}. The "
-            f"index is the nearest's, and its probability leaves out the others. {_SAMPLE}"
-        )
-        return [*notes, Note("several-design-points", message)]
-    if status == Status.CORNER:
-        return [*notes, _corner_note("The design point is")]
-    return notes if survey is None else [*notes, *_curved(problems, solution.found, pf)]
+    found, runner_up, undefined, surveyed = jax.device_get(solution[:4])
+    if problems.count is None and not has_index(found.status):
+        return [_failure_note(solution)]
+    rivalled, corner = _rivalled(found.beta, runner_up), found.status == Status.CORNER
+    checked = surveyed & (found.status == Status.CONVERGED) & ~rivalled
+    cases = {
+        _NAN_NEARER: undefined < abs(found.beta),
+        _SEVERAL: rivalled,
+        _CORNER: corner & ~rivalled,
+        _CURVED: _curved(problems, found, pf, checked),
+    }
+    notes = [_placed(note, where) for note, where in cases.items() if where.any()]
+    if empirical_laws(problems):
+        notes += beyond_data(problems, np.atleast_2d(-found.beta[..., None] * found.direction))
+    return [*status_notes(found.status, "problems"), *notes]
 
 
-def _corner_note(subject: str) -> Note:
-    return Note(
-        "corner",
-        f"{subject} at a corner of the surface. The index is right, but no plane or parabola there "
-        f"gives the probability. {_SAMPLE}",
-    )
+def _failure_note(solution: Solution) -> Note:
+    seen = np.inf if solution.survey is None else float(solution.survey.witness)
+    where = f" The surface was crossed at a distance of {seen:.4g}. {_SAMPLE}" * (seen < np.inf)
+    return Note("not-converged", f"No index: {Status(int(solution.found.status)).message}.{where}")
 
 
-def _rivalled(beta: np.ndarray, runner_up: Array) -> np.ndarray:
+def _placed(note: Note, where: np.ndarray) -> Note:
+    if not where.ndim:
+        return note
+    place = f"In at least {where.sum()} of {where.size} problems, from problem {where.argmax()} on"
+    return Note(note.code, f"{place}: {note.message}")
+
+
+def _rivalled(beta: np.ndarray, runner_up: np.ndarray) -> np.ndarray:
     """Whether the next design point holds over 5 % as much probability as the nearest."""
-    return log_ndtr(-np.asarray(runner_up)) > log_ndtr(-np.abs(beta)) + np.log(0.05)
+    rivalled = np.array(np.isfinite(runner_up))
+    rivalled[rivalled] = log_ndtr(-runner_up[rivalled]) > log_ndtr(-abs(beta[rivalled])) - 3
+    return rivalled
 
 
-def _batch_notes(problems: Problems, solution: Solution) -> list[Note]:
-    beta, runner_up = np.asarray(solution.found.beta), np.asarray(solution.runner_up)
-    known = np.isfinite(runner_up)
-    rivalled = _rivalled(beta[known], runner_up[known]).sum()
-    corners = (np.asarray(solution.found.status) == Status.CORNER).sum()
-    notes = [_corner_note(f"{corners} of {len(beta)} design points are")] if corners else []
-    if rivalled:
-        message = (
-            f"{rivalled} of {len(beta)} problems have several design points. Each index is the "
-            f"nearest's, and its probability leaves out the others. {_SAMPLE}"
-        )
-        notes.append(Note("several-design-points", message))
-    if _empirical(problems):
-        notes += beyond_data(problems, np.asarray(solution.found.weights))
-    return notes
-
-
-def _empirical(problems: Problems) -> dict[str, Empirical]:
+def empirical_laws(problems: Problems) -> dict[str, Empirical]:
     laws = problems.outline().joint.marginals.items()
     cores = {name: getattr(law, "base", law) for name, law in laws}
     return {name: law for name, law in cores.items() if isinstance(law, Empirical)}
@@ -85,7 +88,7 @@ def _empirical(problems: Problems) -> dict[str, Empirical]:
 
 def beyond_data(problems: Problems, points: np.ndarray) -> list[Note]:
     """For empirical variables that lie outside their samples at any of the `points`."""
-    laws = _empirical(problems)
+    laws = empirical_laws(problems)
     if not laws:
         return []
     joint = problems.model(jax.tree.map(lambda a: a[0], problems.lanes)).joint
@@ -98,24 +101,28 @@ def beyond_data(problems: Problems, points: np.ndarray) -> list[Note]:
     return [Note("beyond-data", message)] if names else []
 
 
-def _curved(problems: Problems, found: DesignPoint, pf: float | None) -> list[Note]:
-    beta = float(found.beta)
-    claimed = np.exp(log_ndtr(-abs(beta))) if pf is None else (pf if beta > 0 else 1 - pf)
-    rough = float(_rough_probability(problems, found))
-    if not (rough > 3 * claimed or rough < claimed / 3) or abs(beta) > 12:
-        return []
-    message = (
-        "The surface bends so much around the design point that the probability may be far out, "
-        f"though the index is right. {_SAMPLE}"
-    )
-    return [Note("curved-surface", message)]
+def _curved(problems: Problems, found: DesignPoint, pf: Any, among: np.ndarray) -> np.ndarray:
+    rows, curved = np.flatnonzero(among), np.zeros(among.size, bool)
+    if not len(rows):
+        return curved.reshape(among.shape)
+    rows = rows[np.linspace(0, len(rows) - 1, min(among.size, _MOST_PROBED)).round().astype(int)]
+    beta, direction = np.ravel(found.beta)[rows], np.atleast_2d(found.direction)[rows]
+    claimed = ndtr(-abs(beta)) if pf is None else abs(np.ravel(pf)[rows] - (beta < 0))
+    rough = np.asarray(_rough_probabilities(problems, rows, DesignPoint(beta, direction, 0 * rows)))  # type: ignore[arg-type]
+    curved[rows] = ((rough > 3 * claimed) | (rough < claimed / 3)) & (claimed > 1e-30)
+    return curved.reshape(among.shape)
 
 
 @jax.jit
-def _rough_probability(problems: Problems, found: DesignPoint) -> Array:
+def _rough_probabilities(problems: Problems, rows: Array, found: DesignPoint) -> Array:
+    lanes = jax.tree.map(lambda a: a[rows], problems.lanes)
+    return jax.lax.map(lambda x: _rough_probability(problems.model(x[0]), x[1]), (lanes, found))
+
+
+def _rough_probability(model: Model, found: DesignPoint) -> Array:
     """That beyond the surface, from one Newton step along each of many lines parallel to the
     design point's. They lie a typical distance from it, where its curvatures do not reach."""
-    model, size = problems.model({}), found.direction.size
+    size = found.direction.size
     plane = Problem(model).tangent_plane(found.weights)
     shape = scattered(size).shape
     spots = jnp.asarray(np.random.RandomState(0).normal(size=(shape[0] // 2, size)), float)

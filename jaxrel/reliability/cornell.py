@@ -5,11 +5,13 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.flatten_util import ravel_pytree
 from jaxtyping import Array
 
-from jaxrel.core.arrays import HIGHEST
+from jaxrel.core.arrays import HIGHEST, is_traced
 from jaxrel.core.chunks import map_chunks
+from jaxrel.core.errors import Note, warn
 from jaxrel.reliability.inputs import LimitState, Problems, gather, require_derivatives
 
 
@@ -28,7 +30,12 @@ def cornell_index(
     """
     problems = gather(limit_state, variables, correlation, covariance, batch)
     require_derivatives(problems)
-    return _indices(problems)
+    index = _indices(problems)
+    known = jax.lax.stop_gradient(index)
+    if not is_traced(known) and not np.isfinite(np.asarray(known)).all():
+        message = "The Cornell index is not finite: the margin has no finite slope and scatter"
+        warn([Note("not-converged", f"{message} at the means. Use form.")])
+    return index
 
 
 @jax.jit
@@ -44,7 +51,7 @@ def _index(problems: Problems, lane: dict[str, Any]) -> Array:
     model = problems.model(lane)
     laws = model.joint.marginals
     means = {name: jnp.broadcast_to(law.mean, law.array_shape) for name, law in laws.items()}
-    margin, slopes = jax.value_and_grad(lambda x: model.function(x | model.constants))(means)
+    margin, slopes = jax.value_and_grad(model.margin)(means)
     terms, _ = ravel_pytree({name: slopes[name] * law.std for name, law in laws.items()})
     coupled = terms
     if problems.dependence is not None:

@@ -8,6 +8,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from equinox.internal import unvmap_any
 from jaxtyping import Array
 
 from jaxrel.core.arrays import is_traced
@@ -16,7 +17,8 @@ from jaxrel.core.errors import InputError
 from jaxrel.core.tangents import jvp_by_perturbed, shield
 from jaxrel.reliability.corner import corner_with_derivatives
 from jaxrel.reliability.design_point import with_derivatives
-from jaxrel.reliability.inputs import Model, Problems
+from jaxrel.reliability.inputs import Problems
+from jaxrel.reliability.model import Model
 from jaxrel.reliability.problem import DesignPoint, Problem
 from jaxrel.reliability.status import Status, has_index
 
@@ -81,4 +83,5 @@ def _settle(problems: Problems, found: DesignPoint, corners: bool) -> DesignPoin
     if not corners:
         return map_problems(smooth, problems, found)
     branches = [partial(map_problems, function) for function in (either, smooth)]
-    return jax.lax.cond(jnp.any(found.status == int(Status.CORNER)), *branches, problems, found)
+    # One choice for all lanes of a vmap: JAX cannot transpose a choice that differs among them.
+    return jax.lax.cond(unvmap_any(found.status == int(Status.CORNER)), *branches, problems, found)

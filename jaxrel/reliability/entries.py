@@ -6,7 +6,6 @@ from typing import Any
 
 import equinox as eqx
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from jaxrel.core.arrays import as_floats
@@ -31,24 +30,31 @@ def entries_of(given: Any, what: str) -> dict[str, Any]:
 
 
 def _constant(value: Any) -> Any:
-    """Floats and arrays are traced, so a change compiles nothing. Python's ints, text and
-    functions stay as they are, so they can set a count or choose a branch."""
+    """Floats and arrays are traced, so a change compiles nothing; integer arrays become floats,
+    which cannot wrap round. A single integer, text or a function stays as it is, so that it can
+    set a count or choose a branch."""
     leaves = jax.tree.leaves(value, is_leaf=lambda leaf: hasattr(leaf, "cdf"))
     if any(hasattr(leaf, "cdf") for leaf in leaves):
         raise InputError(
             "it holds distributions in a container. Give each its own name, or give one "
             "distribution arrays as its parameters."
         )
-    if isinstance(value, list) and all(map(eqx.is_array_like, leaves)):
-        return jnp.asarray(value)
+    if isinstance(value, int | np.integer):
+        return as_floats(value, "it") if abs(int(value)) >= 2**31 else np.asarray(value).item()
+    listed = isinstance(value, list) and all(map(eqx.is_array_like, leaves))
+    if listed or _kind(value) in "iu":
+        return as_floats(value, "it")
     return jax.tree.map(_constant_leaf, value)
+
+
+def _kind(value: Any) -> str:
+    return getattr(getattr(value, "dtype", None), "kind", "f")
 
 
 def _constant_leaf(leaf: Any) -> Any:
     if not (isinstance(leaf, float) or hasattr(leaf, "__array__") or hasattr(leaf, "__dlpack__")):
         return leaf
-    kind = getattr(getattr(leaf, "dtype", None), "kind", "f")
-    if kind in "biu":
+    if _kind(leaf) in "biu":
         return leaf if isinstance(leaf, jax.Array) else jax.device_put(np.array(leaf))
     return as_floats(leaf, "it")
 

@@ -8,13 +8,13 @@ import jax
 import jax.numpy as jnp
 
 from jaxrel.core.arrays import HIGHEST, is_traced
-from jaxrel.core.errors import warn
 from jaxrel.probability import normal_score
 from jaxrel.reliability.cautions import search_notes
 from jaxrel.reliability.derivatives import differentiable, map_problems
-from jaxrel.reliability.inputs import LimitState, Model, Problems, gather, require_derivatives
+from jaxrel.reliability.inputs import LimitState, Problems, gather, require_derivatives
+from jaxrel.reliability.model import Model
 from jaxrel.reliability.problem import DesignPoint
-from jaxrel.reliability.results import FormResult
+from jaxrel.reliability.results import FormResult, with_warnings
 from jaxrel.reliability.solve import Solution, solve
 
 
@@ -46,11 +46,9 @@ def form(
     require_derivatives(problems)
     solution = solve(problems, starts)
     result = first_order_result(problems, solution)
-    if is_traced(solution):
-        return result
-    result = replace(result, warnings=tuple(search_notes(problems, solution)))
-    warn(result.warnings)
-    return result
+    return (
+        result if is_traced(solution) else with_warnings(result, search_notes(problems, solution))
+    )
 
 
 def first_order_result(problems: Problems, solution: Solution) -> FormResult:

@@ -9,6 +9,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.flatten_util import ravel_pytree
 from jaxtyping import Array
 
 from jaxrel.core.errors import InputError
@@ -16,39 +17,14 @@ from jaxrel.probability.dependence import Dependence, from_correlation, from_cov
 from jaxrel.probability.distribution import Distribution
 from jaxrel.probability.joint import Joint
 from jaxrel.reliability.entries import entries_of, lanes_of
-from jaxrel.reliability.problem import Vector
+from jaxrel.reliability.model import Model
 from jaxrel.reliability.system import System
 from jaxrel.reliability.tracing import Traced, margins, names_taken, refuse_spare_names, trace
 
 LimitState = Callable[..., Any] | System
 
-# Floats in the widest array of one chunk. More would fall out of a CPU's cache.
-_CHUNK_FLOATS = 2**15
 # No argument can have this name.
 _PLACE = "the component's place"
-
-
-class Model(eqx.Module):
-    """The limit state as a function of independent standard normal variables."""
-
-    function: Traced
-    joint: Joint
-    constants: dict[str, Any]
-
-    def __call__(self, u: Vector) -> Array:
-        return self.function(self.values(u) | self.constants)
-
-    def values(self, u: Vector) -> dict[str, Array]:
-        return self.joint.values(self.joint.scores(u))
-
-    def for_sampling(self) -> "Model":
-        return replace(self, joint=self.joint.for_sampling())
-
-    def chunk(self) -> int:
-        """How many evaluations to make at once: a power of two."""
-        on_cpu = jax.default_backend() == "cpu"
-        width = max(self.function.program.width, self.joint.size)
-        return max(4, _CHUNK_FLOATS * (1 if on_cpu else 128) // 2 ** (width - 1).bit_length())
 
 
 class Problems(eqx.Module):
@@ -59,6 +35,7 @@ class Problems(eqx.Module):
     lanes: dict[str, Any]
     dependence: Dependence | None
     factor: Array | None
+    combine: Traced | None = None
 
     @property
     def count(self) -> int | None:
@@ -69,7 +46,8 @@ class Problems(eqx.Module):
         entries = self.shared | lane
         laws = {name: law for name, law in entries.items() if isinstance(law, Distribution)}
         joint = Joint(laws) if self.dependence is None else self.dependence.joint(laws, self.factor)
-        return Model(self.function, joint, {n: v for n, v in entries.items() if n not in laws})
+        constants = {name: value for name, value in entries.items() if name not in laws}
+        return Model(self.function, joint, constants, self.combine).balanced()
 
     def outline(self) -> Model:
         """One problem with shapes in place of numbers."""
@@ -99,24 +77,41 @@ def gather(
         )
     alike = dependence is not None and not lanes.keys() & dependence.names
     factor = dependence.checked_factor(shared) if dependence is not None and alike else None
+    combine = None
     if isinstance(limit_state, System):
         refuse_spare_names(entries, limit_state.names_taken(entries))
+        function, combine = _trace_system(limit_state, entries)
     else:
         refuse_spare_names(entries, names_taken(limit_state, entries, "the limit state"))
-    function = _trace(lambda values: margins(limit_state(**values), "the limit state"), entries)
-    return Problems(function, eqx.filter(shared, eqx.is_array), lanes, dependence, factor)
+        function = _trace(lambda values: margins(limit_state(**values), "the limit state"), entries)
+    return Problems(function, eqx.filter(shared, eqx.is_array), lanes, dependence, factor, combine)
+
+
+def _trace_system(system: System, entries: dict[str, Any]) -> tuple[Traced, Traced]:
+    """All its innermost margins as one vector, and its own margin from those."""
+    layouts = []
+
+    def flat_margins(values: dict[str, Any]) -> Array:
+        flat, unflatten = ravel_pytree(system.innermost(values))
+        layouts.append((_outline(flat), unflatten))
+        return flat
+
+    function = _trace(flat_margins, entries)
+    outline, unflatten = layouts[0]
+    return function, trace(lambda flat: system.combine(unflatten(flat)), outline)
 
 
 def by_component(system: System, whole: Problems, variables: Mapping[str, Any]) -> Problems:
     """A batch of a system's components, from the problem of the whole system."""
-    entries = entries_of(variables, "variables") | whole.model({}).joint.marginals
+    entries = entries_of(variables, "variables") | whole.outline().joint.marginals
     each = _trace(lambda values: system.margins(**values), entries)
     lanes = {_PLACE: jnp.arange(each.program.jaxpr.outvars[0].aval.size)}
 
     def margin(values: dict[str, Any]) -> Array:
         return system.margin_of(values.pop(_PLACE), values)
 
-    return replace(whole, function=_trace(margin, entries | _one_lane(lanes)), lanes=lanes)
+    function = _trace(margin, entries | _one_lane(lanes))
+    return replace(whole, function=function, lanes=lanes, combine=None)
 
 
 def _trace(function: Callable[[dict[str, Any]], Array], entries: dict[str, Any]) -> Traced:

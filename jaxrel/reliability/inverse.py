@@ -13,14 +13,14 @@ from jaxtyping import Array
 
 from jaxrel.core.arrays import as_floats, epsilon, finite, is_traced, one_or_each, require, single
 from jaxrel.core.chunks import select
-from jaxrel.core.errors import InputError, unknown, warn
+from jaxrel.core.errors import InputError, unknown
 from jaxrel.core.tangents import jvp_by_perturbed
 from jaxrel.reliability.cautions import search_notes
 from jaxrel.reliability.derivatives import differentiable
 from jaxrel.reliability.first_order import first_order_result
 from jaxrel.reliability.inputs import LimitState, Problems, gather, require_derivatives
 from jaxrel.reliability.problem import DesignPoint
-from jaxrel.reliability.results import InverseFormResult
+from jaxrel.reliability.results import InverseFormResult, with_warnings
 from jaxrel.reliability.search import answer
 from jaxrel.reliability.solve import Solution, must_compile_all, solve
 from jaxrel.reliability.status import Status, first_status, has_index
@@ -61,11 +61,9 @@ def inverse_form(
         value = _tied(solve_for, problems, target, value, solution.found)
     problems = _with_value(problems, solve_for, value)
     result = InverseFormResult(**vars(first_order_result(problems, solution)), value=value)
-    if is_traced(solution):
-        return result
-    result = replace(result, warnings=tuple(search_notes(problems, solution)))
-    warn(result.warnings)
-    return result
+    return (
+        result if is_traced(solution) else with_warnings(result, search_notes(problems, solution))
+    )
 
 
 def _target(beta: Any, pf: Any) -> Array:

@@ -1,5 +1,7 @@
 """Checks that a design point is a minimum of the distance, and a search that leaves a saddle."""
 
+from itertools import product
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -64,11 +66,19 @@ def quick_search(problem: Problem, size: int) -> DesignPoint:
 
 
 def screened(problem: Problem, found: DesignPoint) -> DesignPoint:
-    """`found`, unless the surface is crossed nearer: on the way, opposite it or on an axis."""
+    """`found`, unless the surface is crossed nearer: on the way, opposite it or all round."""
     size = found.direction.size
     reach = 0.999 * jnp.abs(found.beta)
     along = jnp.array([0.0, 0.5, -0.999])[:, None] * found.weights
-    probes = jnp.concatenate([along, reach * np.asarray(axes(size), found.direction.dtype)])
+    probes = jnp.concatenate([along, reach * jnp.asarray(_compass(size), float)])
     nearer = crossed(jax.vmap(problem.limit_state)(probes), found.beta).any() & (reach > 0)
     status = first_status((nearer, Status.NOT_NEAREST), otherwise=found.status)
     return answer(found.beta, found.direction, status)
+
+
+def _compass(size: int) -> np.ndarray:
+    """The axes and, where they are few, the directions between them."""
+    if size > 3:
+        return axes(size)
+    steps = np.array([step for step in product((-1.0, 0.0, 1.0), repeat=size) if any(step)])
+    return steps / np.linalg.norm(steps, axis=1, keepdims=True)

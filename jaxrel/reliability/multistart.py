@@ -9,8 +9,8 @@ from jaxtyping import Array
 
 from jaxrel.core.chunks import map_chunks, redo_where
 from jaxrel.reliability.corner import corner_search
-from jaxrel.reliability.inputs import Model
 from jaxrel.reliability.minimum import local_search, near_origin
+from jaxrel.reliability.model import Model
 from jaxrel.reliability.problem import DesignPoint, Problem, Scalar
 from jaxrel.reliability.rays import Crossings, scan_rays, scattered, spread_out
 from jaxrel.reliability.search import answer
@@ -38,6 +38,10 @@ def survey(model: Model, starts: int, corners: bool) -> Survey:
     problem, size = Problem(model), model.joint.size
     crossings = scan_rays(model.for_sampling(), size, model.chunk())
     begun, on_surface = _starts(crossings, starts)
+    aimed = model.component_starts(starts // 4)
+    if len(aimed):
+        begun = jnp.concatenate([begun, aimed])
+        on_surface = jnp.pad(on_surface, (0, len(aimed)))
     found, last = map_chunks(lambda u: local_search(problem, u), begun, model.chunk())
 
     resumed = jnp.where(on_surface[:, None], begun, last)
@@ -48,7 +52,7 @@ def survey(model: Model, starts: int, corners: bool) -> Survey:
     witness = jnp.where(crossings.real, crossings.distance, jnp.inf).min()
     first_try = found.status[0]
     if corners:
-        unseen = jnp.full(starts, jnp.inf, float)
+        unseen = jnp.full(len(begun), jnp.inf, float)
         cornered, seen = redo_where(
             wanted, lambda u: corner_search(problem, u), resumed, (found, unseen), 8
         )

@@ -1,19 +1,53 @@
 """What the design-point methods return."""
 
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import TypeVar
+
 import equinox as eqx
 import jax
 import numpy as np
 from jaxtyping import Array
 
 from jaxrel.core.arrays import is_traced
-from jaxrel.core.errors import InputError, Note
+from jaxrel.core.errors import InputError, Note, warn
 from jaxrel.core.text import text_table
 from jaxrel.reliability.status import Status, has_index
 
 _MOST_ROWS = 20
 
 
-class FormResult(eqx.Module):
+class Outcome(eqx.Module):
+    """What every result of a search or a sampler can say of its status."""
+
+    status: eqx.AbstractVar[Array]
+    warnings: tuple[Note, ...] = eqx.field(static=True, default=(), kw_only=True)
+
+    @property
+    def converged(self) -> Array:
+        return has_index(self.status)
+
+    @property
+    def message(self) -> str:
+        if not self.status.ndim:
+            return Status(int(self.status)).message
+        return "; ".join(
+            f"{count:,} of {self.status.size:,}: {Status(code).message}"
+            for code, count in zip(*np.unique(self.status, return_counts=True), strict=True)
+        )
+
+
+Result = TypeVar("Result", bound=Outcome)
+
+
+def with_warnings(result: Result, notes: Iterable[Note]) -> Result:
+    """Issue the notes, and keep them on the result."""
+    result = replace(result, warnings=tuple(notes))
+    warn(result.warnings)
+    return result
+
+
+class FormResult(Outcome):
     """With a batch, every array has its leading axis. A problem that failed has NaN.
 
     Attributes:
@@ -30,15 +64,6 @@ class FormResult(eqx.Module):
     importance: dict[str, Array]
     status: Array
     _others: "FormResult | None" = eqx.field(default=None, kw_only=True)
-    warnings: tuple[Note, ...] = eqx.field(static=True, default=(), kw_only=True)
-
-    @property
-    def converged(self) -> Array:
-        return has_index(self.status)
-
-    @property
-    def message(self) -> str:
-        return status_message(self.status)
 
     @property
     def design_points(self) -> "tuple[FormResult, ...]":
@@ -107,16 +132,6 @@ class InverseFormResult(FormResult):
 
     def _headline(self) -> str:
         return f"Inverse FORM: the value {float(self.value):.6g} gives the index {self.beta:.4f}"
-
-
-def status_message(status: Array) -> str:
-    codes, counts = np.unique(np.asarray(status), return_counts=True)
-    if not status.ndim:
-        return Status(codes[0]).message
-    return "; ".join(
-        f"{count:,} of {status.size:,}: {Status(code).message}"
-        for code, count in zip(codes, counts, strict=True)
-    )
 
 
 def _batch_line(beta: np.ndarray, message: str) -> str:

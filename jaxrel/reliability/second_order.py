@@ -1,7 +1,6 @@
 """`sorm`: the second-order reliability method, from the exact Hessian."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import jax
@@ -10,14 +9,15 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxrel.core.arrays import HIGHEST, is_traced
-from jaxrel.core.errors import Note, warn
+from jaxrel.core.errors import Note
 from jaxrel.probability import normal_score
 from jaxrel.reliability.cautions import search_notes
 from jaxrel.reliability.derivatives import differentiable, map_problems
 from jaxrel.reliability.first_order import first_order_result
-from jaxrel.reliability.inputs import LimitState, Model, Problems, gather, require_derivatives
+from jaxrel.reliability.inputs import LimitState, Problems, gather, require_derivatives
+from jaxrel.reliability.model import Model
 from jaxrel.reliability.problem import DesignPoint
-from jaxrel.reliability.results import SormResult
+from jaxrel.reliability.results import SormResult, with_warnings
 from jaxrel.reliability.solve import solve
 from jaxrel.reliability.status import Status
 
@@ -46,10 +46,8 @@ def sorm(
         return result
     known = jax.device_get(jax.lax.stop_gradient(figures) if is_traced(figures) else figures)
     doubts = _formula_notes(known, np.asarray(solution.found.status))
-    notes = search_notes(problems, solution, None if known["pf"].ndim else float(known["pf"]))
-    result = replace(result, warnings=(*notes, *doubts))
-    warn(result.warnings)
-    return result
+    notes = search_notes(problems, solution, known["pf"])
+    return with_warnings(result, [*notes, *doubts])
 
 
 @jax.jit

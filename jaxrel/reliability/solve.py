@@ -21,15 +21,20 @@ from jaxrel.reliability.multistart import STARTS, WORTH_FINDING, Survey, survey
 from jaxrel.reliability.problem import DesignPoint, Problem
 from jaxrel.reliability.status import Status, has_index
 
-_PILOT = 16
+_PILOT = 12
+# So few unsolved problems are not worth compiling the guarded pass for.
+_FEW = 64
 
 
 class Solution(NamedTuple):
-    """`runner_up` is the next design point's distance, and infinite where none is known."""
+    """`runner_up` and `undefined` are the distances of the next design point and of the nearest
+    NaN, and are infinite where none is known. `surveyed` marks problems that had the multistart."""
 
     found: DesignPoint
     runner_up: Array
-    survey: Survey | None
+    undefined: Array
+    surveyed: Array
+    survey: Survey | None = None
 
 
 def solve(problems: Problems, starts: int | None) -> Solution:
@@ -62,65 +67,73 @@ def _nothing() -> Array:
 def _local_one(problems: Problems) -> Solution:
     model = problems.model({})
     found, _ = local_search(Problem(model), near_origin(model.joint.size))
-    return Solution(found, jnp.full((), jnp.inf, float), None)
+    return _unsurveyed(found)
 
 
 @partial(jax.jit, static_argnums=(1, 2))
 def _survey_one(problems: Problems, starts: int, corners: bool) -> Solution:
     result = survey(problems.model({}), starts, corners)
-    return Solution(result.nearest, _runner_up(result), result)
+    return _surveyed(result)._replace(survey=result)
 
 
-def _runner_up(result: Survey) -> Array:
-    return jnp.nan_to_num(jnp.abs(result.points.beta[1]), nan=jnp.inf)
+def _unsurveyed(found: DesignPoint) -> Solution:
+    unknown = jnp.full((), jnp.inf, float)
+    return Solution(found, unknown, unknown, jnp.array(False))
 
 
-class _Lanes(NamedTuple):
-    found: DesignPoint
-    runner_up: Array
-    needs_corners: Array
-    surveyed: Array
+def _surveyed(result: Survey) -> Solution:
+    runner_up = jnp.where(jnp.isnan(result.points.beta[1]), jnp.inf, jnp.abs(result.points.beta[1]))
+    return Solution(result.nearest, runner_up, result.undefined, jnp.array(True))
 
 
 def _solve_batch(problems: Problems, starts: int | None) -> Solution:
     count, traced = problems.count or 0, must_compile_all(problems)
     quick = starts == 1 or (starts is None and count > _PILOT)
     lanes = _first_pass(problems, quick, screen=starts is None)
-    if quick and (traced or _unsolved(lanes).sum() > (0 if starts == 1 else 4 * _PILOT)):
+    if quick and (traced or _unsolved(lanes).sum() > (0 if starts == 1 else _FEW)):
         lanes = _guarded_pass(problems, lanes, screen=starts is None)
     if starts != 1:
-        pilot = np.zeros(count, bool)
-        pilot[np.linspace(0, count - 1, _PILOT).round().astype(int)] = True
-        lanes = _survey_pass(problems, lanes, pilot, starts or STARTS, corners=traced)
-        if not traced and np.asarray(lanes.needs_corners).any():
-            lanes = _survey_pass(problems, lanes, lanes.needs_corners, starts or STARTS, True)
-    return Solution(lanes.found, lanes.runner_up, None)
+        pilot = _pilot(problems, lanes.found.beta)
+        lanes, again = _survey_pass(problems, lanes, pilot, starts or STARTS, corners=traced)
+        if not traced and np.asarray(again).any():
+            lanes, _ = _survey_pass(problems, lanes, again, starts or STARTS, corners=True)
+    return lanes
 
 
-def _unsolved(lanes: _Lanes) -> Any:
+@jax.jit
+def _pilot(problems: Problems, beta: Array) -> Array:
+    """Problems spread evenly, and those at the extremes, where another way to fail shows first."""
+    leaves = [beta, *jax.tree.leaves(problems.lanes)]
+    columns = jnp.hstack([leaf.reshape(len(beta), -1)[:, :4].astype(float) for leaf in leaves])
+    even = np.linspace(0, len(beta) - 1, _PILOT).round().astype(int)
+    rows = jnp.concatenate([even, jnp.nanargmin(columns, axis=0), jnp.nanargmax(columns, axis=0)])
+    return jnp.zeros(len(beta), bool).at[rows].set(True)
+
+
+def _unsolved(lanes: Solution) -> Any:
     """The lanes where the quick search failed, rather than the screen."""
     status = lanes.found.status if is_traced(lanes) else np.asarray(lanes.found.status)
     return ~has_index(status) & (status != int(Status.NOT_NEAREST))
 
 
 @partial(jax.jit, static_argnames=("quick", "screen"))
-def _first_pass(problems: Problems, quick: bool, screen: bool) -> _Lanes:
+def _first_pass(problems: Problems, quick: bool, screen: bool) -> Solution:
     outline = problems.outline()
     size = outline.joint.size
 
-    def search(lane: dict[str, Any]) -> _Lanes:
+    def search(lane: dict[str, Any]) -> Solution:
         problem, unknown = Problem(problems.model(lane)), jnp.full(size, jnp.nan, float)
         found = DesignPoint(unknown[0], unknown, jnp.int32(Status.STALLED))
         if quick:
             found = quick_search(problem, size)
         found = screened(problem, found) if quick and screen else found
-        return _Lanes(found, jnp.full((), jnp.inf, float), jnp.array(False), jnp.array(False))
+        return _unsurveyed(found)
 
     return map_chunks(search, problems.lanes, max(1, outline.chunk() // (1 + size // 8)))
 
 
 @partial(jax.jit, static_argnames="screen")
-def _guarded_pass(problems: Problems, lanes: _Lanes, screen: bool) -> _Lanes:
+def _guarded_pass(problems: Problems, lanes: Solution, screen: bool) -> Solution:
     outline = problems.outline()
 
     def search(lane: dict[str, Any]) -> DesignPoint:
@@ -135,20 +148,23 @@ def _guarded_pass(problems: Problems, lanes: _Lanes, screen: bool) -> _Lanes:
 
 @partial(jax.jit, static_argnames=("starts", "corners"))
 def _survey_pass(
-    problems: Problems, lanes: _Lanes, chosen: Array, starts: int, corners: bool
-) -> _Lanes:
-    def search(lane: dict[str, Any]) -> _Lanes:
-        result = survey(problems.model(lane), starts, corners)
-        return _Lanes(result.nearest, _runner_up(result), result.needs_corners, jnp.array(True))
+    problems: Problems, lanes: Solution, chosen: Array, starts: int, corners: bool
+) -> tuple[Solution, Array]:
+    """Also says which problems need it again, with corners."""
 
-    def redo(state: tuple[Array, _Lanes]) -> tuple[Array, _Lanes]:
-        wanted, old = state
-        chunk = int(np.clip(problems.outline().chunk() // 256, 1, _PILOT))
-        new = redo_where(wanted, search, problems.lanes, old, chunk)
+    def search(lane: dict[str, Any]) -> tuple[Solution, Array]:
+        result = survey(problems.model(lane), starts, corners)
+        return _surveyed(result), result.needs_corners
+
+    def redo(state: tuple) -> tuple:
+        wanted, (old, _) = state
+        chunk = int(np.clip(problems.outline().chunk() // 256, 1, 16))
+        new, again = redo_where(wanted, search, problems.lanes, state[1], chunk)
         before, after = jnp.abs(old.found.beta), jnp.abs(new.found.beta)
         misled = has_index(old.found.status) & ~(after > before - 1e-3)
         rivals = new.runner_up < after + WORTH_FINDING
-        return (misled | rivals).any() & ~new.surveyed, new
+        return (misled | rivals).any() & ~new.surveyed, (new, again)
 
     doubtful = ~has_index(lanes.found.status) & ~lanes.surveyed
-    return jax.lax.while_loop(lambda state: state[0].any(), redo, (chosen | doubtful, lanes))[1]
+    first = chosen | doubtful, (lanes, jnp.zeros_like(chosen))
+    return jax.lax.while_loop(lambda state: state[0].any(), redo, first)[1]

@@ -89,7 +89,10 @@ class System:
         return taken - own
 
     def __call__(self, /, **values: Any) -> Array:
-        each = self.margins(**values)
+        return self.combine(self.innermost(values))
+
+    def combine(self, innermost: list) -> Array:
+        each = self._each(innermost)
         if self.sets is not None:
             self._require(max(map(max, self.sets)) + 1, each)
             widest = max(map(len, self.sets))
@@ -102,11 +105,13 @@ class System:
 
     def margins(self, /, **values: Any) -> Float[Array, " component"]:
         """Every component's margin."""
+        return self._each(self.innermost(values))
+
+    def innermost(self, values: dict[str, Any]) -> list:
+        """An entry for each function: its margins or, for a system within this one, its list."""
         if self.over is not None:
-            return jax.vmap(lambda own: self._margin(0, values | own))(self.over)
-        if self.vector:
-            return jnp.atleast_1d(self._margin(0, values))
-        return jnp.stack([self._margin(place, values) for place in range(len(self.functions))])
+            return [jax.vmap(lambda own: self._innermost_of(0, values | own))(self.over)]
+        return [self._innermost_of(place, values) for place in range(len(self.functions))]
 
     def margin_of(self, place: Array, values: dict[str, Any]) -> Array:
         if self.over is not None:
@@ -117,8 +122,23 @@ class System:
         return jax.lax.switch(place, branches)
 
     def _margin(self, place: int, values: dict[str, Any]) -> Array:
+        return self._joined(place, self._innermost_of(place, values))
+
+    def _innermost_of(self, place: int, values: dict[str, Any]) -> Any:
+        function = self.functions[place]
         taken = {name: values[name] for name in self._taken_by(place, values)}
-        return margins(self.functions[place](**taken), self._label(place), ndim=self.vector)
+        if isinstance(function, System):
+            return function.innermost(taken)
+        return margins(function(**taken), self._label(place), ndim=self.vector)
+
+    def _joined(self, place: int, entry: Any) -> Array:
+        function = self.functions[place]
+        return function.combine(entry) if isinstance(function, System) else entry
+
+    def _each(self, innermost: list) -> Float[Array, " component"]:
+        if self.over is not None:
+            return jax.vmap(lambda entry: self._joined(0, entry))(innermost[0])
+        return jnp.hstack([self._joined(place, entry) for place, entry in enumerate(innermost)])
 
     def _taken_by(self, place: int, offered: Collection[str]) -> Collection[str]:
         function = self.functions[place]

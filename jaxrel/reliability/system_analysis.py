@@ -1,7 +1,6 @@
 """`system_reliability`: a system's failure probability, with its components' indices."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import equinox as eqx
@@ -10,12 +9,12 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxrel.core.arrays import HIGHEST, as_floats
-from jaxrel.core.errors import InputError, Note, warn
+from jaxrel.core.errors import InputError, Note
 from jaxrel.core.text import text_table
 from jaxrel.reliability.ditlevsen import bounds_of_planes, leading_rows
 from jaxrel.reliability.first_order import first_order_result
 from jaxrel.reliability.inputs import Problems, by_component, gather, require_derivatives
-from jaxrel.reliability.results import FormResult
+from jaxrel.reliability.results import FormResult, with_warnings
 from jaxrel.reliability.sampling.landmarks import Landmarks
 from jaxrel.reliability.sampling.methods import METHODS, Job
 from jaxrel.reliability.sampling.probability import concrete_key, goal_of
@@ -104,16 +103,14 @@ def system_reliability(
     sampled = conclude(job, METHODS[method].solve(job))
     notes = (*status_notes(status, "components"), *sampled.warnings, *_bound_notes(sampled, bounds))
     components = first_order_result(parts, solution)
-    fields = vars(replace(sampled, warnings=notes))
     result = SystemResult(
-        **fields,
+        **vars(sampled),
         components=components,
         bounds=bounds,
         names=system.names,
         _directions=solution.found.direction,
     )
-    warn(result.warnings)
-    return result
+    return with_warnings(result, notes)
 
 
 def _components(system: System, whole: Problems, variables: Mapping[str, Any]) -> Problems:

@@ -42,7 +42,7 @@ class Program:
 
     def __init__(self, jaxpr: Any) -> None:
         self.jaxpr = jaxpr
-        self._key = _structure(jaxpr)
+        self._key = _structure(jaxpr), _custom_derivatives(jaxpr)
         self._hash = hash(self._key)
 
     def __hash__(self) -> int:
@@ -54,7 +54,8 @@ class Program:
     @cached_property
     def width(self) -> int:
         """The size of the largest array that one evaluation makes."""
-        return max(_sizes(self.jaxpr), default=1)
+        outputs = (out for step in _steps(self.jaxpr) for out in step.outvars)
+        return max((math.prod(getattr(out.aval, "shape", ())) for out in outputs), default=1)
 
 
 class Traced(eqx.Module):
@@ -75,6 +76,13 @@ def trace(function: Callable[[Any], Any], arguments: Any) -> Traced:
     except tuple(_TRACER_FAULTS) as error:
         fault = next(text for kind, text in _TRACER_FAULTS.items() if isinstance(error, kind))
         raise InputError(f"the limit state {fault}.") from error
+    except TypeError as error:
+        if "must have integer" not in str(error):
+            raise
+        raise InputError(
+            "the limit state indexes by a constant, and arrays of constants arrive as floats. "
+            "Index by name.astype(int)."
+        ) from error
     return Traced(Program(closed.jaxpr), list(closed.consts))
 
 
@@ -157,10 +165,33 @@ def _jaxpr_structure(item: Any) -> Hashable:
     return inputs, steps, tuple(map(name, jaxpr.outvars)), _structure(getattr(item, "consts", ()))
 
 
-def _sizes(item: Any) -> Iterator[int]:
+def _custom_derivatives(jaxpr: Any) -> Hashable:
+    """A custom rule can hold numbers that the jaxpr does not show, but its derivatives do."""
+    if not any(step.primitive.name.startswith("custom_") for step in _steps(jaxpr)):
+        return None
+    avals = [variable.aval for variable in (*jaxpr.constvars, *jaxpr.invars)]
+    split = len(jaxpr.constvars)
+
+    def derivatives(leaves: list[Array]) -> Any:
+        floats, rest = eqx.partition(leaves, eqx.is_inexact_array)
+
+        def total(moving: list) -> Array:
+            inputs = eqx.combine(moving, rest)
+            return jax.core.eval_jaxpr(jaxpr, inputs[:split], *inputs[split:])[0].sum()
+
+        return jax.jvp(jax.grad(total), (floats,), (floats,))
+
+    try:
+        outlines = [jax.ShapeDtypeStruct(aval.shape, aval.dtype) for aval in avals]
+        return _structure(jax.make_jaxpr(derivatives)(outlines))
+    except (NotImplementedError, TypeError, ValueError):
+        return object()  # unlike any other, so nothing compiled is used again
+
+
+def _steps(item: Any) -> Iterator[Any]:
     if isinstance(item, tuple | list):
         for entry in item:
-            yield from _sizes(entry)
+            yield from _steps(entry)
     for step in getattr(item, "eqns", ()):
-        yield from (math.prod(getattr(out.aval, "shape", ())) for out in step.outvars)
-        yield from _sizes(list(step.params.values()))
+        yield step
+        yield from _steps(list(step.params.values()))

@@ -48,6 +48,14 @@ def test_a_failed_problem_leaves_the_others_and_their_gradient_right():
     assert jax.grad(lambda m: jnp.nansum(solved(m).beta))(10.0) == pytest.approx(49 / 2**0.5)
 
 
+def test_second_derivatives_by_a_constant_under_jit_and_vmap():
+    def index(level):
+        return rel.form(lambda u: level - jnp.exp(u), standard("u"), starts=1).beta
+
+    levels = np.array([5.0, 20.0])
+    assert jax.jit(jax.vmap(jax.hessian(index)))(levels) == pytest.approx(-(levels**-2))
+
+
 def test_a_batch_leaves_saddles():
     bends = np.linspace(-0.5, 0.5, 200)
     result = rel.form(
@@ -63,17 +71,18 @@ def test_a_batch_leaves_saddles():
 @pytest.mark.slow
 @pytest.mark.parametrize("transform", [lambda f: f, jax.jit])
 def test_a_batch_finds_a_nearer_branch_that_is_idle_at_the_medians(transform):
-    def limit_state(u1, u2, far):
-        return jnp.minimum(3 - u1, 10 * (far - (u2 - u1) / 2**0.5))
+    def limit_state(u, far):
+        return jnp.minimum(3 - u[0], 10 * (far - u[1:].sum() / 2))
 
     def index(far):
-        return rel.form(limit_state, standard("u1", "u2"), batch={"far": far}).beta
+        return rel.form(limit_state, {"u": rel.Normal(np.zeros(5), 1)}, batch={"far": far}).beta
 
-    far = np.full(300, 3.5)
+    far = np.full(300, 8.0)
     far[[7, 111]] = 2.5, 2.9
     assert transform(index)(far) == pytest.approx(np.minimum(far, 3))
 
 
+@pytest.mark.slow
 def test_first_and_second_derivatives_under_jit_and_vmap():
     thetas = jnp.stack([THETA, THETA * 1.2])
     found = jax.jit(jax.vmap(jax.hessian(form_index)))(thetas)
@@ -183,3 +192,44 @@ def test_a_constant_that_is_not_differentiated_adds_no_nan():
         return rel.form(lambda X, power, level: level - X**power, variables, starts=1).beta
 
     assert jax.grad(index)(9.0) == pytest.approx(1 / 6)
+
+
+def test_a_custom_derivative_is_not_stale():
+    def index(weights):
+        @jax.custom_jvp
+        def load(x):
+            return weights @ x
+
+        load.defjvp(lambda x, change: (weights @ x[0], weights @ change[0]))
+        return rel.cornell_index(lambda x: 6 - load(x), {"x": rel.Normal(np.zeros(2), 1)})
+
+    assert [index(jnp.full(2, w)) for w in (1.0, 0.5)] == pytest.approx([6 / 2**0.5, 12 / 2**0.5])
+
+
+def test_integer_constants_do_not_wrap():
+    def limit_state(R, modulus, length, count):
+        return R * jnp.ones(count).sum() - modulus * length**3 * 1e-23 - length**-2
+
+    variables = {"R": rel.Normal(2, 1), "modulus": 210_000_000_000, "count": np.int64(1)}
+    lengths = np.array([1000, 8000])
+    found = rel.cornell_index(limit_state, variables, batch={"length": lengths})
+    assert found == pytest.approx(2 - 2.1e-12 * lengths**3 - 1.0 / lengths**2)
+
+
+@pytest.mark.slow
+def test_grad_of_vmap():
+    def index(level):
+        return rel.form(lambda u, level: level**2 - u, standard("u") | {"level": level}).beta
+
+    levels = jnp.array([1.5, 2.0])
+    assert jax.grad(lambda x: jax.vmap(index)(x).sum())(levels) == pytest.approx(np.array([3, 4]))
+
+
+@pytest.mark.slow
+def test_a_batch_warns_as_one_problem_does():
+    def limit_state(u1, u2, bend):
+        return 2 - u2 + bend * u1**4
+
+    for method in (rel.form, rel.sorm):
+        with pytest.warns(rel.ReliabilityWarning, match="curved-surface.*1 of 40 .* problem 17"):
+            method(limit_state, standard("u1", "u2"), batch={"bend": 256.0 * np.eye(40)[17]})

@@ -132,6 +132,11 @@ def test_the_cornell_index_linearises_at_the_means():
     assert found == pytest.approx((350 - 1500 / areas) / np.hypot(35, 350 / areas))
 
 
+def test_a_cornell_index_with_no_slope_warns():
+    with pytest.warns(rel.ReliabilityWarning, match="not finite"):
+        rel.cornell_index(lambda u: 3 - u**2, standard("u"))
+
+
 def test_a_corner_is_found():
     result = warned(
         "corner",
@@ -164,6 +169,7 @@ def test_warnings_of_nan_and_of_data_run_out():
     warned("nan-nearer", rel.form, lambda u: 3 - u + 0 * jnp.sqrt(u + 2), standard("u"))
     observed = {"X": rel.Empirical(stats.norm.ppf(np.linspace(0.01, 0.99, 50)))}
     assert warned("beyond-data", rel.form, lambda X: 4 - X, observed).beta == pytest.approx(4)
+    warned("beyond-data", rel.failure_probability, lambda X: 2.5 - X, observed, key=0)
 
 
 @pytest.mark.slow

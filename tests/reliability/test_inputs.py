@@ -46,6 +46,8 @@ def by_iteration(R, S):
         (margin, {}, {"correlation": {("R", "T"): 0.5}}, "unknown variable 'T'"),
         (margin, {}, {"covariance": (["R", "S"], np.eye(2))}, "plain numbers"),
         (margin, {}, {"covariance": 1, "correlation": 1}, "not both"),
+        (lambda R, S, a: R, {}, {"batch": {"a": [[1.0], [1.0, 2.0]]}}, "batch: a: it must be"),
+        (lambda R, S, n: jnp.ones(3)[n], {}, {"batch": {"n": [0, 1]}}, r"astype\(int\)"),
         (margin, {}, {"starts": 0}, "starts must be a whole number"),
     ],
 )

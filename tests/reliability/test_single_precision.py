@@ -12,7 +12,8 @@ import jax, jax.numpy as jnp, numpy as np
 import jaxrel as rel
 
 warnings.simplefilter("ignore", rel.ReliabilityWarning)
-stresses = {"R": rel.Lognormal(log_mean=20, log_std=0.1), "S": rel.Lognormal(log_mean=18, log_std=0.3)}
+stresses = {"R": rel.Lognormal(log_mean=20, log_std=0.1)}
+stresses["S"] = rel.Lognormal(log_mean=18, log_std=0.3)
 plane = {"u1": rel.Normal(0, 1), "u2": rel.Normal(0, 1)}
 
 def margin(R, S, area):

@@ -118,3 +118,16 @@ def test_bounds_from_neighbours_are_near_those_from_all_pairs(monkeypatch):
     points = rng.normal(size=(100_000, 3))
     truth = np.mean([(part @ planes[1].T > planes[0]).any(axis=1) for part in np.split(points, 20)])
     assert low < truth < high < 1.2 * every[1]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("nested", [False, True])
+def test_components_in_different_units_are_all_seen(nested):
+    components = [lambda x: 1e6 * (5 - x[:250].sum() / 250**0.5), lambda x: 1e-3 * (6 - x[-1])]
+    system = rel.System.series([rel.System.series(components)] if nested else components)
+    variables = {"x": rel.Normal(np.zeros(500), 1)}
+    assert rel.form(system, variables).beta == pytest.approx(5)
+    sampled = rel.failure_probability(
+        system, variables, key=0, method="subset-simulation", samples_per_level=1000, target_cov=0.2
+    )
+    assert_near(sampled, stats.norm.sf(5) + stats.norm.sf(6))

@@ -14,7 +14,7 @@ from scipy.special import log_ndtr, softmax
 
 from jaxrel.core.arrays import HIGHEST
 from jaxrel.probability.draws import standard_normal
-from jaxrel.reliability.inputs import Model
+from jaxrel.reliability.model import Model
 from jaxrel.reliability.sampling.estimate import Sampler, Tally, Units, by_blocks, tally_of
 from jaxrel.reliability.sampling.landmarks import Landmarks
 from jaxrel.reliability.sampling.plain import (

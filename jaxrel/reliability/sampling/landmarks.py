@@ -6,7 +6,8 @@ import jax
 import numpy as np
 from jaxtyping import Array
 
-from jaxrel.reliability.inputs import Model, Problems, derivative_fault
+from jaxrel.reliability.inputs import Problems, derivative_fault
+from jaxrel.reliability.model import Model
 from jaxrel.reliability.multistart import STARTS
 from jaxrel.reliability.rays import FARTHEST, Crossings, scan_rays, spread_out
 from jaxrel.reliability.solve import solve

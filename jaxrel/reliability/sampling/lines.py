@@ -19,7 +19,7 @@ from jaxrel.core.arrays import epsilon
 from jaxrel.core.chunks import map_chunks
 from jaxrel.probability import normal_score
 from jaxrel.probability.draws import standard_normal
-from jaxrel.reliability.inputs import Model
+from jaxrel.reliability.model import Model
 from jaxrel.reliability.problem import Vector
 from jaxrel.reliability.sampling.estimate import Sampler, Units, by_blocks
 from jaxrel.reliability.sampling.plain import block_size

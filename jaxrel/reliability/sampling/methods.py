@@ -10,7 +10,8 @@ import jax
 import numpy as np
 from jaxtyping import Array
 
-from jaxrel.reliability.inputs import Model, Problems
+from jaxrel.reliability.inputs import Problems
+from jaxrel.reliability.model import Model
 from jaxrel.reliability.sampling.estimate import Estimate, Goal, Sampler, Tally, run
 from jaxrel.reliability.sampling.importance import aim, explore, importance_sampling, unseen_share
 from jaxrel.reliability.sampling.landmarks import Landmarks, find_landmarks

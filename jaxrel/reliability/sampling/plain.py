@@ -12,7 +12,7 @@ from jaxtyping import Array, Float
 from jaxrel.core.arrays import epsilon
 from jaxrel.core.chunks import map_chunks
 from jaxrel.probability.draws import standard_normal
-from jaxrel.reliability.inputs import Model
+from jaxrel.reliability.model import Model
 from jaxrel.reliability.sampling.estimate import Sampler, Tally, Units, by_blocks
 
 Points = Float[Array, "sample variable"]

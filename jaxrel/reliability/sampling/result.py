@@ -12,14 +12,14 @@ from jax.scipy.special import ndtri
 from jaxtyping import Array
 
 from jaxrel.core.errors import Note
-from jaxrel.reliability.cautions import beyond_data
-from jaxrel.reliability.results import status_message
+from jaxrel.reliability.cautions import beyond_data, empirical_laws
+from jaxrel.reliability.results import Outcome
 from jaxrel.reliability.sampling.estimate import Estimate
 from jaxrel.reliability.sampling.methods import Answer, Job
-from jaxrel.reliability.status import Status, has_index
+from jaxrel.reliability.status import Status
 
 
-class ProbabilityResult(eqx.Module):
+class ProbabilityResult(Outcome):
     """With a batch, each field has an entry for every problem, and there is no `check`.
 
     Attributes:
@@ -41,20 +41,11 @@ class ProbabilityResult(eqx.Module):
     evaluations: Any
     nan_samples: Any
     check: "ProbabilityResult | None" = None
-    warnings: tuple[Note, ...] = eqx.field(static=True, default=())
 
     @property
     def beta(self) -> Array:
         """The generalised index, `-Phi^-1(pf)`."""
         return -ndtri(self.pf)
-
-    @property
-    def converged(self) -> Array:
-        return has_index(self.status)
-
-    @property
-    def message(self) -> str:
-        return status_message(self.status)
 
     def __repr__(self) -> str:
         notes = [f"warning: {note}" for note in self.warnings]
@@ -88,7 +79,9 @@ def conclude(job: Job, answer: Answer) -> ProbabilityResult:
         estimate = estimate._replace(status=Status.NAN_SAMPLES)
     notes += [*_status_notes(estimate, job), *_landmark_notes(job)]
     second = check and _result(check, check.tally.evaluations, check.tally.nans)
-    return _result(estimate, job.spent.evaluations, job.spent.nans, second, tuple(notes))
+    return _result(
+        estimate, job.spent.evaluations, job.spent.nans, check=second, warnings=tuple(notes)
+    )
 
 
 def _disagree(first: Estimate, second: Estimate) -> bool:
@@ -100,10 +93,18 @@ def _disagree(first: Estimate, second: Estimate) -> bool:
     return math.log(high.pf / low.pf) > 4 * max(error, 1e-3)
 
 
-def _result(estimate: Estimate, evaluations: int, nans: int, *rest: Any) -> ProbabilityResult:
-    figures = estimate.pf, estimate.cov, estimate.interval, estimate.bounds
-    arrays = jax.device_put((*jax.tree.map(np.float64, figures), np.int32(estimate.status)))
-    return ProbabilityResult(*arrays, estimate.method, evaluations, nans, *rest)  # type: ignore[call-arg]
+def _result(estimate: Estimate, evaluations: int, nans: int, **rest: Any) -> ProbabilityResult:
+    # In single precision a probability can underflow, and must not then read as impossible.
+    pf = max(estimate.pf, float(np.finfo(jax.dtypes.canonicalize_dtype(float)).tiny))
+    figures = {"pf": pf, "cov": estimate.cov, "interval": estimate.interval}
+    arrays = jax.tree.map(np.float64, figures | {"pf_bounds": estimate.bounds})
+    return ProbabilityResult(
+        **jax.device_put(arrays | {"status": np.int32(estimate.status)}),
+        method=estimate.method,
+        evaluations=evaluations,
+        nan_samples=nans,
+        **rest,
+    )
 
 
 def _status_notes(estimate: Estimate, job: Job) -> list[Note]:
@@ -127,25 +128,23 @@ def _status_notes(estimate: Estimate, job: Job) -> list[Note]:
 
 
 def _landmark_notes(job: Job) -> list[Note]:
-    if job.landmarks is None or not len(job.landmarks.design_points):
-        return []
-    points = job.landmarks.design_points[:1]
-    beta, notes = np.linalg.norm(points), beyond_data(job.problems, points)
-    if job.spent.nearest > beta - 0.01:
-        return notes
-    message = (
-        f"A sample failed at a distance of {job.spent.nearest:.4g}, nearer than the design point "
-        f"at {beta:.4g}, so the search missed a way to fail."
-    )
-    return [*notes, Note("nearer-failure", message)]
+    notes = []
+    if empirical_laws(job.problems):
+        notes += beyond_data(job.problems, job.find_landmarks().points[:1])
+    points = np.zeros(0) if job.landmarks is None else job.landmarks.design_points
+    if len(points) and job.spent.nearest < np.linalg.norm(points[0]) - 0.01:
+        message = (
+            f"A sample failed at a distance of {job.spent.nearest:.4g}, nearer than the design "
+            f"point at {np.linalg.norm(points[0]):.4g}, so the search missed a way to fail."
+        )
+        notes.append(Note("nearer-failure", message))
+    return notes
 
 
 def stacked(results: Sequence[ProbabilityResult]) -> ProbabilityResult:
     """The results of a batch as one, with one warning of each kind."""
-    rows = [
-        (r.pf, r.cov, r.interval, r.pf_bounds, r.status, r.evaluations, r.nan_samples)
-        for r in results
-    ]
+    names = ("pf", "cov", "interval", "pf_bounds", "status", "evaluations", "nan_samples")
+    rows = [{name: getattr(result, name) for name in names} for result in results]
     columns = jax.device_put(jax.tree.map(lambda *column: np.stack(column), *rows))
     counts = Counter(note.code for result in results for note in result.warnings)
     firsts = {n.code: (row, n) for row, r in reversed([*enumerate(results)]) for n in r.warnings}
@@ -154,4 +153,4 @@ def stacked(results: Sequence[ProbabilityResult]) -> ProbabilityResult:
         for code, (row, n) in firsts.items()
     )
     methods = tuple(result.method for result in results)
-    return ProbabilityResult(*columns[:5], methods, *columns[5:], warnings=notes)  # type: ignore[call-arg,misc]
+    return ProbabilityResult(**columns, method=methods, warnings=notes)

@@ -13,7 +13,7 @@ from jaxtyping import Array
 from scipy.special import softmax
 
 from jaxrel.probability.draws import standard_normal
-from jaxrel.reliability.inputs import Model
+from jaxrel.reliability.model import Model
 from jaxrel.reliability.sampling.estimate import Sampler, Units, by_blocks
 from jaxrel.reliability.sampling.importance import Failures
 from jaxrel.reliability.sampling.plain import (
