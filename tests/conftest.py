@@ -1,9 +1,10 @@
 from pathlib import Path
 
+import jax
 import pytest
 from hypothesis import settings
 
-import jaxrel  # noqa: F401  (turns on double precision before any test imports JAX)
+import jaxrel  # noqa: F401  (turns on double precision before any test makes an array)
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("quick")
@@ -24,3 +25,12 @@ def own_compilation_cache(tmp_path_factory):
         patch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))
         patch.setenv("MPLBACKEND", "agg")
         yield
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_runtest_teardown(item, nextitem):
+    """Compiled code holds memory maps, and Linux allows a process only 65,530 of them."""
+    if nextitem is None or nextitem.path == item.path:
+        return
+    if item.get_closest_marker("slow") or nextitem.path.parent != item.path.parent:
+        jax.clear_caches()
