@@ -163,3 +163,8 @@ def safe_divide(numerator: Array | float, denominator: Array, fill: Array | floa
 def epsilon() -> float:
     """The spacing of floats at 1 in the working precision."""
     return float(jnp.finfo(jnp.result_type(float)).eps)
+
+
+def smallest_float() -> float:
+    """The least positive number that does not underflow in the working precision."""
+    return float(jnp.finfo(jnp.result_type(float)).tiny)

@@ -10,14 +10,13 @@ from scipy.special import ndtri
 
 from jaxrel.core.arrays import finite
 from jaxrel.core.errors import InputError
-from jaxrel.probability import quadrature
-from jaxrel.probability.distribution import Distribution
 from jaxrel.probability.parameters import checked
+from jaxrel.probability.quadrature import IntegratedMoments
 
 _FAR = 1e3
 
 
-class Empirical(Distribution):
+class Empirical(IntegratedMoments):
     """The sorted `samples` joined by straight lines on normal probability paper, with the `i`th
     of `n` at the probability `(i - 1/2) / n`. Observations are on the last axis.
 
@@ -34,14 +33,6 @@ class Empirical(Distribution):
         name = "Empirical: the range of the samples"
         span = checked(jnp.ptp(values, axis=-1), lambda r: (r > 0) & (r < np.inf), name, "positive")
         self.samples = jnp.where(jnp.isnan(span)[..., None], jnp.nan, jnp.sort(values, axis=-1))
-
-    @property
-    def mean(self) -> Array:
-        return quadrature.moments(self)[0]
-
-    @property
-    def std(self) -> Array:
-        return quadrature.moments(self)[1]
 
     @property
     def array_shape(self) -> tuple[int, ...]:

@@ -32,3 +32,15 @@ def moments(law: Distribution) -> tuple[Array, Array]:
         jnp.where(endless(WEIGHTS * values), jnp.nan, mean),
         jnp.where(endless(squares), jnp.inf, jnp.sqrt(squares.sum(-1))),
     )
+
+
+class IntegratedMoments(Distribution):
+    """A law whose mean and scatter have no closed form."""
+
+    @property
+    def mean(self) -> Array:
+        return moments(self)[0]
+
+    @property
+    def std(self) -> Array:
+        return moments(self)[1]

@@ -8,16 +8,16 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxrel.core.errors import InputError
-from jaxrel.probability import quadrature
 from jaxrel.probability.distribution import Distribution, score_of
 from jaxrel.probability.normal_score import log_between, log_cdf, score_of_tails
 from jaxrel.probability.parameters import Parameters, checked
+from jaxrel.probability.quadrature import IntegratedMoments
 
 # Stands for an infinite score, whose derivatives would be NaN.
 _FAR = 1e3
 
 
-class Truncated(Distribution):
+class Truncated(IntegratedMoments):
     """The law of `base`, given that it lies between `lower` and `upper`. One may be left out.
     The mean and scatter of `base` are those before the cut."""
 
@@ -38,14 +38,6 @@ class Truncated(Distribution):
         name = "Truncated: the width of the part of the support that is kept"
         width = checked(high - low, lambda w: w > 0, name, "positive")
         self.upper = jnp.where(jnp.isnan(width), jnp.nan, self.upper)
-
-    @property
-    def mean(self) -> Array:
-        return quadrature.moments(self)[0]
-
-    @property
-    def std(self) -> Array:
-        return quadrature.moments(self)[1]
 
     @property
     def support(self) -> tuple[Array, Array]:

@@ -91,7 +91,7 @@ def beyond_data(problems: Problems, points: np.ndarray) -> list[Note]:
     laws = empirical_laws(problems)
     if not laws:
         return []
-    joint = problems.model(jax.tree.map(lambda a: a[0], problems.lanes)).joint
+    joint = problems.at(0).model({}).joint
     scores = jax.vmap(lambda u: joint.by_name(joint.scores(u)))(jnp.asarray(points))
     names = [name for name, law in laws.items() if (abs(scores[name]) > law.last_score).any()]
     message = (

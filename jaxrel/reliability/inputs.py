@@ -12,6 +12,7 @@ import numpy as np
 from jax.flatten_util import ravel_pytree
 from jaxtyping import Array
 
+from jaxrel.core.chunks import take
 from jaxrel.core.errors import InputError
 from jaxrel.probability.dependence import Dependence, from_correlation, from_covariance
 from jaxrel.probability.distribution import Distribution
@@ -48,6 +49,10 @@ class Problems(eqx.Module):
         joint = Joint(laws) if self.dependence is None else self.dependence.joint(laws, self.factor)
         constants = {name: value for name, value in entries.items() if name not in laws}
         return Model(self.function, joint, constants, self.combine).balanced()
+
+    def at(self, row: int) -> "Problems":
+        """One problem of the batch, as though it had been given alone."""
+        return replace(self, shared=self.shared | take(self.lanes, row), lanes={})
 
     def outline(self) -> Model:
         """One problem with shapes in place of numbers."""

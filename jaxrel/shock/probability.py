@@ -8,7 +8,7 @@ import jax
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from jaxrel.core.arrays import as_floats
+from jaxrel.core.arrays import as_floats, smallest_float
 from jaxrel.core.errors import Note
 from jaxrel.reliability.problem import Scalar
 from jaxrel.reliability.status import status_notes
@@ -96,7 +96,7 @@ def _bound(
     floors = [math.erfc(beta[worst] / math.sqrt(2)) / 2, *(float(p.pf_upper_bound) for p in parts)]
     # An underflow must not read as an impossible failure.
     if beta[worst] < np.inf:
-        floors.append(float(np.finfo(jax.dtypes.canonicalize_dtype(float)).tiny))
+        floors.append(smallest_float())
     pf, reach = np.max([estimate.pf, *floors]), _Z_95 * estimate.cov
     interval = [estimate.pf * max(1 - reach, 0), pf * (1 + reach)]
     return Bound(

@@ -8,12 +8,9 @@ from scipy import integrate, special, stats
 import jaxrel as rel
 from jaxrel.reliability import ditlevsen
 from tests.reliability.problems import standard
+from tests.reliability.test_sampling import assert_near
 
 pytestmark = pytest.mark.filterwarnings("error::jaxrel.ReliabilityWarning")
-
-
-def assert_near(result, truth):
-    assert abs(result.pf - truth) <= 4 * result.cov * result.pf
 
 
 def over_common_cause(conditional, rho):

@@ -32,9 +32,8 @@ class Landmarks(NamedTuple):
         return Landmarks(points[np.argsort(np.linalg.norm(points, axis=1))], self.crossings)
 
 
-def find_landmarks(problems: Problems, starts: int | None) -> Landmarks:
+def find_landmarks(problems: Problems, model: Model, starts: int | None) -> Landmarks:
     """There are none where the origin fails. Without derivatives there are only crossings."""
-    model = problems.model({})
     none = np.zeros((0, model.joint.size))
     if not _at_origin(model) > 0:
         return Landmarks(none, none)
@@ -54,7 +53,7 @@ def _at_origin(model: Model) -> Array:
 
 @jax.jit
 def _scan(model: Model) -> Crossings:
-    return scan_rays(model.for_sampling(), model.joint.size, model.chunk())
+    return scan_rays(model, model.joint.size, model.chunk())
 
 
 def _nearest(crossings: Crossings) -> np.ndarray:

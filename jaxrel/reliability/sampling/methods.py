@@ -58,7 +58,8 @@ class Job:
 
     def find_landmarks(self) -> Landmarks:
         if self.landmarks is None:
-            self.landmarks = find_landmarks(self.problems, self.starts).including(self.hints)
+            found = find_landmarks(self.problems, self.model, self.starts)
+            self.landmarks = found.including(self.hints)
         return self.landmarks
 
     def run(self, sampler: Sampler, share: float = 1.0, **changes: float | None) -> Estimate:
@@ -136,15 +137,16 @@ def _rare(job: Job) -> Answer:
     so they go wrong on different problems."""
     runs = job.subset_runs(0.4)
     chains = job.run(runs.sampler, units=REPLICATES)
-    mixture = aim(job.find_landmarks(), runs.failures, job.model.joint.size)
+    failures = runs.failures
+    mixture = aim(job.find_landmarks(), failures, job.model.joint.size)
     if mixture is None:
         return Answer(job.run(monte_carlo(job.model)), chains)
     aimed = job.run(importance_sampling(job.model, mixture), share=0.25)
-    if runs.failures is None and aimed.status == Status.NO_FAILURE:
+    if failures is None and aimed.status == Status.NO_FAILURE:
         return Answer(job.run(monte_carlo(job.model)), chains)
-    if runs.failures is None:
+    if failures is None:
         return Answer(aimed, chains)
-    unseen = unseen_share(mixture, runs.failures, chains.pf, aimed.tally.units)
+    unseen = unseen_share(mixture, failures, chains.pf, aimed.tally.units)
     if aimed.cov <= job.goal.cov and unseen <= aimed.cov / 2 + 0.005:
         return Answer(aimed, chains)
     goal = job.goal._replace(budget=job.left + chains.tally.evaluations)

@@ -1,14 +1,12 @@
 """`failure_probability`: the probability itself, by sampling."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import jax
 import numpy as np
 
 from jaxrel.core.arrays import as_floats, as_key, require, single, whole_number
-from jaxrel.core.chunks import take
 from jaxrel.core.errors import InputError, unknown, warn
 from jaxrel.reliability.inputs import LimitState, Problems, gather
 from jaxrel.reliability.sampling.estimate import Goal
@@ -66,7 +64,7 @@ def failure_probability(
         result = solve(problems, key)
     else:
         rows = range(problems.count)
-        result = stacked([solve(_one(problems, n), jax.random.fold_in(key, n)) for n in rows])
+        result = stacked([solve(problems.at(n), jax.random.fold_in(key, n)) for n in rows])
     warn(result.warnings)
     return result
 
@@ -103,7 +101,3 @@ def goal_of(
     budget = usual if max_evaluations is None else max_evaluations
     fewest = METHODS[method].fewest_evaluations
     return Goal(float(cov), whole_number(budget, "max_evaluations", fewest), samples)
-
-
-def _one(problems: Problems, row: int) -> Problems:
-    return replace(problems, shared=problems.shared | take(problems.lanes, row), lanes={})

@@ -11,6 +11,7 @@ import numpy as np
 from jax.scipy.special import ndtri
 from jaxtyping import Array
 
+from jaxrel.core.arrays import smallest_float
 from jaxrel.core.errors import Note
 from jaxrel.reliability.cautions import beyond_data, empirical_laws
 from jaxrel.reliability.results import Outcome
@@ -95,7 +96,7 @@ def _disagree(first: Estimate, second: Estimate) -> bool:
 
 def _result(estimate: Estimate, evaluations: int, nans: int, **rest: Any) -> ProbabilityResult:
     # In single precision a probability can underflow, and must not then read as impossible.
-    pf = max(estimate.pf, float(np.finfo(jax.dtypes.canonicalize_dtype(float)).tiny))
+    pf = max(estimate.pf, smallest_float())
     figures = {"pf": pf, "cov": estimate.cov, "interval": estimate.interval}
     arrays = jax.tree.map(np.float64, figures | {"pf_bounds": estimate.bounds})
     return ProbabilityResult(
