@@ -80,7 +80,8 @@ def _respond(
     if isinstance(shock, ModalEnergies):
         peak = jnp.where(participation < 0, -1, 1) * safe_sqrt(2 * scale * shock.values) / omega
     elif isinstance(shock, SrsTable):
-        peak = scale * participation * shock.level_at(frequencies) / omega**2
+        level = shock.level_at(frequencies) * shock.damping_factor(damping)
+        peak = scale * participation * level / omega**2
         # A table may fall towards its end, and the modes left out may lie anywhere before that.
         beyond = jnp.where(shock.frequencies > frequencies.max(), shock.levels, 0.0).max()
         rigid = scale * jnp.maximum(beyond, shock.level_at(frequencies.max()))

@@ -12,6 +12,8 @@ from jaxrel.core.printing import Printed, columns_table, spread_rows
 from jaxrel.core.text import Block
 from jaxrel.core.units import known_unit
 
+Q_EXPONENT = 0.5
+
 
 class SrsTable(Printed, eqx.Module):
     """A maximax acceleration spectrum, straight between its breakpoints on log-log axes.
@@ -20,14 +22,24 @@ class SrsTable(Printed, eqx.Module):
         breakpoints: rows of (frequency in Hz, level), with the frequency rising.
         unit: of the levels, such as "g". `None` says that they are in the model's own units.
         q: the quality factor that the table was drawn for.
+        q_exponent: a mode with a higher Q than the table's has its level raised by the ratio of
+            the two to this power. The default suits a shock that rings; a half-sine needs 0.05.
     """
 
     frequencies: Float[Array, " breakpoint"]
     levels: Float[Array, " breakpoint"]
     q: Float[Array, ""]
+    q_exponent: Float[Array, ""]
     unit: str | None = eqx.field(static=True)
 
-    def __init__(self, breakpoints: ArrayLike, unit: str | None, q: ArrayLike = 10.0) -> None:
+    def __init__(
+        self,
+        breakpoints: ArrayLike,
+        unit: str | None,
+        q: ArrayLike = 10.0,
+        *,
+        q_exponent: ArrayLike = Q_EXPONENT,
+    ) -> None:
         table = positive(breakpoints, "the SRS table's frequencies and levels")
         if table.ndim != 2 or table.shape[1] != 2 or len(table) < 2:
             raise InputError(
@@ -45,11 +57,18 @@ class SrsTable(Printed, eqx.Module):
         )
         self.q = quality_factor(q)
         single(self.q, "q")
+        self.q_exponent = single(as_floats(q_exponent, "q_exponent"), "q_exponent")
+        require(self.q_exponent, lambda x: (x >= 0) & (x <= 1), "q_exponent", "from 0 to 1")
         self.unit = None if unit is None else known_unit(unit, "acceleration")
 
     def level_at(self, frequencies: ArrayLike) -> Array:
         """Above the table its last level holds, and below it its first pseudo-velocity."""
         return _interpolate(self, positive(frequencies, "frequencies"))
+
+    def damping_factor(self, damping: Array) -> Array:
+        """What raises the level for a mode with less damping than the table's. It never lowers."""
+        own = 0.5 / self.q
+        return (own / jnp.where(damping < own, damping, own)) ** self.q_exponent
 
     def _blocks(self) -> list[Block]:
         columns = {"Hz": (self.frequencies, "g"), self.unit or "level": (self.levels, ".5g")}

@@ -56,6 +56,7 @@ class ModalModel(Printed, eqx.Module):
         modal_mass: (modes,) `phi' M phi` of the modes as given, where it is not 1.
         total_mass: the mass that moves with the base: one number, or one for each axis.
         shapes: (locations, modes, 3) displacements.
+        preload: (locations, 6) a static stress on which every load rides.
         supports: by name, the `Influence` of each support that may move by itself.
         loads: by name, the `Influence` of each pattern of nodal loads.
         complete: these are all the modes that the structure has, so none was truncated.
@@ -68,6 +69,7 @@ class ModalModel(Printed, eqx.Module):
     stress: Float[Array, "location mode 6"] | None
     responses: dict[str, Float[Array, "location mode"]]
     shapes: Float[Array, "location mode 3"] | None
+    preload: Float[Array, "location 6"] | None
     total_mass: Float[Array, "3"] | None
     supports: dict[str, Influence]
     loads: dict[str, Influence]
@@ -97,6 +99,7 @@ class ModalModel(Printed, eqx.Module):
         modal_mass: ArrayLike | None = None,
         total_mass: ArrayLike | None = None,
         shapes: ArrayLike | None = None,
+        preload: ArrayLike | None = None,
         supports: Mapping[str, Influence] | None = None,
         loads: Mapping[str, Influence] | None = None,
         mesh: Mesh | None = None,
@@ -137,6 +140,7 @@ class ModalModel(Printed, eqx.Module):
         if len(counts) > 1:
             raise InputError(f"the arrays differ in their count of locations: {sorted(counts)}.")
         (locations,) = counts
+        self.preload = None if preload is None else _shaped(preload, "preload", (locations, 6))
 
         def influence(given: Any, place: str, static: bool) -> Influence:
             with located(place):

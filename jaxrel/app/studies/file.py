@@ -29,6 +29,10 @@ class StrengthEntry(Section):
     distribution: str | None = None
 
 
+class RequirementSection(Section):
+    accept: list[str] = Field(default_factory=list)
+
+
 class Study(Section):
     format: int = FORMAT
     model: ModelSection
@@ -37,6 +41,7 @@ class Study(Section):
     monte_carlo: MonteCarloSection | None = None
     vibration: VibrationSection | None = None
     brittle: BrittleSection | None = None
+    requirement: RequirementSection = RequirementSection()
 
 
 def read_study(path: Path) -> Study:
