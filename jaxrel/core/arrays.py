@@ -12,6 +12,7 @@ from jaxtyping import Array
 from jaxrel.core.errors import InputError
 from jaxrel.core.foreign import native
 from jaxrel.core.memory import aligned_copy
+from jaxrel.core.units import bare_ratio
 
 # A GPU multiplies float32 matrices in TF32, with three digits, unless it is asked not to.
 HIGHEST = jax.lax.Precision.HIGHEST
@@ -36,7 +37,8 @@ def plain_values(tree: Any) -> Any:
 def as_floats(value: Any, name: str) -> Array:
     """`value` as a JAX array in the working precision.
 
-    Concrete input stays concrete inside `jit`, so that it can still be checked.
+    Concrete input stays concrete inside `jit`, so that it can still be checked. A share may be text
+    such as "3 %", and a figure in decibels such as "1.5 dB": `name` tells which it is.
     """
     array = floats_in_place(value, name)
     if isinstance(array, jax.Array):
@@ -47,6 +49,7 @@ def as_floats(value: Any, name: str) -> Array:
 
 def floats_in_place(value: Any, name: str) -> Any:
     """As `as_floats`, but what is on the host stays there: a jitted call moves it far quicker."""
+    value = bare_ratio(value, name)
     try:
         array = value if isinstance(value, jax.Array) else _as_array(value)
         if array.dtype.kind == "c":

@@ -7,6 +7,8 @@ A short table serves in place of a general unit library: in this trade "g" is an
 import math
 import re
 from dataclasses import dataclass
+from decimal import Decimal
+from functools import lru_cache
 from typing import Any
 
 from jaxrel.core.errors import InputError, unknown
@@ -23,6 +25,7 @@ _UNITS: dict[str, dict[str, float]] = {
     "acceleration": {
         "g": STANDARD_GRAVITY,
         "mg": 1e-3 * STANDARD_GRAVITY,
+        "ug": 1e-6 * STANDARD_GRAVITY,
         "kg": 1e3 * STANDARD_GRAVITY,
         "gal": 1e-2,
         **{f"{name}/s^2": size for name, size in _LENGTHS.items()},
@@ -53,21 +56,39 @@ _POWERS = {
     "energy": (2, 1),
 }
 
-_SPELLINGS = [
-    (r"\s+", ""),
-    ("[\u00b5\u03bc]", "u"),
-    (r"(?i)milli(?=s)", "m"),
-    (r"(?i)micro(?=s)", "u"),
-    (r"(?i)nano(?=s)", "n"),
-    (r"(?i)sec(ond)?s?", "s"),
-    (r"(?i)^min(ute)?s?$", "min"),
-    (r"(?i)^h(ou)?rs?$", "h"),
-    (r"(?i)^hz$", "Hz"),
-    (r"(?i)^khz$", "kHz"),
-    (r"(\^|\*\*)?[2\u00b2]$", "^2"),
-    (r"/s/s$|[*.\u00b7]?s(\^?-\^2|\u207b\^2)$", "/s^2"),
-    (r"^(G|[gG]'?s|g_?n)$", "g"),
-]
+# In order. They turn words into symbols, and leave the case of what was typed as a symbol.
+_SPELLINGS = {
+    r"[\s_-]per[\s_-]": "/",
+    r"(?<=milli|micro)[_-]|(?<=kilo|mega)[_-]|\s+": "",
+    "[\u00b5\u03bc]": "u",
+    r"((\^|\*\*)?[2\u00b2]|_?squared)$": "^2",
+    **{"milli": "m", "centi": "c", "micro(?!n)": "u", "nano": "n"},
+    **{"kilo": "k", "mega": "M", "giga": "G"},
+    **{"^msec(ond)?s?": "ms", "sec(ond)?s?": "s", "^min(ute)?s?$": "min", "^h(ou)?rs?$": "h"},
+    **{"met(re|er)s?": "m", "inch(es)?": "in", "f(oo|ee)t": "ft"},
+    **{"pascals?": "Pa", "newtons?": "N", "joules?": "J", "hertz": "Hz"},
+    r"/s/?s$|[*.\u00b7_]?s(\^?-\^2|\u207b\^2)$|(?<=[a-z])[p_]?s\^2$": "/s^2",
+    r"^(m?)g('?s|_?n|[_-]?(pk|peak))$": r"\1g",
+    r"(?<=[a-z])[.\u00b7-](?=[a-z])": "*",
+}
+# Names that hold for one dimension alone: a kilogram is no thousand g.
+_OTHER_NAMES = {
+    "acceleration": {"i/s^2": "in/s^2", "f/s^2": "ft/s^2", "gals": "gal"},
+    "stress": {"lbf/in^2": "psi", "lb/in^2": "psi", "kpsi": "ksi", "kN/mm^2": "GPa"}
+    | {"kN/m^2": "kPa", "MN/m^2": "MPa", "lbf/ft^2": "psf"},
+    "force": {"lb": "lbf", "lbs": "lbf", "kips": "kip"},
+    "length": {"micron": "um", "microns": "um"},
+    "frequency": {"cps": "Hz"},
+    "mass": {"gram": "g", "grams": "g", "kgram": "kg", "kgrams": "kg", "slugs": "slug"}
+    | {"tonne": "t", "tonnes": "t", "Mg": "t", "lbm": "lb", "lbs": "lb"},
+    "stiffness": {"lb/in": "lbf/in"},
+    "energy": {"N*m": "J", "N*mm": "mJ", "lbf*in": "in*lbf", "lbf*ft": "ft*lbf"},
+}
+# Case is all that tells milli from mega. Nobody means a millipascal or a megasecond by these.
+_MILLI_OR_MEGA = re.compile(r"[mM](?!in$|icron)[a-zA-Z]")
+_CASE_SAYS_NOTHING = re.compile(r"mpa|MS|MM(/[sS]\^2)?")
+# The arguments and keys that are shares of a whole. Those in decibels end in "_db".
+_SHARE = re.compile(r"(\w+_)?(cov|pf)|damping|confidence|coverage|probability|energy_threshold")
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\d\s,.].*?)\s*")
 
 
@@ -112,34 +133,79 @@ SYSTEMS = {
 SI = SYSTEMS["m-kg-s"]
 
 
-def unit_system(name: str | None) -> UnitSystem:
+def system_name(name: str | None) -> str:
+    """The usual name of a system, from its units in any order: "mm-t-s" for "N, mm, sec"."""
     if name is None:
         raise InputError(
             f"no unit system is given, and units are never guessed. Set units to one of: "
             f"{', '.join(SYSTEMS)}."
         )
-    if str(name) not in SYSTEMS:
-        raise unknown("unit system", name, SYSTEMS)
-    return SYSTEMS[name]
+    if str(name) in SYSTEMS:
+        return str(name)
+    sizes = [_size_in_system(word) for word in re.findall(r"[^\W_]+", str(name))]
+    named = {dimension for dimension, _ in sizes}
+    if {"length", "time"} < named and "" not in named:
+        for usual, system in SYSTEMS.items():
+            if all(math.isclose(system.size(dimension), size) for dimension, size in sizes):
+                return usual
+    raise unknown("unit system", name, SYSTEMS)
+
+
+def _size_in_system(word: str) -> tuple[str, float]:
+    # Mass goes first, so that "in-lb-s" does not pass for the system of the pound of force.
+    for dimension in ("length", "time", "mass", "force", "stress"):
+        if find_unit(word, dimension):
+            return dimension, unit_size(word, dimension)
+    return "", math.nan
+
+
+def unit_system(name: str | None) -> UnitSystem:
+    return SYSTEMS[system_name(name)]
 
 
 def find_unit(text: str, dimension: str) -> str | None:
     """The usual spelling of `text` if it is a unit of `dimension`, else None."""
-    for pattern, replacement in _SPELLINGS:
-        text = re.sub(pattern, replacement, text)
-    if text in _UNITS[dimension]:
-        return text
-    # Case is all that tells milli from mega, so it is forgiven only where no prefix is mega.
-    forgiving = dimension in ("acceleration", "time")
-    return text.lower() if forgiving and text.lower() in _UNITS[dimension] else None
+    symbol = _symbol(text)
+    name = _in_any_case(symbol, dimension)
+    if name is None or _swaps_milli_and_mega(symbol, name):
+        return None
+    return _OTHER_NAMES.get(dimension, {}).get(name, name)
 
 
 def known_unit(text: str, dimension: str) -> str:
     """The usual spelling of `text`, which must be a unit of `dimension`."""
     unit = find_unit(str(text), dimension)
     if unit is None:
+        refuse_milli_or_mega(str(text), dimension)
         raise unknown(f"unit of {dimension}", text, _UNITS[dimension])
     return unit
+
+
+def refuse_milli_or_mega(text: str, dimension: str) -> None:
+    """If `text` is a unit of `dimension` but for the case of its m."""
+    symbol = _symbol(text)
+    if (name := _in_any_case(symbol, dimension)) and _swaps_milli_and_mega(symbol, name):
+        raise InputError(
+            f"the unit {text!r} is ambiguous: m is milli, and M is mega. Write {name!r} if that "
+            f"is meant, or use one of: {', '.join(_UNITS[dimension])}."
+        )
+
+
+@lru_cache(maxsize=4096)
+def _symbol(text: str) -> str:
+    for pattern, replacement in _SPELLINGS.items():
+        text = re.sub(pattern, replacement, text, flags=re.IGNORECASE)
+    return text
+
+
+def _in_any_case(symbol: str, dimension: str) -> str | None:
+    names = (*_UNITS[dimension], *_OTHER_NAMES.get(dimension, ()))
+    return next((name for name in names if name.lower() == symbol.lower()), None)
+
+
+def _swaps_milli_and_mega(symbol: str, name: str) -> bool:
+    swapped = _MILLI_OR_MEGA.match(name) and symbol[0] != name[0]
+    return bool(swapped and not _CASE_SAYS_NOTHING.fullmatch(symbol))
 
 
 def unit_size(text: str, dimension: str) -> float:
@@ -159,10 +225,33 @@ def split_quantity(value: Any) -> tuple[Any, str | None]:
     """ "90 MPa" as `(90.0, "MPa")`. Anything but text is a bare number, with no unit."""
     if not isinstance(value, str):
         return value, None
-    match = _QUANTITY.fullmatch(value)
+    match = _QUANTITY.fullmatch(value.replace("\u2212", "-"))
     if match is None or re.fullmatch(r"[eE][-+]?\d+", match[2]):
         raise InputError(
             f"cannot read {value!r} as a quantity. Write a number with a decimal point and its "
             'unit, such as "2.5 ms", or a bare number without quotes.'
         )
     return float(match[1]), match[2]
+
+
+def bare_ratio(value: Any, name: str) -> Any:
+    """0.03 for "3 %" if `name` is a share, and 1.5 for "1.5 dB" if it is in decibels.
+
+    Lists are looked into. Under any other name, and with no text, `value` stays as it is.
+    """
+    if not isinstance(value, str | list | tuple):
+        return value
+    name = name.rpartition(" ")[2]
+    if name.endswith("_db"):
+        units, whole, example = ("db", "decibel", "decibels"), 1, '1.5, or as "1.5 dB"'
+    elif _SHARE.fullmatch(name):
+        units, whole, example = ("%", "percent", "per cent"), 100, '0.03, or as "3 %"'
+    else:
+        return value
+    if not isinstance(value, str):
+        return [bare_ratio(item, name) for item in value]
+    match = _QUANTITY.fullmatch(value.replace("\u2212", "-"))
+    if match is None or match[2].lower() not in units:
+        raise InputError(f"cannot read {value!r} as {name}. Write it without quotes as {example}.")
+    # In decimals, so that "7 %" is 0.07 to the last bit.
+    return float(Decimal(match[1]) / whole)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from jaxrel.core.errors import InputError, unknown
+from jaxrel.core.names import matching_names
 from jaxrel.formats.tables.headings import without_brackets
 
 _MOST_LISTED = 20
@@ -31,6 +32,9 @@ def named(names: Sequence[str], wanted: str) -> list[int]:
         for matches in (str.__eq__, _adds_only_brackets):
             if found := [n for n, name in enumerate(names) if matches(fold(name), fold(wanted))]:
                 return found
+    for spelt in (names, [without_brackets(name) for name in names]):
+        if alike := matching_names(wanted, spelt):
+            return [n for n, name in enumerate(spelt) if name in alike]
     return []
 
 

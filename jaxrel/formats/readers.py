@@ -23,7 +23,7 @@ from jaxrel.formats.srs_file import read_srs_table
 from jaxrel.formats.tables.headings import agreed_unit, stated_unit
 from jaxrel.formats.tables.table import read_table, refuse_sheet
 from jaxrel.signals.record import Record
-from jaxrel.signals.srs_table import SrsTable
+from jaxrel.signals.srs_table import Q_EXPONENT, SrsTable
 
 _SELF_TIMED = {
     **dict.fromkeys((".at2", ".vt2", ".dt2"), read_at2),
@@ -98,15 +98,21 @@ def read_channel(
 
 
 def read_srs(
-    path: str | Path, unit: str | None = None, *, q: Any = None, sheet: str | int | None = None
+    path: str | Path,
+    unit: str | None = None,
+    *,
+    q: Any = None,
+    q_exponent: Any = Q_EXPONENT,
+    sheet: str | int | None = None,
 ) -> SrsTable:
     """An SRS table from delimited text or .xlsx: a column of frequencies, and one of levels.
 
-    `q` is by default the one that the file states, as in "Q=25", or else 10.
+    `q` is by default the one that the file states, as in "Q=25", or else 10. `q_exponent` is as in
+    `SrsTable`.
     """
     path = as_path(path)
     with reading(path):
-        return read_srs_table(path, unit, q, sheet)
+        return read_srs_table(path, unit, q, sheet, q_exponent)
 
 
 def stored_channels(

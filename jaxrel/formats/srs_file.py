@@ -15,7 +15,7 @@ from jaxrel.formats.tables.headings import (
     names_spectral_density,
 )
 from jaxrel.formats.tables.table import Table, read_table
-from jaxrel.signals.srs_table import SrsTable, quality_factor
+from jaxrel.signals.srs_table import Q_EXPONENT, SrsTable, quality_factor
 
 _DECIMAL = r"\d++(?:\.\d+|,\d++(?!,))?"
 # In a spreadsheet, the value may stand in the next cell. "Q3" is a quarter of a year.
@@ -30,7 +30,11 @@ _STATED_DAMPING = re.compile(
 
 
 def read_srs_table(
-    path: Path, unit: str | None, q: Any, sheet: str | int | None = None
+    path: Path,
+    unit: str | None,
+    q: Any,
+    sheet: str | int | None = None,
+    q_exponent: Any = Q_EXPONENT,
 ) -> SrsTable:
     table = read_table(path, sheet)
     if len(table.names) != 2:
@@ -47,7 +51,8 @@ def read_srs_table(
         raise InputError(f"its title, {table.preamble[:80]!r}, is not an acceleration's SRS.")
     refuse_partial_spectrum(level)
     rows = table.values[:, order] * [hertz_in(heading), 1]
-    return SrsTable(rows, agreed_unit(acceleration_unit(level), unit), agreed_q(table, q))
+    unit = agreed_unit(acceleration_unit(level), unit)
+    return SrsTable(rows, unit, agreed_q(table, q), q_exponent=q_exponent)
 
 
 def refuse_partial_spectrum(heading: str) -> None:

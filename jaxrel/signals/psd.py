@@ -17,8 +17,9 @@ from jaxrel.core.arrays import (
     safe_divide,
     safe_sqrt,
 )
-from jaxrel.core.errors import InputError, unknown
+from jaxrel.core.errors import InputError
 from jaxrel.core.foreign import native
+from jaxrel.core.names import known_name
 from jaxrel.core.printing import Printed, columns_table, spread_rows
 from jaxrel.core.text import Block
 from jaxrel.signals.psd_text import density_unit, fill_slopes, squared_per_hertz
@@ -63,8 +64,8 @@ class Psd(Printed, eqx.Module):
         check_frequencies(frequencies, "the PSD's frequencies")
         rule = 'zero or more (write a slope as text, such as "-6 dB/oct")'
         require(levels, lambda level: level >= 0, "the PSD's levels", rule)
-        if interpolation not in (None, *INTERPOLATIONS):
-            raise unknown("interpolation", interpolation, INTERPOLATIONS)
+        if interpolation is not None:
+            interpolation = known_name("interpolation", interpolation, INTERPOLATIONS)
         if filled is not breakpoints:
             if interpolation == "linear":
                 raise InputError("a slope in dB/oct is a log-log line. Remove interpolation.")

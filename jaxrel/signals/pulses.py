@@ -1,6 +1,7 @@
 """Classical pulses and decayed sines, sampled into a `Record`."""
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import jax
@@ -18,11 +19,19 @@ from jaxrel.core.arrays import (
     require,
     single,
 )
-from jaxrel.core.errors import InputError, unknown
+from jaxrel.core.errors import InputError
+from jaxrel.core.names import known_name
 from jaxrel.core.units import SI, split_quantity, unit_size
 from jaxrel.signals.record import Record, seconds
 
 SHAPES = ("half-sine", "haversine", "sawtooth", "trapezoid")
+_SYNONYMS = {
+    "half-sin": "half-sine",
+    "versed-sine": "haversine",
+    "terminal-peak-sawtooth": "sawtooth",
+    "trapezoidal": "trapezoid",
+    "decayed-sine": "decayed-sines",
+}
 _PULSE_SAMPLES = 4097
 _MOST_SAMPLES = 10_000_000
 # Straight lines between this many samples a cycle lose 0.02 % of a sine's amplitude.
@@ -49,8 +58,7 @@ def pulse(
             sawtooth's is 0: it peaks at its end.
         samples: how many span the duration.
     """
-    if shape not in SHAPES:
-        raise unknown("pulse shape", shape, SHAPES)
+    shape = pulse_shape(shape)
     if rise is not None and shape != "trapezoid":
         raise InputError(f"a {shape} pulse takes no rise; only a trapezoid does.")
     if fall is not None and shape not in ("trapezoid", "sawtooth"):
@@ -111,6 +119,10 @@ def decayed_sines(
     time = jnp.linspace(0, duration, _sample_count(samples))[:, None]
     sines = amplitudes * jnp.exp(-decay * time) * jnp.sin(2 * jnp.pi * frequencies * time)
     return Record(sines.sum(1), duration / (samples - 1), unit, measured=False)
+
+
+def pulse_shape(shape: Any, shapes: Iterable[str] = SHAPES) -> str:
+    return known_name("pulse shape", shape, shapes, _SYNONYMS)
 
 
 def _in_one_unit(quantities: Any, unit: str | None) -> tuple[list, str | None]:

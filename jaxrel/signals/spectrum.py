@@ -13,8 +13,9 @@ from jaxtyping import Array, ArrayLike, Float
 from jaxrel.core.arrays import as_floats, finite, is_traced, one_each, positive, single
 from jaxrel.core.chunks import map_chunks
 from jaxrel.core.devices import split_jit
-from jaxrel.core.errors import InputError, Note, unknown, warn
+from jaxrel.core.errors import InputError, Note, warn
 from jaxrel.core.foreign import native
+from jaxrel.core.names import known_name
 from jaxrel.core.printing import Printed, columns_table, spread_rows
 from jaxrel.core.tangents import larger
 from jaxrel.core.text import Block
@@ -113,13 +114,8 @@ def srs(
         window: "primary" is during the record, "residual" after it, and "total" both.
         refine: look for the peak at 16 points a step, and not only at the samples.
     """
-    for what, choice, known in (
-        ("response", response, RESPONSES),
-        ("peak", peak, PEAKS),
-        ("window", window, WINDOWS),
-    ):
-        if choice not in known:
-            raise unknown(what, choice, known)
+    response = known_name("response", response, RESPONSES)
+    peak, window = known_name("peak", peak, PEAKS), known_name("window", window, WINDOWS)
     samples, dt, unit, notes = _intake(acceleration, dt, response)
     if frequencies is None:
         frequencies = default_frequencies(dt, samples.shape[-1])

@@ -6,10 +6,12 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxrel.core.arrays import HIGHEST
-from jaxrel.core.errors import InputError, Note, unknown
+from jaxrel.core.errors import InputError, Note
+from jaxrel.core.names import known_name
 from jaxrel.structures.modal import ModalModel
 
 COMPONENTS = ("xx", "yy", "zz", "xy", "yz", "zx")
+_SYNONYMS = {"mises": "von-mises", "yx": "xy", "zy": "yz", "xz": "zx"}
 _DIMENSIONS = {"force": "force", "displacement": "length"}
 
 ELEMENT_AXES = Note(
@@ -53,11 +55,11 @@ def choose_criterion(model: ModalModel, name: str | None) -> Criterion:
         if model.stress is None and len(model.responses) > 1:
             raise InputError(f"give a criterion: one of {', '.join(model.responses)}.")
         name = [*of_stress, *model.responses][0]
+    name = known_name("criterion", name, [*of_stress, *model.responses], _SYNONYMS)
     if name in model.responses:
         field = model.responses[name][..., None]
         return Criterion(field, jnp.ones((1, 1)), name, _DIMENSIONS.get(name))
-    if model.stress is None or name not in of_stress:
-        raise unknown("criterion", name, [*of_stress, *model.responses])
+    assert model.stress is not None
     if name == "von-mises":
         return von_mises(model.stress)
     if has_element_axes(model):

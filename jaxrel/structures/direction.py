@@ -1,5 +1,6 @@
 """Directions, as users write them."""
 
+import re
 from typing import Any
 
 import jax.numpy as jnp
@@ -19,9 +20,11 @@ _AXES = {
 def unit_vector(direction: Any) -> Float[Array, "3"]:
     """An axis such as "z" or "-x", or any three numbers, as a vector of length 1."""
     if isinstance(direction, str):
-        if direction.lower() not in _AXES:
+        # "- Z", "z-" and "Z axis" are typed too.
+        axis = re.sub(r"\s|[-_]?axis", "", direction.lower().replace("\u2212", "-"))
+        if (axis := re.sub(r"^([xyz])([-+])$", r"\2\1", axis)) not in _AXES:
             raise unknown("direction", direction, [*_AXES, "three numbers"])
-        return as_floats(_AXES[direction.lower()], "direction")
+        return as_floats(_AXES[axis], "direction")
     vector = finite(direction, "direction")
     if vector.shape != (3,):
         raise InputError(f"direction must be an axis or three numbers; got shape {vector.shape}.")

@@ -7,7 +7,8 @@ import equinox as eqx
 from jaxtyping import Array, Float
 
 from jaxrel.core.arrays import non_negative, positive, single
-from jaxrel.core.errors import InputError, located, unknown
+from jaxrel.core.errors import InputError, located
+from jaxrel.core.names import by_known_name, known_name
 from jaxrel.core.units import split_quantity, unit_system
 from jaxrel.probability.moments import DISTRIBUTIONS
 from jaxrel.structures.modal import ModalModel
@@ -49,9 +50,8 @@ class Strength(eqx.Module):
                 "give the strength's scatter in exactly one form: cov, for the strength itself, or "
                 "energy_cov, for its square. Use 0 for none."
             )
-        self.distribution = "weibull" if distribution is None else str(distribution).lower()
-        if self.distribution not in DISTRIBUTIONS:
-            raise unknown("distribution", distribution, DISTRIBUTIONS)
+        named = "weibull" if distribution is None else distribution
+        self.distribution = known_name("distribution", named, DISTRIBUTIONS, {"gaussian": "normal"})
         if self.distribution == "normal" and cov is None:
             raise InputError(
                 "with energy_cov the distribution is that of the squared strength, which cannot be "
@@ -83,12 +83,11 @@ def for_each_part(
     model: ModalModel, entries: Any, what: str, convert: Callable[[Any], Out]
 ) -> dict[str, Out]:
     """In the order of the model's parts, from one entry for all or a mapping from their names."""
+    typed = entries if isinstance(entries, Mapping) else {OTHER_PARTS: entries}
+    with located(what):
+        named = by_known_name("part", typed, [*model.parts, OTHER_PARTS])
     given = {}
-    for name, entry in (
-        entries if isinstance(entries, Mapping) else {OTHER_PARTS: entries}
-    ).items():
-        if name != OTHER_PARTS and name not in model.parts:
-            raise InputError(f"{what}: {unknown('part', name, [*model.parts, OTHER_PARTS])}")
+    for name, entry in named.items():
         with located(f"{what} of {name}"):
             given[name] = convert(entry)
     lacking = [name for name in model.parts if name not in given]
@@ -103,10 +102,8 @@ def for_each_part(
 def _as_strength(entry: Any) -> Strength:
     if isinstance(entry, Strength):
         return entry
-    if not isinstance(entry, Mapping) or "limit" not in entry:
-        raise InputError('give a limit and its scatter, such as Strength("90 MPa", cov=0.1).')
     keys = ("limit", "cov", "energy_cov", "distribution")
-    for key in entry:
-        if key not in keys:
-            raise unknown("key", key, keys)
-    return Strength(**entry)
+    given = by_known_name("key", entry, keys) if isinstance(entry, Mapping) else {}
+    if "limit" not in given:
+        raise InputError('give a limit and its scatter, such as Strength("90 MPa", cov=0.1).')
+    return Strength(**given)

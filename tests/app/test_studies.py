@@ -182,7 +182,7 @@ def test_a_failure_while_writing_leaves_earlier_outputs_whole(tmp_path, monkeypa
         ("scatter_db = 1", "scatter_db = nan", "scatter_db must be finite"),
         ("scatter_db = 1", "probability = 1", r"\[shock\] probability must be a valid boolean"),
         ("energy_cov = 0.2", 'energy_cov = 0.2, distribution = "normal"', "STEEL: with energy_cov"),
-        ("0.05", '"5 %"', r"\[model\] damping must be a number"),
+        ("0.05", '"5 dB"', r"\[model\]: cannot read '5 dB' as damping"),
         ("[2000, 100]", "[2000]", "rows of two bare numbers"),
         ("[2000, 100]", '["2 kHz", "9 g"]', "rows of two bare numbers"),
         ("0.05", "true", r"\[model\] damping must be a number"),

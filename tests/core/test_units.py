@@ -2,7 +2,7 @@ import pytest
 from scipy import constants
 
 from jaxrel import InputError
-from jaxrel.core.units import find_unit, unit_system
+from jaxrel.core.units import bare_ratio, find_unit, system_name, unit_system
 
 
 @pytest.mark.parametrize(
@@ -40,7 +40,74 @@ def test_what_is_not_clearly_a_stress_is_refused(text):
         unit_system("m-kg-s").convert(text, "stress")
 
 
-@pytest.mark.parametrize("name", [None, "SI", "mm-kg-ms"])
+@pytest.mark.parametrize("name", [None, "SI", "mm-kg-ms", "in-lb-s", "mm-s", "mm-kg-N-s", "mm-t"])
 def test_a_system_is_never_guessed(name):
     with pytest.raises(InputError, match="mm-t-s"):
         unit_system(name)
+
+
+@pytest.mark.parametrize(
+    ("dimension", "usual", "typed"),
+    [
+        ("stress", "MPa", ["MPA", "mpa", "Mpa", "megapascals", "MN/m2"]),
+        ("stress", "N/mm^2", ["n/mm2", "N/MM\u00b2", "N per mm2"]),
+        ("stress", "psi", ["PSI", "lbf/in^2", "lb/in2"]),
+        ("force", "kN", ["KN", "kn", "kilonewtons"]),
+        ("acceleration", "g", ["G", "g's", "Gs", "gn", "g pk", "G-peak"]),
+        ("acceleration", "mg", ["mG", "milli-g", "Milli G"]),
+        ("acceleration", "m/s^2", ["mps2", "MPS2", "m_s2", "ms-2", "metres per second squared"]),
+        ("acceleration", "mm/s^2", ["MM/S2", "mmps2", "millimeters/sec^2"]),
+        ("acceleration", "in/s^2", ["ips2", "inch/s/s", "IN/SEC^2"]),
+        ("acceleration", "ft/s^2", ["fps2", "feet/s2"]),
+        ("time", "ms", ["MS", "mS", "Msec", "Milliseconds"]),
+        ("time", "min", ["MIN", "Minutes"]),
+        ("frequency", "kHz", ["KHZ", "khz", "kilohertz"]),
+        ("length", "mm", ["MM", "millimetres"]),
+        ("length", "um", ["Microns", "micrometre"]),
+        ("mass", "kg", ["KG", "Kilograms"]),
+        ("mass", "t", ["Mg", "tonnes"]),
+        ("energy", "in*lbf", ["in-lbf", "lbf.in"]),
+    ],
+)
+def test_any_clear_case_or_spelling(dimension, usual, typed):
+    assert [find_unit(text, dimension) for text in typed] == [usual] * len(typed)
+
+
+@pytest.mark.parametrize(
+    ("text", "dimension"),
+    [
+        ("mPa", "stress"),
+        ("millipascal", "stress"),
+        ("Mg", "acceleration"),
+        ("MG", "acceleration"),
+        ("mg", "mass"),
+        ("mN", "force"),
+        ("mn", "force"),
+        ("Ms", "time"),
+        ("mhz", "frequency"),
+        ("MJ", "energy"),
+    ],
+)
+def test_milli_is_never_taken_for_mega(text, dimension):
+    with pytest.raises(InputError, match="m is milli, and M is mega"):
+        unit_system("m-kg-s").convert(f"1 {text}", dimension)
+
+
+def test_a_mass_in_words_is_no_acceleration():
+    assert find_unit("kilograms", "acceleration") is find_unit("gram", "acceleration") is None
+
+
+@pytest.mark.parametrize(
+    "name", ["MM-T-S", "mm_t_s", "mm, tonne, sec", "N-mm-s", "t mm s", "mm-Mg-s", "mm-N-MPa-s"]
+)
+def test_a_system_is_known_by_its_units(name):
+    assert system_name(name) == "mm-t-s"
+
+
+def test_shares_and_decibels():
+    assert bare_ratio(["7 %", 0.02, "2.5percent"], "damping") == [0.07, 0.02, 0.025]
+    assert bare_ratio("1.5 DB", "scatter_db") == 1.5
+    assert bare_ratio("3 %", "limit") == "3 %"
+    for text, name in [("3 %", "scatter_db"), ("3 dB", "cov"), ("3", "cov"), ("2,5 %", "damping")]:
+        with pytest.raises(InputError, match=f"as {name}"):
+            bare_ratio(text, name)

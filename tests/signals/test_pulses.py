@@ -50,7 +50,7 @@ def test_a_pulse_is_differentiable():
 @pytest.mark.parametrize(
     ("make", "message"),
     [
-        (lambda: rel.pulse("halfsine", 1, 1), "Did you mean 'half-sine'"),
+        (lambda: rel.pulse("halfsign", 1, 1), "Did you mean 'half-sine'"),
         (lambda: rel.pulse("half-sine", "1 N", 1), "unit of acceleration"),
         (lambda: rel.pulse("half-sine", 1, "-2 ms"), "duration must be positive"),
         (lambda: rel.pulse("half-sine", 1, 1, rise=0.1), "takes no rise"),

@@ -1,8 +1,11 @@
 """What every section is made of."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, get_type_hints
 
-from pydantic import BaseModel, ConfigDict, PlainValidator
+from pydantic import BaseModel, ConfigDict, PlainValidator, model_validator
+
+from jaxrel.core.names import by_known_name
+from jaxrel.core.units import bare_ratio
 
 
 def _kind(wanted: str, *, text: bool = False, depth: int = 0) -> PlainValidator:
@@ -51,6 +54,19 @@ Restraints = Annotated[Any, PlainValidator(_groups)]
 
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, frozen=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _as_typed(cls, table: Any) -> Any:
+        """Keys in any case or spelling, shares in per cent, and decibels with their unit."""
+        if not isinstance(table, dict):
+            return table
+        named = by_known_name("key", table, cls.model_fields)
+        hints, numeric = get_type_hints(cls, include_extras=True), (Number, Numbers)
+        return {
+            key: bare_ratio(value, key) if hints[key] in numeric else value
+            for key, value in named.items()
+        }
 
     def given(self, *keys: str) -> dict[str, Any]:
         """Those of `keys`, or of all, that the file sets."""

@@ -3,7 +3,7 @@
 import re
 import tomllib
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
 from pydantic import Field, ValidationError
 
@@ -16,7 +16,9 @@ from jaxrel.app.sections.keys import (
 from jaxrel.app.sections.model import ModelSection
 from jaxrel.app.sections.shock import MonteCarloSection, ShockSection
 from jaxrel.app.sections.vibration import VibrationSection
-from jaxrel.core.errors import InputError, unknown
+from jaxrel.core.errors import InputError, located
+from jaxrel.core.names import by_known_name, matching_names
+from jaxrel.core.units import system_name
 from jaxrel.formats.files import read_text, reading
 
 FORMAT = 1
@@ -53,23 +55,16 @@ def read_study(path: Path) -> Study:
                 f"it is not valid TOML: {error}. Put text in straight quotes, and write paths "
                 "with forward slashes."
             ) from None
-        if isinstance(content.get("format"), int) and content["format"] != FORMAT:
-            raise InputError(
-                f"format = {content['format']!r} is not one that this jaxrel reads; it reads "
-                f"format = {FORMAT}. If the study is from a later release, upgrade."
-            )
-        shock = content.get("shock")
-        if isinstance(shock, dict) and isinstance(shock.get("static"), dict):
-            shock["static"] = [shock["static"]]
-        simulation = content.get("monte_carlo")
-        if isinstance(simulation, dict) and isinstance(simulation.get("records"), list):
-            simulation["records"] = {"files": simulation["records"]}
+        for key in matching_names("format", content):
+            if isinstance(content[key], int) and content[key] != FORMAT:
+                raise InputError(
+                    f"format = {content[key]!r} is not one that this jaxrel reads; it reads "
+                    f"format = {FORMAT}. If the study is from a later release, upgrade."
+                )
         try:
-            study = Study.model_validate(content)
+            study = Study.model_validate(_in_full(content))
         except ValidationError as error:
-            # A misspelt key also leaves the right one missing, and is the one to report.
-            first = min(error.errors(), key=lambda entry: entry["type"] != "extra_forbidden")
-            raise InputError(_explain(first)) from None
+            raise InputError(_explain(error.errors()[0])) from None
         _check_sections(study)
         return study
 
@@ -78,6 +73,22 @@ def _as_typed(text: str) -> str:
     """Without what pasting from a page adds: code fences, and no-break spaces outside quotes."""
     text = re.sub(r"(?m)^```.*$", "", text)
     return re.sub(r"""("[^"\n]*"|'[^'\n]*')|\u00a0""", lambda found: found[1] or " ", text)
+
+
+def _in_full(content: dict[str, Any]) -> dict[str, Any]:
+    """With each short form written out, and the unit system under its usual name."""
+    content = by_known_name("key", content, Study.model_fields)
+    for section, key, kind, written_out in (
+        ("shock", "static", dict, lambda case: [case]),
+        ("monte_carlo", "records", list, lambda files: {"files": files}),
+        ("model", "units", str, system_name),
+    ):
+        if isinstance(table := content.get(section), dict):
+            for typed in matching_names(key, table):
+                if isinstance(table[typed], kind):
+                    with located(_place([section])):
+                        table[typed] = written_out(table[typed])
+    return content
 
 
 def _check_sections(study: Study) -> None:
@@ -95,8 +106,8 @@ def _check_sections(study: Study) -> None:
 def _explain(error: Any) -> str:
     *parents, key = error["loc"]
     inside = f"{_place(parents)}: " if parents else ""
-    if error["type"] == "extra_forbidden":
-        return f"{inside}{unknown('key', key, _section_at(parents).model_fields)}"
+    if isinstance(cause := error.get("ctx", {}).get("error"), InputError):
+        return f"{_place(error['loc'])}: {cause}"
     if error["type"] == "missing":
         return f"{inside}{key if parents else _place([key])} is missing. Add it."
     rule = error["msg"].removeprefix("Value error, ").replace("Input should", "must")
@@ -107,15 +118,3 @@ def _explain(error: Any) -> str:
 
 def _place(keys: Any) -> str:
     return f"[{keys[0]}] {'.'.join(map(str, keys[1:]))}".strip()
-
-
-def _section_at(keys: list) -> type[Section]:
-    section: Any = Study
-    for key in keys:
-        # A part's name or a place in a list is no field, and leaves the section as it is.
-        if key in section.model_fields:
-            annotation = section.model_fields[key].annotation
-            options = [annotation, *get_args(annotation)]
-            options += [inner for option in options for inner in get_args(option)]
-            section = next((o for o in options if getattr(o, "__base__", None) is Section), section)
-    return section
