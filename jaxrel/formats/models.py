@@ -5,9 +5,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import equinox as eqx
 import numpy as np
 
-from jaxrel.core.arrays import whole_number
+from jaxrel.core.arrays import finite, whole_number
 from jaxrel.core.errors import InputError, Note, located, unknown
 from jaxrel.core.options import flag
 from jaxrel.core.units import unit_system
@@ -25,8 +26,9 @@ from jaxrel.formats.neutral import read_neutral, write_neutral
 from jaxrel.formats.solutions.factors import merged
 from jaxrel.formats.solutions.limits import checked_size, parsing
 from jaxrel.formats.solutions.mass import why_no_integrals, with_density
-from jaxrel.formats.solutions.modal import modal_model, obstacles
+from jaxrel.formats.solutions.modal import modal_model, obstacles, refuse_skipped_modes
 from jaxrel.formats.solutions.mode_table import mode_table_from, read_mode_table
+from jaxrel.formats.solutions.preload import REMEDY
 from jaxrel.formats.solutions.solution import ModeTable, Solution, Wanted
 from jaxrel.formats.solutions.static import static_stress, stress_at_locations
 from jaxrel.shock.missing_mass import GravityCase
@@ -66,6 +68,8 @@ def read_model(
     density: Any = None,
     step: int | None = None,
     stress_at: str | None = None,
+    preload: bool = True,
+    skip_modes: bool = False,
 ) -> ModalModel:
     """The modes in a result of CalculiX (.frd), Nastran (.op2, .h5), Ansys (.rst) or Sierra and
     others (Exodus II); in VTU or XDMF files; or in jaxrel's own .npz.
@@ -79,15 +83,24 @@ def read_model(
         step: which of several modal analyses in the file, counted from 1.
         stress_at: "nodes"; or "elements" in Exodus, VTU and XDMF; or "corners", unaveraged, in
             an .rst. By default it is the nodes wherever the file has stresses there.
+        preload: False leaves out the stress of the static step before the modes.
+        skip_modes: True takes a result that has no stresses for some modes below its highest.
     """
     path = as_path(path)
     with reading(path):
         _check_units(path, units)
-        wanted = Wanted(False, flag(shapes, "shapes") or density is not None, step, stress_at)
+        with_shapes = flag(shapes, "shapes") or density is not None
+        wanted = Wanted(False, with_shapes, step, stress_at, flag(preload, "preload"))
         solution = read_solution(path, wanted)
         for obstacle in obstacles(solution):
             raise InputError(obstacle)
-        return build_model(path, solution, _units(solution, units), shapes, mode_table, density)
+        model = build_model(path, solution, _units(solution, units), shapes, mode_table, density)
+        # An .npz holds the modes that its writer chose, and one that was saved must open.
+        if not flag(skip_modes, "skip_modes") and path.suffix.lower() != ".npz":
+            refuse_skipped_modes(solution.modes.numbers)
+        if solution.preload_step is not None:
+            return _with_own_preload(model, path, solution.preload_step)
+        return model if preload else model.with_preload(None)
 
 
 def read_static(
@@ -122,13 +135,16 @@ def read_gravity_case(
     path: str | Path, model: ModalModel, *, gravity: Any, direction: Any, step: int | None = None
 ) -> GravityCase:
     """A static result on `model`'s mesh, from the same solver, under a uniform body load."""
+    return GravityCase(read_preload(path, model, step=step), gravity=gravity, direction=direction)
+
+
+def read_preload(path: str | Path, model: ModalModel, *, step: int | None = None) -> np.ndarray:
+    """The stress of a static result on `model`'s mesh, (locations, 6), for `with_preload`."""
     path = as_path(path)
     if path.suffix.lower() == ".frd":
-        stress = read_static_stress(path, model, step)
-    else:
-        with reading(path), parsing():
-            stress = _stress_as_in(model, path, step)
-    return GravityCase(stress, gravity=gravity, direction=direction)
+        return read_static_stress(path, model, step)
+    with reading(path), parsing():
+        return _stress_as_in(model, path, step)
 
 
 def write_model(path: str | Path, model: ModalModel) -> None:
@@ -250,10 +266,20 @@ def _add_companion(path: Path, solution: Solution, has_factors: bool) -> None:
 
 
 def _static_solution(path: Path, step: int | None, stress_at: str | None = None) -> Solution:
-    solution = read_solution(path, Wanted(True, False, step, stress_at))
+    solution = read_solution(path, Wanted(True, False, step, stress_at, preload=False))
     for obstacle in obstacles(solution, static=True):
         raise InputError(obstacle)
     return solution
+
+
+def _with_own_preload(model: ModalModel, path: Path, step: int) -> ModalModel:
+    """The model has its note of it already."""
+    try:
+        with parsing():
+            stress = finite(_stress_as_in(model, path, step), "its stress")
+    except InputError as error:
+        raise InputError(f"the static step before the modes: {error} Or {REMEDY}") from None
+    return eqx.tree_at(lambda m: m.preload, model, stress, is_leaf=lambda leaf: leaf is None)
 
 
 def _stress_as_in(model: ModalModel, path: Path, step: int | None) -> Any:

@@ -24,7 +24,7 @@ VERSION = 1
 
 _PLAIN = (
     *("jaxrel_model", "units", "static", "kind", "complete", "grounded", "element_axes", *KEYS),
-    *("stress", "shapes", "ids", "fibres", "parts", "part_index", "points", "notes"),
+    *("stress", "shapes", "preload", "ids", "fibres", "parts", "part_index", "points", "notes"),
 )
 _GROUPS = ("responses", "cells", "outline_rows", "outline_corners", "supports", "loads")
 _OF_AN_INFLUENCE = ("modal", "stress", "displacements")
@@ -52,7 +52,7 @@ def write_neutral(path: Path, model: ModalModel) -> None:
 def _arrays(model: ModalModel) -> Iterator[tuple[str, Any]]:
     # The rigid-body modes are gone already, so no low mode may be taken for one again.
     yield from {"jaxrel_model": VERSION, "modal_mass": 1.0, "grounded": True}.items()
-    for name in (*KEYS, "stress", "shapes", "ids", "fibres", "parts", "part_index"):
+    for name in (*KEYS, "stress", "shapes", "preload", "ids", "fibres", "parts", "part_index"):
         if name != "modal_mass":
             yield name, getattr(model, name)
     yield from {"units": model.units, "kind": model.kind, "complete": model.complete}.items()
@@ -84,6 +84,7 @@ def read_neutral(path: Path, wanted: Wanted) -> Solution:
         **{name: bool(arrays[name]) for name in ("complete", "grounded") if name in arrays},
         **{name: _influences(_group(arrays, name)) for name in ("supports", "loads")},
         "responses": responses,
+        "preload": arrays.get("preload"),
     }
     first = arrays.get("stress", next(iter(responses.values()), None))
     if first is None or first.ndim < 2 or ("stress" in arrays and first.shape[2:] != (6,)):

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from jaxrel.core.errors import InputError, located
+from jaxrel.core.options import flag
 from jaxrel.core.units import unit_system
 from jaxrel.formats.decks.structure import read_deck
 from jaxrel.formats.files import as_path, reading
@@ -20,10 +21,11 @@ def read_structure(
     materials: Material | Mapping[str, Material] | None = None,
     thickness: Any = None,
     fixed: Any = None,
+    preload: bool = True,
 ) -> Structure:
     """A CalculiX or Abaqus .inp, with a part for each material; or a mesh that meshio reads.
 
-    A deck says everything but its units. The other arguments are for a mesh.
+    A deck says everything but its units. `materials`, `thickness` and `fixed` are for a mesh.
 
     Args:
         units: the file's consistent system, such as "mm-t-s". It is never guessed.
@@ -31,6 +33,8 @@ def read_structure(
         thickness: of shells: one, or one for each of their groups by name.
         fixed: the group or groups to clamp; a dict from groups to the axes held, such as "x y rz";
             or a function from the points to booleans, as `Structure` takes them.
+        preload: False passes over the loads of a deck's steps before its modes. A structure holds
+            no loads, so they are otherwise an error.
     """
     path = as_path(path)
     with located(path):
@@ -44,4 +48,4 @@ def read_structure(
             f"{path}: a deck gives its own materials, thicknesses and restraints. Leave those "
             "arguments out, or read the mesh from a .msh."
         )
-    return read_deck(path, units)
+    return read_deck(path, units, flag(preload, "preload"))

@@ -1,5 +1,6 @@
 """`ModalModel`: what every reader makes and every analysis takes."""
 
+import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -140,7 +141,7 @@ class ModalModel(Printed, eqx.Module):
         if len(counts) > 1:
             raise InputError(f"the arrays differ in their count of locations: {sorted(counts)}.")
         (locations,) = counts
-        self.preload = None if preload is None else _shaped(preload, "preload", (locations, 6))
+        self.preload = _checked_preload(preload, self.stress)
 
         def influence(given: Any, place: str, static: bool) -> Influence:
             with located(place):
@@ -187,6 +188,23 @@ class ModalModel(Printed, eqx.Module):
                 f"{', '.join(has) or 'none'}."
             )
 
+    def with_preload(self, stress: ArrayLike | None) -> "ModalModel":
+        """The same model with this preload in place of any that it has: (locations, 6), or (6,)
+        for the same stress everywhere, or None."""
+        notes = tuple(note for note in self.notes if not note.code.startswith("preload-"))
+        if stress is not None and (stress := finite(stress, "preload")).shape == (6,):
+            if any(note.code == "element-axes" for note in notes):
+                raise InputError(
+                    "preload is in one set of axes, and this model has stresses in their elements' "
+                    "own. Give a static result of the same solver, on the same mesh."
+                )
+            stress = jnp.broadcast_to(stress, (len(self.ids), 6))
+        changed = copy.copy(self)
+        # The constructor would scale the modes again, and `tree_at` cannot reach the notes.
+        object.__setattr__(changed, "preload", _checked_preload(stress, self.stress))
+        object.__setattr__(changed, "notes", notes)
+        return changed
+
     def location(self, row: int) -> Location:
         fibre = None if self.fibres is None else _FIBRES.get(int(self.fibres[row]))
         part = self.parts[self.part_index[row]]
@@ -204,7 +222,8 @@ class ModalModel(Printed, eqx.Module):
         title = (
             f"ModalModel({count} modes from {frequencies.min():.6g} to {frequencies.max():.6g} Hz, "
             f"{self.ids.shape[-1]} locations in {', '.join(self.parts[:MOST_ROWS])}"
-            f"{f' and {more} more parts' * (more > 0)}; {self.units})"
+            f"{f' and {more} more parts' * (more > 0)}"
+            f"{'' if self.preload is None else ', with a preload'}; {self.units})"
         )
         if frequencies.ndim > 1:
             return [title]
@@ -237,6 +256,14 @@ def _shaped(value: Any, name: str, shape: tuple[int | None, ...]) -> Array:
         wanted = ", ".join("n" if size is None else str(size) for size in shape)
         raise InputError(f"{name} must have the shape ({wanted}); got {array.shape}.")
     return array
+
+
+def _checked_preload(preload: Any, stress: Array | None) -> Array | None:
+    if preload is None:
+        return None
+    if stress is None:
+        raise InputError("a preload is a stress, and this model has none to add it to.")
+    return _shaped(preload, "preload", (len(stress), 6))
 
 
 def _named(influences: Any) -> list[tuple[str, Any]]:

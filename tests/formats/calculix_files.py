@@ -22,10 +22,10 @@ def _rows(values, binary, cell):
     return "\n".join([*lines, " -3\n"]).encode()
 
 
-def _block(name, values, mode, binary, cell, mass):
+def _block(name, values, mode, binary, cell, mass, step=1):
     analysis, label, value = (2, "MODAL", FREQUENCIES[mode]) if mass else (0, "", 1.0)
     layout = 2 if binary else 1
-    lines = [f"    1PSTEP{mode + 1:26d}{1:12d}{1:12d}"]
+    lines = [f"    1PSTEP{mode + 1:26d}{1:12d}{step:12d}"]
     if mass:
         lines += [f"    1PGM{mass:28.6E}", f"    1PHID{-1:27d}", f"    1PMODE{mode + 1:26d}"]
     lines += [
@@ -54,6 +54,19 @@ def frd_bytes(binary=False, cell="{:12.5E}".format, scale=1.0, stresses=True, st
             data += _block(
                 name, scale * values[mode], mode, binary, cell, 0 if static else scale**2
             )
+    return data + b" 9999\n"
+
+
+def frd_of_steps(*steps):
+    """Each step is "modes", None if it wrote nothing, or a static step's fields in turn."""
+    data, cell = frd_bytes().split(b"    1PSTEP")[0], "{:12.5E}".format
+    for number, step in enumerate(steps, 1):
+        if step == "modes":
+            blocks = [("STRESS", STRESS[mode], mode, 1) for mode in range(3)]
+        else:
+            blocks = [("STRESS" if len(v.T) == 6 else "DISP", v, 0, 0) for v in step or ()]
+        for name, values, mode, mass in blocks:
+            data += _block(name, values, mode, False, cell, mass, number)
     return data + b" 9999\n"
 
 

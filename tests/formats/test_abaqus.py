@@ -111,7 +111,9 @@ def test_solids_are_averaged_within_a_material_and_reordered(export):
     np.testing.assert_allclose(model.frequencies, BAR.frequencies)
     np.testing.assert_allclose(model.participation, BAR.factors)
     assert model.parts == ("STEEL", "ALU")
-    assert [note.code for note in model.notes] == ["preload-ignored"]
+    assert [note.code for note in model.notes] == ["preload-added"]
+    np.testing.assert_allclose(model.preload, 2 * model.stress[:, 0])
+    assert rel.read_model(export("--no-preload")).preload is None
     for node, offsets in {4: [2], 8: [3, 10], 12: [20]}.items():
         expected = (BAR.stress[node] + np.reshape(offsets, (-1, 1, 1))) / 2
         np.testing.assert_allclose(model.stress[model.ids == BAR.node_ids[node]], expected)
@@ -132,13 +134,27 @@ def test_a_shell_keeps_its_fibres_and_a_spring_is_counted(export):
     assert len(model.mesh.cells["quad"]) == 2 and "skin" in model.parts
     assert [note.code for note in model.notes] == [
         "skipped-elements",
-        "preload-ignored",
+        "preload-added",
         "element-axes",
     ]
     assert model.notes[0].message.endswith(": 1 CONN3D2, 1 SPRINGA.")
     assert np.abs(model.stress).max() < 1e4  # a spring's S11 is a force
     with pytest.raises(SystemExit, match="--step: Gravity, Modes"):
         export("--step", "Mode")
+
+
+def test_only_a_general_static_step_before_the_modes_is_a_preload():
+    def exported(**steps):
+        odb = stand_in(False)
+        known = odb.steps | {"Empty": Thing(procedure="*STATIC", frames=[])}
+        known["Linear"] = Thing(procedure="*STATIC, PERTURBATION", frames=[])
+        odb.steps = {name: known[kind] for name, kind in steps.items()}
+        return export_odb.export(odb, "nodal")
+
+    assert "preload" not in exported(a="Linear", b="Modes", c="Gravity")
+    assert "preload" in exported(a="Empty", b="Gravity", c="Linear", d="Modes")
+    with pytest.raises(export_odb.Unusable, match=r"step b preloads.*--no-preload"):
+        exported(a="Gravity", b="Empty", c="Modes")
 
 
 def test_the_script_keeps_to_python_2_syntax():

@@ -37,6 +37,7 @@ def full_model():
         fibres=[-1, 1, 0],
         kind="element",
         total_mass=[1.0, 2.0, 3.0],
+        preload=RNG.random((3, 6)),
         shapes=RNG.random((3, 2, 3)),
         supports={"left/foot": influence(), "right": influence()},
         loads={"tip": influence()},

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import jaxrel as rel
+from jaxrel.formats.models import read_preload
 
 pytestmark = [
     pytest.mark.slow,
@@ -64,7 +65,7 @@ def test_with_the_missing_mass_one_mode_gives_a_slow_pulse_its_static_stress(tmp
         (f"{MESH}*STEP\n*FREQUENCY\n2\n*EL FILE, NSET=WALL\nS\n*END STEP\n", "partial-stress"),
         (
             f"{MESH}*STEP\n*STATIC\n{GRAVITY}{END}*STEP, PERTURBATION\n*FREQUENCY\n2\n{END}",
-            "preload-ignored",
+            "preload-added",
         ),
         (f"{MESH[: MESH.index('*BOUNDARY')]}*STEP\n*FREQUENCY\n9\n{END}", "rigid-body-modes"),
         (
@@ -76,13 +77,25 @@ def test_with_the_missing_mass_one_mode_gives_a_slow_pulse_its_static_stress(tmp
     ids=lambda value: value if len(value) < 40 else "",
 )
 def test_what_a_result_leaves_out_is_noted(tmp_path, deck, code):
-    model = rel.read_model(solve(tmp_path, deck), "mm-t-s")
+    model = rel.read_model(solve(tmp_path, deck), "mm-t-s", skip_modes=True)
     assert [note.code for note in model.notes] == [code]
     if code == "lowest-modes-missing":
         whole = rel.read_model(BRACKET / "bracket.frd", "mm-t-s")
         np.testing.assert_allclose(
             abs(model.participation[0]), abs(whole.participation[1]), rtol=1e-4
         )
+
+
+def test_a_preload_is_the_stress_that_its_step_gives_alone(tmp_path):
+    static = f"*STEP\n*STATIC\n{GRAVITY}"
+    modes = f"*STEP, PERTURBATION\n*FREQUENCY\n2\n{END}"
+    model = rel.read_model(solve(tmp_path, MESH + static + END + modes), "mm-t-s")
+    alone = read_preload(solve(tmp_path, MESH + static + END, "static"), model)
+    assert np.abs(alone).max() > 0.1
+    np.testing.assert_array_equal(model.preload, alone)
+    with pytest.raises(rel.InputError, match=r"step 1 comes before the modes.*Add S under"):
+        rel.read_model(solve(tmp_path, f"{MESH}{static}*END STEP\n{modes}"), "mm-t-s")
+    assert rel.read_model(solve(tmp_path, MESH + modes + static + END), "mm-t-s").preload is None
 
 
 def test_complex_modes_are_refused(tmp_path):

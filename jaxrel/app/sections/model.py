@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any
 
-from pydantic import PlainValidator
+from pydantic import PlainValidator, field_validator
 
 from jaxrel.app.sections.keys import Number, Numbers, Quantities, Quantity, Restraints, Section
 
@@ -31,6 +31,13 @@ class MaterialEntry(Section):
     thickness: Quantity = None
 
 
+class PreloadEntry(Section):
+    file: str | None = None
+    step: int | None = None
+    values: Quantities = None
+    scale: Number = 1.0
+
+
 class ModelSection(Section):
     file: str | None = None
     step: int | None = None
@@ -45,3 +52,12 @@ class ModelSection(Section):
     units: str | None = None
     damping: Numbers = None
     criterion: str | None = None
+    skip_modes: bool = False
+    preload: PreloadEntry | None = PreloadEntry()  # an empty entry is the file's own
+
+    @field_validator("preload", mode="before")
+    @classmethod
+    def _short_forms(cls, value: Any) -> Any:
+        if isinstance(value, bool):
+            return {} if value else None
+        return {"file": value} if isinstance(value, str) else value

@@ -18,6 +18,7 @@ from jaxrel.brittle.transient import peak_stress
 from jaxrel.core.arrays import positive, whole_number
 from jaxrel.core.errors import InputError, Note, located, unknown, warn
 from jaxrel.formats.decks.cards import read_cards
+from jaxrel.formats.decks.steps import LOADS
 from jaxrel.formats.models import read_static
 from jaxrel.formats.structure import read_structure
 from jaxrel.probability.extreme_value import Gumbel, Weibull
@@ -148,7 +149,7 @@ def _source(section: BrittleSection, setting: Setting, shape: float) -> Source:
 
 def _refuse_own_loads(path: Path) -> None:
     for card in read_cards(path) if path.suffix.lower() == ".inp" else ():
-        if card.keyword in ("CLOAD", "DLOAD", "DSLOAD"):
+        if card.keyword in LOADS:
             raise card.line.error(
                 f"the built-in solver would leave out this *{card.keyword}. Remove it, or solve "
                 "the deck with its own solver and name the result."

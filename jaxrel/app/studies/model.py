@@ -1,14 +1,18 @@
 """A study's `[model]`: read from a solver's result, solved from a deck or a mesh, or a chain."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from jaxrel.app.sections.model import ModelSection
+import numpy as np
+
+from jaxrel.app.sections.model import ModelSection, PreloadEntry
 from jaxrel.app.sections.shock import StaticEntry
+from jaxrel.core.arrays import finite
 from jaxrel.core.errors import InputError, located
 from jaxrel.core.progress import Progress
 from jaxrel.core.units import unit_system
-from jaxrel.formats.models import read_gravity_case, read_model
+from jaxrel.formats.models import read_gravity_case, read_model, read_preload
 from jaxrel.formats.structure import read_structure
 from jaxrel.structures.chain import spring_chain
 from jaxrel.structures.fem.model import Material
@@ -19,7 +23,8 @@ from jaxrel.structures.modal import ModalModel
 # A file of any other kind, such as a .vtu, is a result unless the study says how to solve it.
 _SOLVED = (".frd", ".dat", ".op2", ".h5", ".rst", ".rstp", ".npz", ".fil", ".odb")
 _TO_SOLVE = (".inp", ".msh")
-_SOLVER_KEYS, _READER_KEYS = ("modes", "materials", "fixed"), ("step", "mode_table", "density")
+_SOLVER_KEYS = ("modes", "materials", "fixed")
+_READER_KEYS = ("step", "mode_table", "density", "skip_modes")
 
 
 def beside(folder: Path, name: str) -> Path:
@@ -43,6 +48,31 @@ def study_model(
     section: ModelSection, folder: Path, progress: Progress, shapes: bool = False
 ) -> ModalModel:
     """A result's displacements are kept only if `shapes` asks for them."""
+    model, entry = _as_solved(section, folder, progress, shapes), section.preload
+    if entry is None or not entry.given():
+        return model
+    with located("preload"):
+        if model.stress is None:
+            raise InputError("it is a stress, and this model has none to add it to. Remove it.")
+        system = unit_system(model.units)
+        stress = given_preload(entry, model, folder, lambda value: system.convert(value, "stress"))
+        return model.with_preload(stress)
+
+
+def given_preload(entry: PreloadEntry, model: ModalModel, folder: Path, convert: Callable) -> Any:
+    if len(entry.given("file", "values")) != 1:
+        raise InputError("give either file, a static result, or values.")
+    if entry.file is None:
+        if entry.step is not None:
+            raise InputError("step goes with file. Remove it.")
+        values = finite(convert(entry.values), "values")
+    else:
+        values = read_preload(beside(folder, entry.file), model, step=entry.step)
+    return entry.scale * np.asarray(values)
+
+
+def _as_solved(section: ModelSection, folder: Path, progress: Progress, shapes: bool) -> ModalModel:
+    own_preload = section.preload is not None and not section.preload.given()
     form, solver_keys = (
         set(section.given("file", "masses", "springs")),
         section.given(*_SOLVER_KEYS),
@@ -60,7 +90,7 @@ def study_model(
         options = section.given("stress_at", *_READER_KEYS)
         if isinstance(section.mode_table, str):
             options["mode_table"] = beside(folder, section.mode_table)
-        return read_model(path, section.units, shapes=shapes, **options)
+        return read_model(path, section.units, shapes=shapes, preload=own_preload, **options)
     for key in section.given(*_READER_KEYS):
         raise InputError(f"{key} goes with a solver's result. Remove it.")
     if path is None:
@@ -70,7 +100,8 @@ def study_model(
             f"to solve {path.name}, say how many modes to find, such as modes = 20; or name a "
             "solver's result."
         )
-    structure = read_structure(path, section.units, fixed=section.fixed, **group_options(section))
+    options = group_options(section) | {"fixed": section.fixed, "preload": own_preload}
+    structure = read_structure(path, section.units, **options)
     progress(f"Solving for {section.modes} modes")
     with located(path):
         return solve_modes(structure, section.modes, **section.given("stress_at"))

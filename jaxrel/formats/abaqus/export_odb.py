@@ -1,6 +1,6 @@
 """Write the modes in an Abaqus .odb as a jaxrel model.
 
-    abaqus python export_odb.py JOB.odb [--step NAME] [--units mm-t-s] [--out JOB.npz]
+    abaqus python export_odb.py JOB.odb [--step NAME] [--units mm-t-s] [--out FILE] [--no-preload]
 
 A static step is written as a static result. This script has NOT been run against Abaqus: it was
 written from the documented scripting interface, and tested against a stand-in for it. Compare the
@@ -42,8 +42,8 @@ NOT_A_STRESS = re.compile(r"SPRING|DASHPOT|GAP|JOINT|ITS|CONN|GK|PSI")
 INSTANCE, PART, ELEMENT, POINT, NODE = range(5)
 
 PRELOAD = (
-    "The file also holds a static step. Its stress is not added to the shock's: if it is a "
-    "preload, take it off the limit."
+    "The stress of the step %s, which is static and comes before the modes, is added to every "
+    "stress as a preload. If that load does not act in service, set preload to false."
 )
 
 
@@ -212,22 +212,48 @@ def chosen_step(odb, name):
     procedure = odb.steps[name].procedure.upper()
     if "COMPLEX" in procedure or not ("FREQUENCY" in procedure or "STATIC" in procedure):
         raise Unusable("the step " + name + " is neither a *FREQUENCY nor a *STATIC step.")
-    return odb.steps[name], "STATIC" in procedure
+    return name, "STATIC" in procedure
 
 
-def notes_of(odb, static, skipped):
+def step_before(odb, modal):
+    """The name of the last static step before the modes, if any. One that is a perturbation leaves
+    no state behind."""
+    found = None
+    for name in odb.steps.keys():
+        if name == modal:
+            return found
+        procedure = odb.steps[name].procedure.upper()
+        if ("STATIC" in procedure or "VISCO" in procedure) and "PERTURBATION" not in procedure:
+            found = name
+
+
+def preload_at(odb, name, position, assembly, places):
+    frames = odb.steps[name].frames
+    if len(frames) and "S" in frames[len(frames) - 1].fieldOutputs.keys():
+        blocks = stress_blocks(frames[len(frames) - 1], position)
+        own, rows, _ = lay_out(assembly, blocks) if blocks else (None, None, None)
+        if np.array_equal(own, places):
+            return stress_at(blocks, rows, len(places))
+    raise Unusable(
+        "the step " + name + " preloads the modes, but lacks their stresses. Add S under *ELEMENT "
+        "OUTPUT to it, for the same elements; or leave it out with --no-preload."
+    )
+
+
+def notes_of(preloaded_by, skipped):
     notes = []
     if skipped:
         kinds = ", ".join("%d %s" % (skipped[kind], kind) for kind in sorted(skipped))
         notes.append(["skipped-elements", "These elements have no stress: " + kinds + "."])
-    if not static and any("STATIC" in odb.steps[k].procedure.upper() for k in odb.steps.keys()):
-        notes.append(["preload-ignored", PRELOAD])
+    if preloaded_by is not None:
+        notes.append(["preload-added", PRELOAD % preloaded_by])
     return np.array(notes, str).reshape(-1, 2)
 
 
-def export(odb, position, step_name=None):
+def export(odb, position, step_name=None, preload=True):
     """The arrays of the .npz. `position` is Abaqus's ELEMENT_NODAL."""
-    step, static = chosen_step(odb, step_name)
+    step_name, static = chosen_step(odb, step_name)
+    step = odb.steps[step_name]
     frames = [step.frames[index] for index in range(len(step.frames))]
     if static and any(getattr(frame, "loadCase", None) for frame in frames):
         raise Unusable("the step has load cases. Solve each load in a step of its own.")
@@ -247,7 +273,10 @@ def export(odb, position, step_name=None):
     fibres = fibres_of(blocks, rows, len(places))
     if fibres.any():
         arrays["fibres"] = fibres
-    arrays["notes"] = notes_of(odb, static, skipped)
+    preloaded_by = step_before(odb, step_name) if preload and not static else None
+    if preloaded_by is not None:
+        arrays["preload"] = preload_at(odb, preloaded_by, position, assembly, places)
+    arrays["notes"] = notes_of(preloaded_by, skipped)
     arrays["stress"] = np.empty((len(places), len(frames), 6))
     for column, frame in enumerate(frames):
         arrays["stress"][:, column] = stress_at(stress_blocks(frame, position), rows, len(places))
@@ -269,6 +298,7 @@ def main(arguments=None):
     parser.add_argument("--step", help="needed unless there is one frequency step, or one step")
     parser.add_argument("--units", help="the model's consistent system, such as mm-t-s")
     parser.add_argument("--out", help="JOB.npz by default")
+    parser.add_argument("--no-preload", action="store_true", help="leave out the static step")
     options = parser.parse_args(arguments)
 
     from abaqusConstants import ELEMENT_NODAL
@@ -276,7 +306,7 @@ def main(arguments=None):
 
     odb = openOdb(path=options.odb, readOnly=True)
     try:
-        arrays = export(odb, ELEMENT_NODAL, options.step)
+        arrays = export(odb, ELEMENT_NODAL, options.step, not options.no_preload)
     except Unusable as error:
         sys.exit("%s: %s" % (options.odb, error))
     finally:

@@ -9,6 +9,7 @@ from jaxrel.core.errors import InputError, Note
 from jaxrel.formats.ansys.arrays import MODAL, SOLIDS, STATIC, rst_arrays
 from jaxrel.formats.solutions.child import Arrays, in_child, need
 from jaxrel.formats.solutions.limits import CUT_OFF, checked_size, damaged
+from jaxrel.formats.solutions.preload import REMEDY
 from jaxrel.formats.solutions.solution import (
     Elements,
     ElementStress,
@@ -70,6 +71,11 @@ def read_rst(path: Path, wanted: Wanted) -> Solution:
     _add_shapes(solution, arrays.get("shapes"), list(groups.values()))
     _add_stresses(solution, arrays, groups)
     solution.fields = ["displacement"] * ("shapes" in arrays) + ["stress"] * bool(solution.stresses)
+    if wanted.preload and path.suffix.lower() == ".rstp":
+        solution.lacks.append(
+            "an .rstp holds modes about a preloaded state, whose stress is in the base analysis's "
+            f".rst. So {REMEDY}"
+        )
     return solution
 
 

@@ -26,7 +26,7 @@ ELEMENT_TYPES: dict[int, tuple[str, list[int]]] = {
     11: ("line", [*range(2)]),
     12: ("line3", [*range(3)]),
 }
-STATIC, FREQUENCY = 0, 2  # among the kinds of analysis
+STATIC, FREQUENCY, LOAD_STEP = 0, 2, 3  # among the kinds of analysis
 _LONGEST_LINE = 4096
 _FIELD = re.compile(rb" ?-?\d\.\d{5}E[-+]\d{2,3}")
 

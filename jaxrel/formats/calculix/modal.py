@@ -11,10 +11,11 @@ import numpy as np
 from jaxrel.core.errors import InputError, Note
 from jaxrel.formats.calculix.checks import participation_notes
 from jaxrel.formats.calculix.dat import FrequencyTables, read_dat
-from jaxrel.formats.calculix.frd import FREQUENCY, STATIC, Block, Frd, read_frd
+from jaxrel.formats.calculix.frd import FREQUENCY, LOAD_STEP, STATIC, Block, Frd, read_frd
 from jaxrel.formats.files import reading
 from jaxrel.formats.solutions.factors import scaled_factors
 from jaxrel.formats.solutions.limits import check_room
+from jaxrel.formats.solutions.preload import added_note, without_stress
 from jaxrel.formats.solutions.solution import (
     Elements,
     Locations,
@@ -25,7 +26,6 @@ from jaxrel.formats.solutions.solution import (
     chosen_step,
     hertz,
     partial_note,
-    preload_note,
     rows_of,
 )
 from jaxrel.structures.mesh import SOLID_SHAPES, Mesh, shape_of
@@ -56,12 +56,38 @@ def read_calculix(path: Path, wanted: Wanted) -> Solution:
     if not blocks:
         return solution
     locations = _add_stresses(solution, frd, blocks, [b for b in own if b.name == "DISP"])
+    earlier_modal_steps = index
     if dat.is_file():
-        tables = _tables_of(dat, index, solution.modes)
+        earlier_modal_steps, tables = _tables_of(dat, index, solution.modes)
         solution.modes = _with_tables(solution.modes, tables)
         factors = scaled_factors(solution.modes)
         solution.notes[:0] = participation_notes(deck, tables, factors, locations.shapes)
+    if wanted.preload:
+        _add_preload(solution, frd, steps[index], earlier_modal_steps - index, locations.ids)
     return solution
+
+
+def _add_preload(
+    solution: Solution, frd: Frd, modal_step: int, silent_modal_steps: int, nodes: np.ndarray
+) -> None:
+    """The last increment of the last static step before the modes.
+
+    A request for output holds for all later steps, so those that wrote nothing come first. The
+    .dat shows how many of them found modes, and any other may be static.
+    """
+    earlier = [block for block in frd.blocks if block.step < modal_step]
+    static = [block for block in earlier if block.analysis in (STATIC, LOAD_STEP)]
+    silent = min((block.step for block in earlier), default=modal_step) - 1
+    if not static and silent <= silent_modal_steps:
+        return
+    step = static[-1].step if static else silent
+    blocks = [block for block in static if block.step == step and block.name == "STRESS"]
+    if blocks and np.isin(nodes, _nodes(blocks[-1])).all():
+        solution.extras["preload"] = _gather(blocks[-1:], nodes)[:, 0]
+        solution.notes.append(added_note(f"step {step}"))
+    else:
+        request = "Add S under *EL FILE to that step, for the whole model, and solve it again."
+        solution.lacks.append(without_stress(f"step {step}", request))
 
 
 def _modal_blocks(frd: Frd) -> list[Block]:
@@ -128,13 +154,13 @@ def _add_stresses(
     return locations
 
 
-def _tables_of(dat: Path, first: int, modes: ModeTable) -> FrequencyTables:
-    """A step that wrote nothing in the .frd still has its tables in the .dat."""
+def _tables_of(dat: Path, first: int, modes: ModeTable) -> tuple[int, FrequencyTables]:
+    """With their place in the .dat, which also lists the steps that wrote nothing in the .frd."""
     mismatch = "it lists no such step"
     with reading(dat):
-        for tables in islice(read_dat(dat), first, None):
+        for place, tables in islice(enumerate(read_dat(dat)), first, None):
             if not (mismatch := _mismatch(modes, tables)):
-                return tables
+                return place, tables
     raise InputError(
         f"{mismatch}, so they are not from one run. Use the .dat that was written with this .frd."
     )
@@ -253,4 +279,3 @@ def _notes(frd: Frd, layout: Layout) -> Iterator[Note]:
         )
     fix = "Leave NSET off *EL FILE to cover the whole model."
     yield from partial_note(layout.nodes_without_stress, "locations", fix)
-    yield from preload_note(any(block.analysis == STATIC for block in frd.blocks))

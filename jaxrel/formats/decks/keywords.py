@@ -45,7 +45,7 @@ _OUTPUT = (
 )
 _NAMES_ALONE = "SURFACE, AMPLITUDE, ORIENTATION, PHYSICAL CONSTANTS"
 _NOT_IN_THE_MODES = "PLASTIC, EXPANSION, CONDUCTIVITY, SPECIFIC HEAT, DAMPING, MODAL DAMPING"
-# A structure holds no loads, and `deck_steps` refuses those that would stiffen it.
+# A structure holds no loads, and `steps` refuses those that would preload it.
 _LOADS = (
     "CLOAD, DLOAD, DSLOAD, BASE MOTION, STATIC, DYNAMIC, MODAL DYNAMIC, STEADY STATE DYNAMICS, "
     "RESPONSE SPECTRUM, SPECTRUM, SELECT EIGENMODES, CONTROLS, NO ANALYSIS"

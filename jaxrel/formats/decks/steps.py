@@ -21,6 +21,7 @@ _NAMED = {
     "YASYMM": (1, 3, 5),
     "ZASYMM": (1, 2, 6),
 }
+LOADS = ("CLOAD", "DLOAD", "DSLOAD")
 _MODEL_ONLY = ("NODE", "ELEMENT", "MATERIAL", "ELASTIC", "DENSITY", "SPRING", "MASS")
 
 
@@ -51,6 +52,19 @@ def restraints(cards: list[Card], nodes: Names, count: int) -> Fixed:
                 "Keep one *FREQUENCY step, with those to be used."
             )
     return chosen
+
+
+def refuse_static_loads(cards: list[Card]) -> None:
+    """Those of the steps before the modes. Read from the solver's result they are a preload."""
+    steps = _split(cards)[1]
+    first = next((row for row, step in enumerate(steps) if step.finds_modes), 0)
+    for card in (card for step in steps[:first] for card in step.cards):
+        if card.keyword in LOADS and card.data:
+            raise card.error(
+                f"this {card.title} comes before the modes, so it is a preload, and the built-in "
+                "solver would leave it out. Solve the deck with CalculiX and read its .frd. To "
+                "leave the load out, set preload to false."
+            )
 
 
 def _split(cards: list[Card]) -> tuple[list[Card], list[Step]]:

@@ -12,7 +12,7 @@ from jaxrel.formats.decks.assembly import lay_out, numbering
 from jaxrel.formats.decks.cards import Card, label, read_cards
 from jaxrel.formats.decks.keywords import check_card
 from jaxrel.formats.decks.mesh import TYPES, DeckMesh, Scope
-from jaxrel.formats.decks.steps import restraints
+from jaxrel.formats.decks.steps import refuse_static_loads, restraints
 from jaxrel.structures.fem.model import Block, Elements, Material, PointMasses, Springs, Structure
 
 Nodes = Int[np.ndarray, "element node"]
@@ -21,7 +21,7 @@ Materials = dict[str, tuple[Card, dict[str, Card]]]  # each one's own card, and 
 _SECTIONS = ("SOLIDSECTION", "SHELLSECTION", "SPRING", "MASS")
 
 
-def read_deck(path: Path, units: str) -> Structure:
+def read_deck(path: Path, units: str, preload: bool) -> Structure:
     cards = read_cards(path)
     for card in cards:
         check_card(card)
@@ -30,6 +30,8 @@ def read_deck(path: Path, units: str) -> Structure:
         raise InputError(f"{path}: it holds no elements. Is an *INCLUDE or an *INSTANCE missing?")
     top = scopes[-1]
     fixed = restraints(top.cards, top.nodes, len(mesh.points))
+    if preload:
+        refuse_static_loads(top.cards)
     blocks = list(_blocks(mesh, scopes, _materials(cards)))
     node_ids = numbering([scope.nodes for scope in scopes])
     with located(path):

@@ -1,7 +1,7 @@
 """Real modes and static results from MSC Nastran's HDF5 file."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +19,6 @@ from jaxrel.formats.solutions.solution import (
     Wanted,
     find,
     hertz,
-    preload_note,
 )
 
 _STRESS, _ELEMENT = "RESULT/ELEMENTAL/STRESS/", "INPUT/ELEMENT/"
@@ -72,7 +71,10 @@ def read_nastran_h5(path: Path, wanted: Wanted) -> Solution:
         (_CARDS[n], _each_mode(_CARDS[n], modes)) for n, modes in by_mode.items() if n in _CARDS
     ]
     results.add_stresses(solution, bulk, read, Counter(unread))
-    solution.notes += preload_note(not wanted.static and (every["ANALYSIS"] == STATIC).any())
+    if len(domains) and wanted.preload:
+        stressed = np.isin(every["ID"], _domains_in(stresses.values()))
+        held = zip(every["SUBCASE"].tolist(), every["ANALYSIS"].tolist(), stressed, strict=True)
+        results.find_preload(solution, domains["SUBCASE"][0], held)
     return solution
 
 
@@ -80,10 +82,13 @@ def _skipped_name(table: str) -> str:
     return f"layered C{table.removesuffix('_COMP')}" if table.endswith("_COMP") else f"C{table}"
 
 
+def _domains_in(tables: Iterable[np.ndarray]) -> np.ndarray:
+    return np.concatenate([[], *(np.unique(table["DOMAIN_ID"]) for table in tables)])
+
+
 def _domains(domains: np.ndarray, tables: list, wanted: Wanted) -> np.ndarray:
     """A domain is one mode of one subcase. These are the chosen subcase's, in order."""
-    used = np.concatenate([[], *(np.unique(table["DOMAIN_ID"]) for table in tables)])
-    analysis = STATIC if wanted.static else MODAL
+    used, analysis = _domains_in(tables), STATIC if wanted.static else MODAL
     domains = domains[np.isin(domains["ID"], used) & (domains["ANALYSIS"] == analysis)]
     if not len(domains):
         return domains

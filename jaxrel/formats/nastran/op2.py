@@ -12,7 +12,7 @@ from jaxrel.formats.nastran import results
 from jaxrel.formats.nastran.bulk import CELLS, SOLIDS
 from jaxrel.formats.nastran.op2_bulk import parameter, read_bulk
 from jaxrel.formats.nastran.op2_records import Op2, Record, reals
-from jaxrel.formats.nastran.results import MODAL, STATIC, Rows
+from jaxrel.formats.nastran.results import MODAL, NONLINEAR, STATIC, Rows
 from jaxrel.formats.solutions.limits import checked_size, damaged
 from jaxrel.formats.solutions.solution import (
     ElementStress,
@@ -21,7 +21,6 @@ from jaxrel.formats.solutions.solution import (
     Wanted,
     find,
     hertz,
-    preload_note,
 )
 
 _DISPLACEMENT, _STRESS, _EIGENVECTOR = 1, 5, 7
@@ -81,9 +80,9 @@ def read_op2(path: Path, wanted: Wanted) -> Solution:
         results.add_mesh(solution, bulk, _shapes(op2, basic or shapes, modes), axes)
         results.add_stresses(solution, bulk, _tables(op2, stresses, modes), _unread(op2, stresses))
         _refuse_repeats(solution, wanted.static)
-        solution.notes += preload_note(
-            not wanted.static and any(block.analysis == STATIC for block in every)
-        )
+        if blocks and wanted.preload:
+            held = ((b.subcase, b.analysis, b.field == _STRESS) for b in every)
+            results.find_preload(solution, blocks[0].subcase, held)
         return solution
 
 
@@ -114,8 +113,8 @@ def _blocks(op2: Op2) -> Iterator[Block]:
             analysis, fields = approach // 10, (_DISPLACEMENT, _EIGENVECTOR)
             if table.name.startswith("OES"):
                 fields = () if form & _IS_STRAIN else (_STRESS,)  # type: ignore[assignment]
-            if analysis in (STATIC, MODAL) and code in fields and record:
-                mode, value = (1, 0.0) if analysis == STATIC else (mode, float(reals(words)[5]))
+            if analysis in (STATIC, MODAL, NONLINEAR) and code in fields and record:
+                mode, value = (1, 0.0) if analysis != MODAL else (mode, float(reals(words)[5]))
                 yield Block(table.name, analysis, code, kind, subcase, mode, value, width, record)
 
 

@@ -10,6 +10,7 @@ from jaxrel.core.errors import InputError, Note
 from jaxrel.formats.nastran.bulk import CELLS, LAMINATE, MASSES, SOLIDS, Bulk
 from jaxrel.formats.nastran.coordinates import in_basic_axes, placed
 from jaxrel.formats.solutions.limits import check_room, damaged
+from jaxrel.formats.solutions.preload import REMEDY, added_note, without_stress
 from jaxrel.formats.solutions.solution import (
     CENTRE,
     ElementStress,
@@ -22,7 +23,7 @@ from jaxrel.formats.solutions.solution import (
 )
 from jaxrel.structures.mesh import CORNERS, shape_of
 
-STATIC, MODAL = 1, 2  # the codes of the analyses
+STATIC, MODAL, NONLINEAR = 1, 2, 10  # the codes of the analyses
 REQUESTS = {
     "modes": "Solve SOL 103, with STRESS(PLOT,CORNER)=ALL.",
     "static": "Solve SOL 101, with STRESS(PLOT,CORNER)=ALL and PARAM,POST,-1.",
@@ -94,6 +95,26 @@ def chosen_subcase(subcases: Iterable[int], wanted: Wanted) -> int:
     numbers = sorted(set(subcases))
     what = "static subcases" if wanted.static else "subcases with modes"
     return numbers[chosen_step([f"subcase {n}" for n in numbers], wanted.step, what)]
+
+
+def find_preload(solution: Solution, subcase: int, held: Iterable[tuple[int, int, bool]]) -> None:
+    """The static subcase before the modes' own. `held` gives the subcase and the analysis of each
+    result in the file, and whether it is a stress."""
+    static = {each for each in held if each[1] in (STATIC, NONLINEAR) and each[0] <= subcase}
+    if not static or not solution.stresses:
+        return
+    first, *others = sorted({number for number, _, _ in static})
+    if others:
+        solution.lacks.append(
+            f"the static subcases {', '.join(map(str, [first, *others]))} come before the modes, "
+            f"and the file does not say which one STATSUB names. Choose it with step, and {REMEDY}"
+        )
+    elif (first, STATIC, True) in static:
+        solution.preload_step = 1
+        solution.notes.append(added_note(f"subcase {first}"))
+    else:
+        request = "Solve it as a linear subcase, with the modes' own request for STRESS."
+        solution.lacks.append(without_stress(f"subcase {first}", request))
 
 
 def add_mesh(

@@ -83,6 +83,18 @@ def notes_of(solution: Solution) -> Iterator[Note]:
         )
 
 
+def refuse_skipped_modes(numbers: np.ndarray) -> None:
+    """Unlike the modes above a file's highest, these ring, and no static result stands for them."""
+    if count := int(numbers.max()) - len(numbers):
+        first = np.setdiff1d(np.arange(1, len(numbers) + 2), numbers)[0]
+        raise InputError(
+            f"it has no stresses for {count} of the modes below mode {numbers.max()}, from mode "
+            f"{first} on, and the lowest modes usually carry the most stress. Leave any lower "
+            "bound off the range of frequencies, and write the stresses of every mode. If the "
+            "load does not excite those modes, set skip_modes to true."
+        )
+
+
 def _loose_modes(frequencies: np.ndarray | None) -> Iterator[Note]:
     """Nastran's rigid-body modes can reach 0.3 Hz, as a soft suspension's do. They are kept, take
     all the effective mass and have no stress, so the structure would pass for safe."""

@@ -23,6 +23,7 @@ class Wanted:
     shapes: bool = True
     step: int | None = None
     stress_at: str | None = None
+    preload: bool = True
 
 
 class Nodes(NamedTuple):
@@ -100,6 +101,7 @@ class Solution:
             "modal_mass", each as a sentence.
         labelled_units: a system that the file names, though its solver made no use of the name.
         last_solved_mode: the highest that the file tells of, with or without its stresses.
+        preload_step: which of the file's static results is the preload, if it is yet to be read.
         element_axes: which of "solid", "shell" and "bar" have stresses in their own axes.
         solids: the elements whose mass can be integrated.
         other_mass: the kinds of element that may have mass and are not among `solids`.
@@ -115,6 +117,7 @@ class Solution:
     labelled_units: str | None = None
     modes: ModeTable = field(default_factory=ModeTable)
     last_solved_mode: int = 0
+    preload_step: int | None = None
     nodes: Nodes | None = None
     stresses: list[ElementStress | NodalStress | Locations] = field(default_factory=list)
     element_axes: set[str] = field(default_factory=set)
@@ -177,11 +180,3 @@ def skipped_note(skipped: Mapping[str, int]) -> list[Note]:
 def partial_note(count: int, items: str, fix: str) -> list[Note]:
     message = f"{count:,} {items} have no stress in the file, and were not checked. {fix}"
     return [Note("partial-stress", message)] if count else []
-
-
-def preload_note(static: bool) -> list[Note]:
-    message = (
-        "The file also holds a static step. Its stress is not added to the shock's: if it is a "
-        "preload, take it off the limit."
-    )
-    return [Note("preload-ignored", message)] if static else []
