@@ -88,7 +88,9 @@ _OTHER_NAMES = {
 _MILLI_OR_MEGA = re.compile(r"[mM](?!in$|icron)[a-zA-Z]")
 _CASE_SAYS_NOTHING = re.compile(r"mpa|MS|MM(/[sS]\^2)?")
 # The arguments and keys that are shares of a whole. Those in decibels end in "_db".
-_SHARE = re.compile(r"(\w+_)?(cov|pf)|damping|confidence|coverage|probability|energy_threshold")
+_SHARE = re.compile(
+    r"(\w+_)?(cov|pf)|damping|confidence|coverage|probability|energy_threshold|least_above"
+)
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\d\s,.].*?)\s*")
 
 
