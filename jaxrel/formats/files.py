@@ -1,11 +1,9 @@
 """Opening files as people save them, and writing them whole or not at all."""
 
 import codecs
-import shutil
 import stat
-import tempfile
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from os import PathLike
@@ -13,7 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from jaxrel.core.errors import InputError, located
+from jaxrel.core.interrupts import uninterrupted
 from jaxrel.formats.fingerprints import fingerprint
+from jaxrel.formats.scratch import scratch_folder
 
 MOST_BYTES = 4 * 2**30
 
@@ -118,37 +118,44 @@ def written_by_one(writer: bool, meet: Callable[[], None]) -> Iterator[None]:
         _role.reset(token)
 
 
-@contextmanager
-def staged(folder: Path, outdated: Iterable[str] = ()) -> Iterator[Path]:
-    """A scratch folder whose files move into `folder` only once all of them are written.
-
-    Files named in `outdated` that were not written again are then removed, so that an earlier
-    run's file cannot pass for this one's.
-    """
-    writer, meet = _role.get()
-    with _moved_into(folder, outdated) if writer else tempfile.TemporaryDirectory() as scratch:
-        yield Path(scratch)
-    meet()
+def is_writer() -> bool:
+    return _role.get()[0]
 
 
 @contextmanager
-def _moved_into(folder: Path, outdated: Iterable[str]) -> Iterator[Path]:
+def writing(folder: Path) -> Iterator[None]:
+    """Turn the system's own errors into `InputError`."""
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        scratch = Path(tempfile.mkdtemp(prefix=".jaxrel-", dir=folder))
-        try:
-            yield scratch
-            written = {file.name for file in scratch.iterdir()}
-            for name in written:
-                if (folder / name).is_dir():
-                    raise InputError(f"{folder / name} is a folder, where a file must go. Move it.")
-            for name in sorted(written):
-                (scratch / name).replace(folder / name)
-            for name in set(outdated) - written:
-                (folder / name).unlink(missing_ok=True)
-        finally:
-            shutil.rmtree(scratch, ignore_errors=True)
+        yield
     except OSError as error:
         raise InputError(
             f"cannot write in {folder}: {error.strerror}. Choose another place with --out."
         ) from None
+
+
+@contextmanager
+def staged(folder: Path, make_way: Callable[[Path], None] = lambda scratch: None) -> Iterator[Path]:
+    """A scratch folder whose files move into `folder` only once all of them are written.
+
+    They replace whatever is there, as suits a file that the caller has named. A command, which
+    picks the names itself, writes through an `OutputFolder`, whose `make_way` can refuse.
+    """
+    writer, meet = _role.get()
+    with _moved_into(folder, make_way) if writer else scratch_folder() as scratch:
+        yield scratch
+    meet()
+
+
+@contextmanager
+def _moved_into(folder: Path, make_way: Callable[[Path], None]) -> Iterator[Path]:
+    with writing(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        with scratch_folder(folder) as scratch:
+            yield scratch
+            for file in scratch.iterdir():
+                if (target := folder / file.name).is_dir():
+                    raise InputError(f"{target} is a folder, where a file must go. Move it.")
+            with uninterrupted:
+                make_way(scratch)
+                for file in sorted(scratch.iterdir()):
+                    file.replace(folder / file.name)

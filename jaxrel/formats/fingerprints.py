@@ -33,6 +33,11 @@ def fingerprinting() -> Iterator[Taken]:
         _taken.reset(token)
 
 
+def files_read() -> list[Path]:
+    """So far, inside `fingerprinting`."""
+    return [each.path for each in (_taken.get() or {}).values()]
+
+
 def fingerprint(path: Path) -> Path:
     """Readers call this just before they open `path`. It does nothing outside `fingerprinting`."""
     if (taken := _taken.get()) is None:
@@ -42,10 +47,13 @@ def fingerprint(path: Path) -> Path:
         status = path.stat()
         key = (path, status.st_ino, status.st_size, status.st_mtime_ns)
         if key not in taken and path.is_file():
-            with path.open("rb") as file:
-                digest = hashlib.file_digest(file, "sha256").hexdigest()
-                taken[key] = Fingerprint(path, file.tell(), digest)
+            taken[key] = Fingerprint(path, status.st_size, sha256_of(path))
     return path
+
+
+def sha256_of(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def fingerprint_mesh(path: Path) -> None:

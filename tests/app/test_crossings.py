@@ -126,7 +126,7 @@ def test_the_example_stands_beside_the_exact_rates(tmp_path):
     text = jaxrel("example", "crossings", "--out", tmp_path).stdout
     rows = [line.split() for line in text.splitlines() if line.startswith("max-entropy, Rice")]
     assert len(rows) == 2 and all(0.4 < float(row[8]) < 2.5 for row in rows)
-    assert {file.name for file in tmp_path.iterdir()} == {
+    assert {file.name for file in tmp_path.glob("[!.]*")} == {
         "linear.csv",
         "duffing.csv",
         "crossings.png",

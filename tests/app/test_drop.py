@@ -42,7 +42,7 @@ def test_the_examples_specification_holds_on_a_million_runs_of_the_model(tmp_pat
     monkeypatch.setattr(report, "FRESH_RUNS", 2000)
     text = report.run_example(tmp_path, lambda stage: None)
     assert "envelope of 5 tests + 3 dB" in text
-    assert {file.name for file in tmp_path.iterdir()} == {
+    assert {file.name for file in tmp_path.glob("[!.]*")} == {
         *("spec.csv", "breakpoints.csv", "spec.png", "comparison.png"),
         *("box-behnken.csv", "tests.csv"),
     }

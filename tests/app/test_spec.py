@@ -51,7 +51,7 @@ def test_a_balanced_specification_is_written_as_a_table_that_a_study_reads(no_pl
     spec = rel.balanced_spec(spectra, pf=0.1, profile={(20, 100): 0.5}, **AXIS)
     assert_allclose(found["values"], spec.values)
     assert found["exceedance"]["samples"] == 500
-    names = sorted(file.name for file in Path("spec-results").iterdir())
+    names = sorted(file.name for file in Path("spec-results").glob("[!.]*"))
     assert names == ["breakpoints.csv", "spec.csv"]
     table = rel.read_srs("spec-results/breakpoints.csv")
     assert (table.unit, table.q, len(table.levels)) == ("g", 25, 3)
@@ -108,7 +108,7 @@ def test_records_make_a_specification_and_a_test_is_checked_against_it(no_plots)
     assert document("40.csv", "--method", "test", *table)["passed"]
     failed = jaxrel("spec", "100.csv", "--method", "test", *table, "--tolerance-db", "5:20:-3:5")
     assert failed.exit_code == 3 and "does not meet" in failed.stdout
-    names = sorted(file.name for file in Path("spec-results").iterdir())
+    names = sorted(file.name for file in Path("spec-results").glob("[!.]*"))
     assert names == ["breakpoints.csv", "exceedance.csv", "spec.csv", "test.csv"]
 
 

@@ -25,7 +25,7 @@ def test_the_file_holds_exactly_the_record_of_the_python_call(table):
         rel.read_srs(table, q=5), key=7, duration=0.012, dt=2.3e-5, tolerance_db=2
     )
     folder = table.parent / "spec-synthesis"
-    assert sorted(file.name for file in folder.iterdir()) == ["record.csv", "record.png"]
+    assert sorted(file.name for file in folder.glob("[!.]*")) == ["record.csv", "record.png"]
     record = rel.read_record(folder / "record.csv")
     assert (record.unit, record.dt) == ("g", 2.3e-5)
     assert np.array_equal(record.values, shock.record.values)

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from jaxrel.app.commands.options import AsJson, Channel, Dt, Sheet, TimeUnit, time_option
-from jaxrel.app.paths import refuse_to_overwrite
+from jaxrel.app.outputs.folder import OutputFolder
 from jaxrel.app.terminal import command_session
 
 
@@ -62,12 +62,14 @@ def crossings(
         from jaxrel.app.documents import to_json
         from jaxrel.app.jobs import crossings_inputs as given
         from jaxrel.app.jobs.crossings import compare
-        from jaxrel.app.jobs.crossings_report import as_document, as_tables, write_comparison
+        from jaxrel.app.jobs.crossings_report import FILES, as_document, as_tables, write_comparison
         from jaxrel.formats.readers import read_channel
         from jaxrel.vibration.crossings.analysis import Evidence
         from jaxrel.vibration.crossings.choice import stated
 
-        refuse_to_overwrite(records, out, "crossings.csv")
+        folder = out and OutputFolder(out, records)
+        if folder:
+            folder.check(*FILES)
         target = given.target_of(duration, pf)
         known, window = stated(symmetric_about, lower, upper), given.time_of(envelope, "--envelope")
         channels = [
@@ -78,6 +80,6 @@ def crossings(
         )
         models = given.models_of(evidence, marginal, method)
         comparison = compare(evidence, given.levels_of(levels), models, target)
-        if out is not None:
-            write_comparison(comparison, out)
+        if folder:
+            write_comparison(comparison, folder)
         print(to_json(as_document(comparison)).rstrip() if as_json else as_tables(comparison))

@@ -17,7 +17,7 @@ from jaxrel.app.commands.options import (
     TimeUnit,
     Unit,
 )
-from jaxrel.app.paths import refuse_to_overwrite
+from jaxrel.app.outputs.folder import OutputFolder
 from jaxrel.app.terminal import command_session
 
 
@@ -55,9 +55,11 @@ def srs(
     """Compute a record's shock response spectrum."""
     with command_session():
         import jaxrel as rel
-        from jaxrel.app.jobs.spectrum import chosen_frequencies, report, write_spectrum
+        from jaxrel.app.jobs.spectrum import FILES, chosen_frequencies, report, write_spectrum
 
-        refuse_to_overwrite([record], out, "srs.csv")
+        folder = out and OutputFolder(out, [record])
+        if folder:
+            folder.check(*FILES)
         samples = rel.read_record(
             record, unit, channel, dt=dt, time_unit=time_unit, sheet=sheet, scale=scale
         )
@@ -71,6 +73,6 @@ def srs(
             window=window,
             refine=refine,
         )
-        if out is not None:
-            write_spectrum(spectrum, out)
+        if folder:
+            write_spectrum(spectrum, folder)
         print(report(spectrum, as_json))

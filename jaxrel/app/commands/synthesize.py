@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from jaxrel.app.commands.options import AsJson, Sheet, TableQ, Unit, time_option
-from jaxrel.app.paths import refuse_to_overwrite
+from jaxrel.app.outputs.folder import OutputFolder
 from jaxrel.app.terminal import command_session
 
 
@@ -31,13 +31,13 @@ def synthesize(
     """Make a record that meets an SRS table, with no net velocity."""
     with command_session():
         import jaxrel as rel
-        from jaxrel.app.jobs.synthesis import RECORD, report, write_synthesis
+        from jaxrel.app.jobs.synthesis import FILES, report, write_synthesis
 
         wanted = rel.read_srs(table, unit, q=q, sheet=sheet)
-        folder = out or Path(f"{table.stem}-synthesis")
-        refuse_to_overwrite([table], folder, RECORD)
+        folder = OutputFolder(out or Path(f"{table.stem}-synthesis"), [table])
+        folder.check(*FILES)
         shock = rel.synthesize_shock(
             wanted, key=seed, duration=duration, dt=dt, tolerance_db=tolerance_db
         )
         write_synthesis(shock, folder)
-        print(report(shock, folder, as_json))
+        print(report(shock, folder.path, as_json))

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from jaxrel.app.commands.options import AsJson, Sheet
+from jaxrel.app.outputs.folder import OutputFolder
 from jaxrel.app.terminal import command_session
 
 
@@ -36,12 +37,15 @@ def weibull(
 ) -> None:
     """Fit a Weibull law to specimens' strengths."""
     with command_session():
-        from jaxrel.app.jobs.weibull import WeibullJob, chosen_specimen
+        from jaxrel.app.jobs.weibull import FILES, WeibullJob, chosen_specimen
 
+        folder = out and OutputFolder(out, [data])
+        if folder:
+            folder.check(*FILES)
         sizes = {"width": width, "depth": depth, "span": span, "inner_span": inner_span}
         piece = chosen_specimen(specimen, units, sizes | {"length": length, "diameter": diameter})
         options = {"parameters": parameters, "unbiased": unbiased, "confidence": confidence}
         job = WeibullJob(data, {"unit": unit, "column": column, "sheet": sheet}, piece, options)
-        if out is not None:
-            job.write(out)
+        if folder:
+            job.write(folder)
         print(job.as_json().rstrip() if as_json else job)

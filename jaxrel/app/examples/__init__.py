@@ -4,42 +4,72 @@ from importlib.resources import files
 from pathlib import Path
 from typing import NamedTuple
 
+from jaxrel.app.outputs.folder import OutputFolder
 from jaxrel.core.errors import InputError, unknown
-from jaxrel.formats.files import staged
+
+_RUN = "results.json report.html"
+_SHOCK = f"{_RUN} locations.csv index.png modes.png"
 
 
 class Example(NamedTuple):
     about: str
+    # The files that its run writes, between spaces.
+    results: str
     # The module of `jaxrel.app.worked` whose `run_example` runs it, unless it is one plain study.
     home: str | None = None
+    # Where those files go, within the example's folder.
+    folders: tuple[str, ...] = (".",)
 
 
 EXAMPLES = {
-    "bracket": Example("an aluminium bracket with a steel payload, under a half-sine"),
-    "two-dof": Example(
-        "Guthrie's four spring-mass structures, beside the printed values", "two_dof"
+    "bracket": Example(
+        "an aluminium bracket with a steel payload, under a half-sine", f"{_SHOCK} locations.vtu"
     ),
-    "plates": Example("two plates on four legs: a sweep, and the optimiser", "plates.report"),
-    "shaker-table": Example("a table on four springs, under random vibration", "shaker_table"),
-    "crossings": Example("crossing rates of a linear and a Duffing oscillator", "oscillators"),
-    "drop-spec": Example("a shock specification for a package dropped on soil", "drop.report"),
-    "ceramic": Example("from specimen strengths to a spinning disk's risk", "ceramic"),
+    "two-dof": Example(
+        "Guthrie's four spring-mass structures, beside the printed values",
+        f"{_SHOCK} monte_carlo.png",
+        "two_dof",
+        tuple(f"structure-{number}" for number in (1, 2, 3, 4)),
+    ),
+    "plates": Example(
+        "two plates on four legs: a sweep, and the optimiser",
+        f"{_SHOCK} locations.vtu monte_carlo.png sweep.csv plates.png",
+        "plates.report",
+    ),
+    "shaker-table": Example(
+        "a table on four springs, under random vibration",
+        f"{_RUN} locations.csv locations.vtu vibration.png",
+        "shaker_table",
+    ),
+    "crossings": Example(
+        "crossing rates of a linear and a Duffing oscillator",
+        "linear.csv duffing.csv crossings.png",
+        "oscillators",
+    ),
+    "drop-spec": Example(
+        "a shock specification for a package dropped on soil",
+        "spec.csv spec.png breakpoints.csv box-behnken.csv tests.csv comparison.png",
+        "drop.report",
+    ),
+    "ceramic": Example(
+        "from specimen strengths to a spinning disk's risk",
+        f"{_RUN} brittle.csv brittle.vtu brittle.png speed.csv ceramic.png",
+        "ceramic",
+    ),
 }
 
 
 def write_example(name: str, folder: Path) -> None:
-    """Copy an example into `folder`, but never over a file that the user has changed."""
+    """Copy an example into `folder`, unless it or its results would replace a user's file."""
     if name not in EXAMPLES:
         raise unknown("example", name, EXAMPLES)
+    for place in EXAMPLES[name].folders:
+        OutputFolder(folder / place).check(*EXAMPLES[name].results.split())
     if not (files(__name__) / name).is_dir():  # it is built by code, and has no files
         return
-    contents = {entry.name: entry.read_bytes() for entry in (files(__name__) / name).iterdir()}
-    with staged(folder) as scratch:
-        for file_name, content in contents.items():
-            target = folder / file_name
-            if target.is_file() and target.read_bytes() != content:
-                raise InputError(
-                    f"{target} exists and differs from the example's. Use `jaxrel run` to run your "
-                    "own study, or --out to put the example elsewhere."
-                )
-            (scratch / file_name).write_bytes(content)
+    try:
+        with OutputFolder(folder).staged() as scratch:
+            for entry in (files(__name__) / name).iterdir():
+                (scratch / entry.name).write_bytes(entry.read_bytes())
+    except InputError as error:
+        raise InputError(f"{error} To run a study of your own, use `jaxrel run`.") from None

@@ -1,17 +1,18 @@
 """The tables, the JSON and the files of `jaxrel crossings`."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from jaxrel.app.documents import FORMAT, to_json, warnings_document
 from jaxrel.app.jobs.crossings import CONFIDENCE, Comparison, Estimate
+from jaxrel.app.outputs.folder import OutputFolder
 from jaxrel.core.text import text_table, to_text
 from jaxrel.formats.csv_file import write_csv
-from jaxrel.formats.files import staged
 
 _UNKNOWN = "no information"
+
+FILES = _TABLE, _DOCUMENT, _PLOT = "crossings.csv", "crossings.json", "crossings.png"
 
 
 def as_tables(comparison: Comparison) -> str:
@@ -147,7 +148,7 @@ def _known_rates(estimate: Estimate) -> np.ndarray:
     return np.where(np.isinf(np.asarray(estimate.result.cov)), np.nan, estimate.result.rate)
 
 
-def write_comparison(comparison: Comparison, folder: Path) -> None:
+def write_comparison(comparison: Comparison, folder: OutputFolder) -> None:
     from jaxrel.app.plots.crossings import save_comparison_plot
 
     columns: dict[str, Any] = {_level_heading(comparison): comparison.levels}
@@ -160,7 +161,7 @@ def write_comparison(comparison: Comparison, folder: Path) -> None:
         }
         if estimate.pf is not None:
             columns[f"{name}: pf in {comparison.target.duration:g} s"] = estimate.pf
-    with staged(folder) as scratch:
-        write_csv(scratch / "crossings.csv", columns | {"spread": comparison.disagreement})
-        (scratch / "crossings.json").write_text(to_json(as_document(comparison)), encoding="utf-8")
-        save_comparison_plot(comparison, scratch / "crossings.png")
+    with folder.staged() as scratch:
+        write_csv(scratch / _TABLE, columns | {"spread": comparison.disagreement})
+        (scratch / _DOCUMENT).write_text(to_json(as_document(comparison)), encoding="utf-8")
+        save_comparison_plot(comparison, scratch / _PLOT)

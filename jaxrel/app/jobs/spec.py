@@ -6,18 +6,16 @@ from typing import Any
 from jaxrel.app.commands.options import flag
 from jaxrel.app.jobs.spec_inputs import Sources, profile_of, tolerance_of
 from jaxrel.app.jobs.spec_report import (
-    STEMS,
-    TABLE,
     check_document,
+    files_of,
     report,
     spec_document,
     table_text,
     write_specification,
     write_test,
 )
-from jaxrel.app.paths import refuse_to_overwrite
+from jaxrel.app.outputs.folder import OutputFolder
 from jaxrel.core.errors import InputError, unknown
-from jaxrel.formats.files import staged
 from jaxrel.formats.readers import read_srs
 from jaxrel.shock.specification import few_records
 from jaxrel.shock.specification.balanced import balanced
@@ -44,16 +42,16 @@ def run_spec(
 ) -> tuple[str, bool]:
     """The report, and whether a test, if there is one, has passed."""
     method = _checked_method(method, options)
-    written = [f"{STEMS[method]}.csv"] if method in STEMS else ["spec.csv", TABLE]
-    refuse_to_overwrite([*sources.files, *filter(None, [options.get("table")])], folder, *written)
+    out = OutputFolder(folder, [*sources.files, *filter(None, [options.get("table")])])
+    out.check(*files_of(method))
     table = _given_table(options["table"], sources) if "table" in options else None
     if table is not None and method == "test":
         check = _check_test(sources, table, options)
-        write_test(check, folder)
+        write_test(check, out)
         return report(str(check), check_document(check), folder, as_json), check.passed
     spec = _derive(method, sources.spectra(table), options, table)
     table = spec.to_table(options.get("breakpoints", 6)) if table is None else table
-    with staged(folder) as scratch:
+    with out.staged() as scratch:
         write_specification(spec, None if method == "given" else table, scratch)
     text = str(spec) if method == "given" else f"{spec}\n\n{table_text(spec, table)}"
     return report(text, spec_document(method, spec, table), folder, as_json), True

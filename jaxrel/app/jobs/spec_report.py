@@ -6,17 +6,22 @@ from typing import Any
 import numpy as np
 
 from jaxrel.app.documents import FORMAT, to_json, warnings_document
+from jaxrel.app.outputs.folder import OutputFolder
 from jaxrel.core.text import text_table
 from jaxrel.formats.csv_file import write_csv
-from jaxrel.formats.files import staged
 from jaxrel.formats.spectra_table import write_srs
 from jaxrel.shock.specification.compliance import ShockTestCheck
 from jaxrel.shock.specification.results import Exceedance, Specification
 from jaxrel.signals.srs_table import SrsTable
 
-TABLE = "breakpoints.csv"
+_TABLE = "breakpoints.csv"
 # Judging a specification must not replace the files that it was derived with.
-STEMS = {"given": "exceedance", "test": "test"}
+_STEMS = {"given": "exceedance", "test": "test"}
+
+
+def files_of(method: str) -> list[str]:
+    stem = _STEMS.get(method, "spec")
+    return [f"{stem}.csv", f"{stem}.png", *([] if method in _STEMS else [_TABLE])]
 
 
 def report(text: str, document: dict[str, Any], folder: Path, as_json: bool) -> str:
@@ -54,10 +59,10 @@ def write_specification(spec: Specification, table: SrsTable | None, folder: Pat
         "upper 95 % bound": high,
         **{f"{name} {unit}": levels for name, levels in spec.compared.items()},
     }
-    stem = STEMS["given"] if table is None else "spec"
+    stem = _STEMS["given"] if table is None else "spec"
     write_csv(folder / f"{stem}.csv", columns)
     if table is not None:
-        write_srs(folder / TABLE, table)
+        write_srs(folder / _TABLE, table)
     save_specification_plot(spec, table, folder / f"{stem}.png")
 
 
@@ -82,7 +87,7 @@ def spec_document(method: str, spec: Specification, table: SrsTable) -> dict[str
     }
 
 
-def write_test(check: ShockTestCheck, folder: Path) -> None:
+def write_test(check: ShockTestCheck, folder: OutputFolder) -> None:
     from jaxrel.app.plots.spec import save_test_plot
 
     under, over = np.asarray(check.tolerance_db).T
@@ -95,7 +100,7 @@ def write_test(check: ShockTestCheck, folder: Path) -> None:
         "highest allowed (dB)": over,
         "within": check.within,
     }
-    with staged(folder) as scratch:
+    with folder.staged() as scratch:
         write_csv(scratch / "test.csv", columns)
         save_test_plot(check, scratch / "test.png")
 

@@ -1,16 +1,17 @@
 """The frequencies, the report and the files of `jaxrel srs`."""
 
-from pathlib import Path
 from typing import Any
 
 from jaxrel.app.commands.options import listed_numbers
 from jaxrel.app.documents import FORMAT, to_json, warnings_document
+from jaxrel.app.outputs.folder import OutputFolder
 from jaxrel.core.errors import InputError
 from jaxrel.core.text import Table, to_text
 from jaxrel.formats.csv_file import write_csv
-from jaxrel.formats.files import staged
 from jaxrel.signals.record import Record
 from jaxrel.signals.spectrum import Spectrum, default_band, octave_frequencies
+
+FILES = _TABLE, _PLOT = "srs.csv", "srs.png"
 
 
 def chosen_frequencies(
@@ -48,12 +49,12 @@ def report(spectrum: Spectrum, as_json: bool) -> str:
     return to_text([Table([list(columns), *rows], left=0), *spectrum.warnings])
 
 
-def write_spectrum(spectrum: Spectrum, folder: Path) -> None:
+def write_spectrum(spectrum: Spectrum, folder: OutputFolder) -> None:
     from jaxrel.app.plots.spectrum import save_spectrum_plot
 
-    with staged(folder) as scratch:
-        write_csv(scratch / "srs.csv", _columns(spectrum))
-        save_spectrum_plot(spectrum, scratch / "srs.png")
+    with folder.staged() as scratch:
+        write_csv(scratch / _TABLE, _columns(spectrum))
+        save_spectrum_plot(spectrum, scratch / _PLOT)
 
 
 def _columns(spectrum: Spectrum) -> dict[str, list[float]]:

@@ -6,25 +6,25 @@ from typing import Any
 import numpy as np
 
 from jaxrel.app.documents import FORMAT, to_json, warnings_document
-from jaxrel.formats.files import staged
+from jaxrel.app.outputs.folder import OutputFolder
 from jaxrel.formats.records.record_csv import write_record
 from jaxrel.signals.synthesis import SynthesizedShock
 
-RECORD, _PLOT = "record.csv", "record.png"
+FILES = _RECORD, _PLOT = "record.csv", "record.png"
 
 
-def write_synthesis(shock: SynthesizedShock, folder: Path) -> None:
+def write_synthesis(shock: SynthesizedShock, folder: OutputFolder) -> None:
     from jaxrel.app.plots.synthesis import save_synthesis_plot
 
-    with staged(folder) as scratch:
-        write_record(scratch / RECORD, shock.record)
+    with folder.staged() as scratch:
+        write_record(scratch / _RECORD, shock.record)
         save_synthesis_plot(shock, scratch / _PLOT)
 
 
 def report(shock: SynthesizedShock, folder: Path, as_json: bool) -> str:
     if as_json:
         return to_json({"format": FORMAT, **synthesis_document(shock)}).rstrip()
-    return f"{shock}\n\nThe record is in {folder / RECORD}"
+    return f"{shock}\n\nThe record is in {folder / _RECORD}"
 
 
 def synthesis_document(shock: SynthesizedShock) -> dict[str, Any]:

@@ -6,15 +6,16 @@ from typing import Any
 from jaxrel.app.commands.options import flag
 from jaxrel.app.documents import FORMAT, to_json, warnings_document
 from jaxrel.app.outputs.brittle import flaws_document
+from jaxrel.app.outputs.folder import OutputFolder
 from jaxrel.brittle.flaws import Flaws, unit_labels
 from jaxrel.brittle.specimen import Specimen
 from jaxrel.core.errors import InputError, located
 from jaxrel.core.text import text_table
-from jaxrel.formats.files import staged
 from jaxrel.formats.strengths import read_strengths
 from jaxrel.probability.weibull_fit import fit_weibull
 from jaxrel.probability.weibull_result import WeibullFit
 
+FILES = _DOCUMENT, _PLOT = "weibull.json", "weibull.png"
 _KINDS = ("volume", "surface")
 _FIGURES = (
     *("shape", "scale", "threshold", "unbiased_shape", "bounds"),
@@ -91,12 +92,12 @@ class WeibullJob:
             }
         )
 
-    def write(self, folder: Path) -> None:
+    def write(self, folder: OutputFolder) -> None:
         from jaxrel.app.plots.weibull import save_weibull_plot
 
-        with staged(folder) as scratch:
-            (scratch / "weibull.json").write_text(self.as_json(), encoding="utf-8")
-            save_weibull_plot(self.fits, self.unit, scratch / "weibull.png")
+        with folder.staged() as scratch:
+            (scratch / _DOCUMENT).write_text(self.as_json(), encoding="utf-8")
+            save_weibull_plot(self.fits, self.unit, scratch / _PLOT)
 
     def __str__(self) -> str:
         text = f"Strengths in {self.unit}\n{self.result}" if self.unit else str(self.result)

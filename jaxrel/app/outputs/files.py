@@ -9,17 +9,19 @@ import numpy as np
 
 from jaxrel import __version__
 from jaxrel.app.documents import FORMAT, plain, to_json, warnings_document
+from jaxrel.app.outputs.folder import OutputFolder
 from jaxrel.app.outputs.provenance import provenance
 from jaxrel.app.outputs.shock import write_simulation
 from jaxrel.app.outputs.simulation import simulation_document
 from jaxrel.formats.csv_file import write_csv
-from jaxrel.formats.files import staged
+from jaxrel.formats.fingerprints import files_read
 from jaxrel.formats.vtu import write_vtu
 from jaxrel.reliability.status import Status
 from jaxrel.structures.modal import ModalModel
 
 if TYPE_CHECKING:
     from jaxrel.app.studies.run import StudyResult
+    from jaxrel.app.studies.setting import Setting
 
 # All that a run may write. Those that it does not are removed, or they would pass for its own.
 _FILES = (
@@ -28,10 +30,26 @@ _FILES = (
 )
 
 
+def check_outputs(setting: "Setting", folder: Path) -> None:
+    """Stop before the analyses if a file that they are sure to write may not be replaced."""
+    study = setting.study
+    names = ["results.json", "report.html"]
+    if study.strength:
+        names += ["locations.csv", *(["index.png", "modes.png"] if study.shock else [])]
+    names += [f"{name}.png" for name in study.given("monte_carlo", "vibration", "brittle")]
+    if study.brittle:
+        has_mesh = not str(study.brittle.static or study.model.file).lower().endswith(".dat")
+        names += ["brittle.csv", *["brittle.vtu"] * has_mesh]
+    OutputFolder(folder, files_read()).check(*names)
+    if study.strength and setting.model.mesh is not None:
+        OutputFolder(folder, files_read()).check("locations.vtu")
+
+
 def write_outputs(study: "StudyResult", folder: Path) -> None:
     from jaxrel.app.report.page import write_report
 
-    with staged(folder, outdated=_FILES) as scratch:
+    read = () if study._sources is None else study._sources.paths
+    with OutputFolder(folder, read).staged(outdated=_FILES) as scratch:
         found = _figures(study)
         (scratch / "results.json").write_text(to_json(found), encoding="utf-8")
         fields: dict[str, Any] = {}

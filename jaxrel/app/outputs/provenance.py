@@ -2,7 +2,7 @@
 
 import os
 import platform
-from collections.abc import Iterable
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -20,12 +20,14 @@ class Sources(NamedTuple):
 
     text: str
     files: tuple[dict[str, Any], ...]
+    paths: tuple[Path, ...] = ()  # absolute, since the working folder may change before a write
 
     @classmethod
-    def of(cls, text: str, taken: Iterable[Fingerprint], folder: Path) -> "Sources":
+    def of(cls, text: str, taken: Collection[Fingerprint], folder: Path) -> "Sources":
         rows = dict.fromkeys((_from(folder, path), size, digest) for path, size, digest in taken)
         keys = ("path", "bytes", "sha256")
-        return cls(text, tuple(dict(zip(keys, row, strict=True)) for row in rows))
+        files = tuple(dict(zip(keys, row, strict=True)) for row in rows)
+        return cls(text, files, tuple(each.path.absolute() for each in taken))
 
 
 def _from(folder: Path, path: Path) -> str:

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from jaxrel.app.jobs.weibull import WeibullJob
+from jaxrel.app.outputs.folder import OutputFolder
 from jaxrel.app.plots.brittle import draw_probability
 from jaxrel.app.plots.figure import RED
 from jaxrel.app.plots.weibull import draw_weibull
@@ -15,7 +16,6 @@ from jaxrel.brittle.result import WeakestLinkResult
 from jaxrel.core.progress import Progress
 from jaxrel.core.text import text_table
 from jaxrel.formats.csv_file import write_csv
-from jaxrel.formats.files import staged
 
 _SPEEDS = np.linspace(30_000, 109_000, 80)
 
@@ -31,7 +31,7 @@ def run_example(folder: Path, progress: Progress) -> str:
     low, high = map(np.asarray, disk.bounds(multiples))
     columns = {"rpm": _SPEEDS, "pf": np.asarray(disk.pf_at(multiples))}
     columns |= {"90 % bounds: lower": low, "upper": high}
-    with staged(folder) as scratch:
+    with OutputFolder(folder).staged() as scratch:
         write_csv(scratch / "speed.csv", columns)
         _picture(bars, disk, multiples, section.rpm).savefig(scratch / "ceramic.png", dpi=120)
     rows = [

@@ -11,9 +11,9 @@ from jaxtyping import Array
 from scipy.integrate import quad
 
 from jaxrel.app.jobs.crossings import Comparison, Target, compare
+from jaxrel.app.outputs.folder import OutputFolder
 from jaxrel.core.text import text_table
 from jaxrel.formats.csv_file import write_csv
-from jaxrel.formats.files import staged
 from jaxrel.signals.noise import white_noise
 from jaxrel.signals.nonlinear import nonlinear_response
 from jaxrel.vibration.crossings.analysis import Evidence
@@ -81,7 +81,7 @@ def run_example(folder: Path, progress: Callable[[str], None]) -> str:
         levels = oscillator.level_crossed_once_in(np.array(_RARITIES))
         comparisons[oscillator] = compare(evidence, levels, _MODELS, Target())
     progress("Writing the records and the plot")
-    with staged(folder) as scratch:
+    with OutputFolder(folder).staged() as scratch:
         for oscillator, comparison in comparisons.items():
             x = comparison.evidence.pool.values
             columns = {"time (s)": (DT * np.arange(x.size)).round(6), "x": x.round(6)}

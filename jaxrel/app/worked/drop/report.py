@@ -7,12 +7,12 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from jaxrel.app.jobs.spec_report import table_text, write_specification
+from jaxrel.app.outputs.folder import OutputFolder
 from jaxrel.app.plots.figure import BLUE, OTHER_COLOURS
 from jaxrel.app.worked.drop import model
 from jaxrel.app.worked.drop.chain import FITTED_RUNS, TARGET, Chain, run_chain
 from jaxrel.core.progress import Progress
 from jaxrel.core.text import text_table, to_text
-from jaxrel.formats.files import staged
 from jaxrel.formats.run_table import write_runs
 from jaxrel.shock.specification.counting import spec_exceedance
 from jaxrel.shock.specification.results import Exceedance
@@ -23,7 +23,7 @@ _OURS = "balanced, from a direct fit"
 
 
 def run_example(folder: Path, progress: Progress) -> str:
-    with staged(folder) as scratch:
+    with OutputFolder(folder).staged() as scratch:
         return write_chain(run_chain(FRESH_RUNS, progress), scratch)
 
 
