@@ -20,6 +20,7 @@ from jaxrel.app.examples import EXAMPLES, write_example
 from jaxrel.app.progress import progress_bar
 from jaxrel.app.terminal import command_session
 from jaxrel.core.errors import InputError
+from jaxrel.core.interrupts import stop_on_interrupt
 
 app = typer.Typer(
     help="Reliability of structures under shock and random vibration, from a modal analysis.",
@@ -31,6 +32,7 @@ app = typer.Typer(
 
 
 def main() -> None:
+    stop_on_interrupt()
     app(prog_name="jaxrel")
 
 

@@ -1,10 +1,14 @@
 """A display of a long call's progress."""
 
+import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from jaxrel.core.interrupts import on_interrupt
 from jaxrel.core.progress import Progress, Stage
+
+_CLEAR_LINE_AND_SHOW_CURSOR = b"\r\x1b[2K\x1b[?25h"
 
 
 @contextmanager
@@ -25,7 +29,10 @@ def progress_bar() -> Iterator[Progress]:
         rich.TaskProgressColumn(),
         rich.TimeRemainingColumn(),
     )
-    with rich.Progress(*columns, console=Console(stderr=True), transient=True) as display:
+    with (
+        on_interrupt(lambda: os.write(2, _CLEAR_LINE_AND_SHOW_CURSOR)),
+        rich.Progress(*columns, console=Console(stderr=True), transient=True) as display,
+    ):
 
         def show(stage: str) -> None:
             if not display.tasks or display.tasks[0].description != stage:
