@@ -21,6 +21,7 @@ from jaxrel.app.progress import progress_bar
 from jaxrel.app.terminal import command_session
 from jaxrel.core.errors import InputError
 from jaxrel.core.interrupts import stop_on_interrupt
+from jaxrel.core.names import known_name
 
 app = typer.Typer(
     help="Reliability of structures under shock and random vibration, from a modal analysis.",
@@ -101,6 +102,7 @@ def example(
         print("\n".join(f"{key:<14}{entry.about}" for key, entry in EXAMPLES.items()))
         return
     with command_session():
+        name = known_name("example", name, EXAMPLES)
         folder = out or Path(name)
         if full and name != "plates":
             raise InputError("--full goes with the plates example. Remove it.")

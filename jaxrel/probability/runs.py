@@ -8,7 +8,8 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from jaxrel.core.arrays import finite, positive, single, whole_number
-from jaxrel.core.errors import InputError, unknown
+from jaxrel.core.errors import InputError
+from jaxrel.core.names import known_name
 from jaxrel.core.printing import Printed, columns_table
 from jaxrel.core.text import Block
 from jaxrel.probability import run_designs
@@ -134,8 +135,7 @@ def design_points(
     levels: Any = None,
     spread: Any = None,
 ) -> run_designs.Points:
-    if design not in _DESIGNS:
-        raise unknown("design", design, _DESIGNS)
+    design = known_name("design", design, _DESIGNS)
     for name, value in (("runs", runs), ("levels", levels), ("spread", spread)):
         if value is not None and name not in _DESIGNS[design]:
             raise InputError(f"{name} has no meaning for a {design} design. Leave it out.")

@@ -5,7 +5,15 @@ from typing import Annotated, Any
 
 import typer
 
-from jaxrel.app.commands.options import AsJson, Channel, Dt, Sheet, TimeUnit, time_option
+from jaxrel.app.commands.options import (
+    AsJson,
+    Channel,
+    Dt,
+    Sheet,
+    TimeUnit,
+    ratio_option,
+    time_option,
+)
 from jaxrel.app.outputs.folder import OutputFolder
 from jaxrel.app.terminal import command_session
 
@@ -24,7 +32,7 @@ def crossings(
         Any, time_option("For probabilities of failure: seconds, or such as 2min.")
     ] = None,
     pf: Annotated[
-        float | None, typer.Option(help="Find the level with this probability in --duration.")
+        float | None, ratio_option("pf", "Find the level with this probability in --duration.")
     ] = None,
     marginal: Annotated[
         list[str] | None,

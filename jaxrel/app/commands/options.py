@@ -19,6 +19,20 @@ def time_option(about: str) -> Any:
     return typer.Option(parser=quantity, metavar="TIME", help=about)
 
 
+def ratio_option(name: str, about: str) -> Any:
+    """A share, which may be in per cent, or decibels, which may have their unit."""
+
+    def parse(text: str) -> float:
+        from jaxrel.core.units import bare_ratio
+
+        try:
+            return float(bare_ratio(quantity(text), name))
+        except InputError as error:
+            raise typer.BadParameter(str(error)) from None
+
+    return typer.Option(parser=parse, metavar="NUMBER", help=about)
+
+
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else.")]
 RequireBeta = Annotated[
     float | None, typer.Option(help="Exit with 3 unless every analysis reaches this index.")

@@ -18,6 +18,7 @@ from jaxrel.app.commands.options import (
     TableQ,
     TimeUnit,
     Unit,
+    ratio_option,
 )
 from jaxrel.app.terminal import command_session
 
@@ -32,15 +33,17 @@ def spec(
             "otherwise tolerance."
         ),
     ] = None,
-    pf: Annotated[float | None, typer.Option(help="The probability of any exceedance.")] = None,
-    confidence: Annotated[float | None, typer.Option(help="For lognormal; 0.5 by default.")] = None,
+    pf: Annotated[float | None, ratio_option("pf", "The probability of any exceedance.")] = None,
+    confidence: Annotated[
+        float | None, ratio_option("confidence", "For lognormal; 0.5 by default.")
+    ] = None,
     band: Annotated[
         list[str] | None,
         typer.Option(help="LOW:HIGH:WEIGHT. 20:80:0.1 is exceeded a tenth as often there."),
     ] = None,
     level: Annotated[str | None, typer.Option(help="Such as P99/90; P95/50 by default.")] = None,
-    scatter_db: Annotated[float | None, typer.Option(help="To assume, such as 3.")] = None,
-    margin_db: Annotated[float | None, typer.Option(help="Above the envelope.")] = None,
+    scatter_db: Annotated[float | None, ratio_option("scatter_db", "To assume, such as 3.")] = None,
+    margin_db: Annotated[float | None, ratio_option("margin_db", "Above the envelope.")] = None,
     breakpoints: Annotated[int | None, typer.Option(help="At most; 6 by default.")] = None,
     seed: Annotated[
         int | None, typer.Option(min=0, max=2**31 - 1, help="Picks the spectra for the check.")
@@ -51,7 +54,7 @@ def spec(
         typer.Option(help="For test: 3 by default; or -3:6; or for each band, LOW:HIGH:-3:6."),
     ] = None,
     least_above: Annotated[
-        float | None, typer.Option(help="For test: the share that must reach the table.")
+        float | None, ratio_option("least_above", "For test: the share that must reach the table.")
     ] = None,
     unit: Unit = None,
     q: TableQ = None,

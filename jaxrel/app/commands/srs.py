@@ -16,6 +16,7 @@ from jaxrel.app.commands.options import (
     Sheet,
     TimeUnit,
     Unit,
+    ratio_option,
 )
 from jaxrel.app.outputs.folder import OutputFolder
 from jaxrel.app.terminal import command_session
@@ -32,7 +33,9 @@ def srs(
     sheet: Sheet = None,
     scale: Scale = None,
     q: Annotated[float | None, typer.Option(help="The quality factor; 10 by default.")] = None,
-    damping: Annotated[float | None, typer.Option(help="In place of --q; it may be 0.")] = None,
+    damping: Annotated[
+        float | None, ratio_option("damping", "In place of --q; it may be 0.")
+    ] = None,
     low: Low = None,
     high: High = None,
     per_octave: PerOctave = None,

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from jaxrel.app.commands.options import AsJson, Sheet, TableQ, Unit, time_option
+from jaxrel.app.commands.options import AsJson, Sheet, TableQ, Unit, ratio_option, time_option
 from jaxrel.app.outputs.folder import OutputFolder
 from jaxrel.app.terminal import command_session
 
@@ -21,7 +21,7 @@ def synthesize(
     dt: Annotated[
         Any, time_option("Seconds a sample, or such as 5us; fine enough by default.")
     ] = None,
-    tolerance_db: Annotated[float, typer.Option(help="Either side of the table.")] = 1.5,
+    tolerance_db: Annotated[float, ratio_option("tolerance_db", "Either side of the table.")] = 1.5,
     seed: Annotated[int, typer.Option(min=0, max=2**31 - 1, help="Each gives another record.")] = 0,
     out: Annotated[
         Path | None, typer.Option(help="The folder to write in; TABLE-synthesis by default.")

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from jaxrel.app.commands.options import AsJson, Sheet
+from jaxrel.app.commands.options import AsJson, Sheet, ratio_option
 from jaxrel.app.outputs.folder import OutputFolder
 from jaxrel.app.terminal import command_session
 
@@ -17,7 +17,7 @@ def weibull(
     sheet: Sheet = None,
     parameters: Annotated[int, typer.Option(help="2, or 3 with a threshold.")] = 2,
     unbiased: Annotated[bool, typer.Option("--unbiased", help="Correct the shape's bias.")] = False,
-    confidence: Annotated[float, typer.Option(help="Of the two-sided bounds.")] = 0.9,
+    confidence: Annotated[float, ratio_option("confidence", "Of the two-sided bounds.")] = 0.9,
     specimen: Annotated[
         str | None, typer.Option(help="tensile, three-point or four-point: gives the material.")
     ] = None,

@@ -15,7 +15,8 @@ from jaxrel.app.jobs.spec_report import (
     write_test,
 )
 from jaxrel.app.outputs.folder import OutputFolder
-from jaxrel.core.errors import InputError, unknown
+from jaxrel.core.errors import InputError
+from jaxrel.core.names import known_name
 from jaxrel.formats.readers import read_srs
 from jaxrel.shock.specification import few_records
 from jaxrel.shock.specification.balanced import balanced
@@ -60,8 +61,7 @@ def run_spec(
 def _checked_method(method: str | None, options: dict[str, Any]) -> str:
     if method is None:
         method = next(name for name, (needs, _) in _METHODS.items() if needs in (*options, None))
-    if method not in _METHODS:
-        raise unknown("method", method, _METHODS)
+    method = known_name("method", method, _METHODS)
     needs, takes = _METHODS[method]
     if needs is not None and needs not in options:
         raise InputError(f"the method {method} needs {flag(needs)}.")

@@ -7,7 +7,8 @@ import jax
 import numpy as np
 
 from jaxrel.core.arrays import as_floats, whole_number
-from jaxrel.core.errors import InputError, Note, unknown, warn
+from jaxrel.core.errors import InputError, Note, warn
+from jaxrel.core.names import known_name
 from jaxrel.core.options import host_generator
 from jaxrel.probability import regression, run_designs
 from jaxrel.probability.chaos import projection
@@ -60,8 +61,7 @@ def polynomial_chaos(
         levels: of each variable in a quadrature; `degree + 2` by default.
         spread: a factor on the Latin hypercube's normal scores. About 1.25 puts runs in the tails.
     """
-    if method not in _METHODS:
-        raise unknown("method", method, _METHODS)
+    method = known_name("method", method, _METHODS)
     if (degree := whole_number(degree, "degree", 1)) > _MOST_DEGREE:
         raise InputError(f"degree must be at most {_MOST_DEGREE}; got {degree}.")
     joint, constants = joint_and_constants(variables, correlation)

@@ -7,7 +7,8 @@ import jax
 import numpy as np
 
 from jaxrel.core.arrays import as_floats, as_key, require, single, whole_number
-from jaxrel.core.errors import InputError, unknown, warn
+from jaxrel.core.errors import InputError, warn
+from jaxrel.core.names import known_name
 from jaxrel.reliability.inputs import LimitState, Problems, gather
 from jaxrel.reliability.sampling.estimate import Goal
 from jaxrel.reliability.sampling.methods import METHODS, Job
@@ -47,8 +48,7 @@ def failure_probability(
         samples_per_level: in each run of subset simulation: 4,000.
         starts: of the search for design points: 32.
     """
-    if not isinstance(method, str) or method not in METHODS:
-        raise unknown("method", method, METHODS)
+    method = known_name("method", method, METHODS)
     options = _options(method, samples=samples, starts=starts, samples_per_level=samples_per_level)
     problems = gather(limit_state, variables, correlation, covariance, batch)
     key = concrete_key(key, problems, "failure_probability")

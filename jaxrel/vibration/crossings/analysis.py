@@ -7,7 +7,8 @@ import jax
 import numpy as np
 
 from jaxrel.core.arrays import as_floats, require
-from jaxrel.core.errors import InputError, Note, unknown, warn
+from jaxrel.core.errors import InputError, Note, warn
+from jaxrel.core.names import known_name
 from jaxrel.core.options import flag
 from jaxrel.probability.empirical import Empirical
 from jaxrel.vibration.crossings.blocks import Blocks
@@ -112,8 +113,7 @@ class Evidence:
                 raise InputError(f"method {method!r} needs a marginal, such as 'normal'.")
             return self.counted
         choice, method = chosen(marginal), "translation" if method is None else method
-        if method not in _METHODS:
-            raise unknown("method for a marginal", method, _METHODS)
+        method = known_name("method for a marginal", method, _METHODS)
         if method == "rice" and choice.family is Empirical:
             raise InputError("Rice's formula needs a density, and the empirical marginal has none.")
         if self._rescaled and choice.given is not None:

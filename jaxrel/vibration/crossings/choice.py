@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxrel.core.errors import InputError, located, unknown
+from jaxrel.core.errors import InputError, located
+from jaxrel.core.names import known_name
 from jaxrel.probability.distribution import Distribution
 from jaxrel.probability.empirical import Empirical
 from jaxrel.probability.extreme_value import Frechet, Gumbel, GumbelMin, Rayleigh, Weibull
@@ -59,9 +60,7 @@ class Choice:
 
 def chosen(marginal: Any) -> Choice:
     if isinstance(marginal, str):
-        name = _SPELLINGS.get(marginal.lower(), marginal.lower())
-        if name not in FAMILIES:
-            raise unknown("marginal", marginal, FAMILIES)
+        name = known_name("marginal", marginal, FAMILIES, _SPELLINGS)
         return Choice(name, FAMILIES[name])
     if isinstance(marginal, type) and issubclass(marginal, Distribution):
         names = {family: name for name, family in FAMILIES.items()}
