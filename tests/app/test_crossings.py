@@ -6,7 +6,7 @@ import pytest
 
 import jaxrel as rel
 from tests.app.test_cli import jaxrel
-from tests.vibration.crossings.processes import DT, band
+from tests.vibration.crossings.processes import DT, band, gaussian_rate
 
 STRESS = (40 * band(5, 2**14)).round(3)
 
@@ -70,6 +70,20 @@ def test_a_skewed_record_brings_in_beta_and_an_unknown_level_says_why(tmp_path):
     document = json.loads(jaxrel("crossings", path, *options).stdout)
     assert document["estimates"][0]["level"] is None
     assert [note["code"] for note in document["warnings"]] == ["no-information"]
+
+
+def test_the_highest_estimate_that_fits_covers_a_slightly_heavy_tail(tmp_path):
+    g = band(1, 2**15)
+    path = save(tmp_path / "heavy.csv", (g + 0.02 * g**3).round(3))
+    options = "--levels", 7.5, "--duration", 60, "--pf", 1e-3  # 7.5 is where g is 5
+    document = json.loads(jaxrel("crossings", path, *options, "--json").stdout)
+    fitting, highest = [e for e in document["estimates"][1:] if e["fits"]], document["highest"]
+    assert min(e["rate"][0] for e in fitting) < gaussian_rate(5) / 3 < highest["rate"][0]
+    for key in ("rate", "pf", "level"):
+        assert highest[key] == max(e[key] for e in fitting)
+    words = " ".join(jaxrel("crossings", path, *options).stdout.split())
+    assert f"highest {highest['level']:.4g} {highest['level_95']:.4g}" in words
+    assert f"{highest['pf'][0]:.3g} Level with" in words
 
 
 def test_an_unsteady_or_coarse_record_is_warned_of_and_can_be_mended(tmp_path):

@@ -1,5 +1,6 @@
 """`jaxrel crossings`: one record by counting and by several marginals, side by side."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -57,6 +58,11 @@ class Comparison:
     def levels(self) -> np.ndarray:
         return np.asarray(self.counting.result.levels)
 
+    def highest(self, figure: Callable[[Estimate], Any]) -> np.ndarray:
+        """Among the count and the marginals that fit, since the record cannot choose between
+        them. It is NaN where none of them has information."""
+        return np.fmax.reduce([figure(each) for each in self.estimates if each.fits])
+
     @property
     def disagreement(self) -> np.ndarray:
         """The highest rate over the lowest, among the marginals that fit and have information.
@@ -78,8 +84,8 @@ class Comparison:
         if (apart := self.disagreement > _DISAGREE).any():
             message = (
                 f"From {self.levels[apart].min():.4g} on, the marginals that fit differ by over "
-                f"{_DISAGREE} times. The record cannot say which is right: choose by what is known "
-                "of the system, or take the highest."
+                f"{_DISAGREE} times. The record cannot say which is right: take the highest, "
+                "unless what is known of the system rules it out."
             )
             notes.append(Note("marginals-disagree", message))
         return list(dict.fromkeys(notes))

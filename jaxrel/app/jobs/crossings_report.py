@@ -30,7 +30,8 @@ def as_tables(comparison: Comparison) -> str:
     if comparison.models:
         sections.append(
             "Marginals are translated, unless Rice is named; * marks one that does not fit."
-            "\nThe spread is the highest rate over the lowest, among those that fit."
+            "\nThe highest is that of the count and the marginals that fit: it is the one to use."
+            "\nThe spread is the highest rate over the lowest, among the marginals that fit."
         )
     return "\n\n".join([*sections, to_text(comparison.warnings)]).rstrip()
 
@@ -84,6 +85,8 @@ def _rate_table(comparison: Comparison) -> str:
     for estimate in comparison.estimates:
         pairs = zip(estimate.result.rate.tolist(), estimate.result.cov.tolist(), strict=True)
         columns.append([_heading(estimate), *(_rate(*pair) for pair in pairs)])
+    if comparison.models:
+        columns.append(["highest", *map(_figure, _highest(comparison)["rate"])])
     if len(comparison.models) > 1:
         columns.append(["spread", *(_figure(ratio, "") for ratio in comparison.disagreement)])
     return _by_level(comparison, columns)
@@ -101,6 +104,8 @@ def _figure(value: Any, missing: str = _UNKNOWN, digits: int = 3) -> str:
 
 def _pf_table(comparison: Comparison) -> str:
     columns = [[_heading(e), *map(_figure, np.asarray(e.pf))] for e in comparison.estimates]
+    if comparison.models:
+        columns.append(["highest", *map(_figure, _highest(comparison)["pf"])])
     return _by_level(comparison, columns)
 
 
@@ -108,7 +113,20 @@ def _level_table(comparison: Comparison) -> str:
     rows = [["", _level_heading(comparison), f"at {100 * CONFIDENCE:g} % confidence"]]
     for e in comparison.estimates:
         rows.append([_heading(e), *(_figure(x, digits=4) for x in (e.level, e.level_limit))])
+    if comparison.models:
+        highest = _highest(comparison)
+        rows.append(["highest", *(_figure(highest[k], digits=4) for k in ("level", "level_95"))])
     return text_table(rows)
+
+
+def _highest(comparison: Comparison) -> dict[str, Any]:
+    timed, aimed = comparison.target.duration is not None, comparison.target.pf is not None
+    return {
+        "rate": comparison.highest(_known_rates),
+        "pf": comparison.highest(lambda each: each.pf) if timed else None,
+        "level": comparison.highest(lambda each: each.level) if aimed else None,
+        "level_95": comparison.highest(lambda each: each.level_limit) if aimed else None,
+    }
 
 
 def as_document(comparison: Comparison) -> dict[str, Any]:
@@ -122,6 +140,7 @@ def as_document(comparison: Comparison) -> dict[str, Any]:
         "levels": comparison.levels,
         "counts": comparison.counting.result.count,
         "estimates": [_entry(estimate) for estimate in comparison.estimates],
+        "highest": _highest(comparison),
         "spread": comparison.disagreement,
         "warnings": warnings_document(comparison.warnings),
     }
@@ -161,7 +180,11 @@ def write_comparison(comparison: Comparison, folder: OutputFolder) -> None:
         }
         if estimate.pf is not None:
             columns[f"{name}: pf in {comparison.target.duration:g} s"] = estimate.pf
+    highest = _highest(comparison)
+    columns |= {"spread": comparison.disagreement, "highest: rate (1/s)": highest["rate"]}
+    if highest["pf"] is not None:
+        columns[f"highest: pf in {comparison.target.duration:g} s"] = highest["pf"]
     with folder.staged() as scratch:
-        write_csv(scratch / _TABLE, columns | {"spread": comparison.disagreement})
+        write_csv(scratch / _TABLE, columns)
         (scratch / _DOCUMENT).write_text(to_json(as_document(comparison)), encoding="utf-8")
         save_comparison_plot(comparison, scratch / _PLOT)

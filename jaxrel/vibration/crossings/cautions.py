@@ -1,12 +1,12 @@
 """What makes a crossing rate doubtful: the record itself, or its lack of information."""
 
 import numpy as np
-from scipy.special import chdtri, owens_t
+from scipy.special import chdtri
 
 from jaxrel.core.errors import Note
 from jaxrel.signals.faults import SAMPLES_PER_CYCLE
 from jaxrel.vibration.crossings.blocks import Blocks, segment_powers
-from jaxrel.vibration.crossings.counting import Counted
+from jaxrel.vibration.crossings.counting import Counted, seen_share
 from jaxrel.vibration.crossings.fits import Knowledge
 
 _FEW_CYCLES = 50
@@ -20,11 +20,6 @@ def record_notes(raw: Blocks, steady: Blocks, known: Knowledge) -> list[Note]:
     return [note for note in found if note]
 
 
-def seen_share(turn: float, score: np.ndarray) -> np.ndarray:
-    """The share of a Gaussian process's crossings that its samples show, `turn` radians apart."""
-    return 4 * np.pi / turn * owens_t(score, np.tan(turn / 2)) * np.exp(score**2 / 2)
-
-
 def _coarse(blocks: Blocks) -> Note | None:
     turn = blocks.score_turn[0]
     if 2 * np.pi / turn >= 0.99 * SAMPLES_PER_CYCLE:
@@ -32,9 +27,9 @@ def _coarse(blocks: Blocks) -> Note | None:
     missed = 1 - seen_share(turn, np.array(3.0))
     return Note(
         "coarse-sampling",
-        f"The record has {2 * np.pi / turn:.1f} samples a cycle, so counting misses about "
-        f"{missed:.0%} of the crossings at three standard deviations, and the other methods may "
-        f"be low too. Sample or interpolate it to at least {SAMPLES_PER_CYCLE} a cycle.",
+        f"The record has {2 * np.pi / turn:.1f} samples a cycle, so about {missed:.0%} of the "
+        "crossings at three standard deviations fall between samples. The rates allow for those, "
+        f"but not for any faster motion. Sample it at least {SAMPLES_PER_CYCLE} times a cycle.",
     )
 
 

@@ -3,13 +3,21 @@
 from functools import cached_property
 
 import numpy as np
-from scipy.special import gammaincinv
+from scipy.special import gammaincinv, owens_t
 
 from jaxrel.vibration.crossings.blocks import Blocks
 
 
+def seen_share(turn: float, score: np.ndarray) -> np.ndarray:
+    """The share of a Gaussian process's crossings that its samples show, `turn` radians apart."""
+    return 4 * np.pi / turn * owens_t(score, np.tan(turn / 2)) * np.exp(score**2 / 2)
+
+
 class Counted:
-    """Steps with `x[i] <= level < x[i + 1]`, and if two-sided, those of `-x` as well."""
+    """Steps with `x[i] <= level < x[i + 1]`, and if two-sided, those of `-x` as well.
+
+    A rate also allows for the peaks that pass a level and return between two samples.
+    """
 
     def __init__(self, blocks: Blocks, two_sided: bool) -> None:
         self.blocks, self.pool, self.two_sided = blocks, blocks.pool, two_sided
@@ -34,8 +42,16 @@ class Counted:
     def count(self, levels: np.ndarray) -> np.ndarray:
         return self.by_block(levels).sum(axis=0)
 
+    def seen_time(self, levels: np.ndarray) -> np.ndarray:
+        """A count over its rate: the record's duration, times the share of crossings it shows."""
+        scores = self.blocks.score_of(levels)
+        if self.two_sided:
+            # The nearer side has the crossings.
+            scores = np.minimum(scores, -self.blocks.score_of(-levels))
+        return self.pool.duration * seen_share(self.blocks.score_turn[0], scores)
+
     def rate(self, levels: np.ndarray, duration: float | None = None) -> np.ndarray:
-        return self.count(levels) / self.pool.duration
+        return self.count(levels) / self.seen_time(levels)
 
     def outside(self, levels: np.ndarray, duration: float | None = None) -> np.ndarray:
         """The share of the time that is spent beyond each level."""
@@ -77,4 +93,4 @@ class Counted:
         count, clump = self._clumps(levels)
         clumps = count / clump + (probability >= 0.5)
         limit = gammaincinv(np.where(clumps > 0, clumps, 1), probability)
-        return np.where(clumps > 0, limit, 0) * clump / self.pool.duration
+        return np.where(clumps > 0, limit, 0) * clump / self.seen_time(levels)

@@ -10,7 +10,7 @@ from jaxrel.probability.generalized_normal import GeneralizedNormal
 from jaxrel.probability.max_entropy import MaxEntropy
 from jaxrel.probability.normal_family import Normal
 from jaxrel.vibration.crossings.blocks import Blocks
-from jaxrel.vibration.crossings.cautions import CHANCE, seen_share
+from jaxrel.vibration.crossings.cautions import CHANCE
 from jaxrel.vibration.crossings.counting import Counted
 from jaxrel.vibration.crossings.marginals import Cut
 from jaxrel.vibration.crossings.modelled import Modelled
@@ -74,18 +74,13 @@ def _misshapen(model: Modelled) -> Note | None:
 
 def _miscounted(model: Modelled, counted: Counted) -> Note | None:
     """The model beside the count, from the record's body to its greatest sample."""
-    blocks, duration = counted.blocks, counted.pool.duration
+    blocks = counted.blocks
     start = np.median(np.abs(blocks.ordered) if counted.two_sided else blocks.ordered)
     levels = start + (counted.greatest - start) * np.linspace(0.2, 0.999, 12)
-    scores = blocks.score_of(levels)
-    if counted.two_sided:
-        # The nearer side has the crossings.
-        scores = np.minimum(scores, -blocks.score_of(-levels))
-    expected = model.rate(levels) * seen_share(model.blocks.score_turn[0], scores)
-    seen = counted.rate(levels)
+    expected, seen, time = model.rate(levels), counted.rate(levels), counted.seen_time(levels)
     low = np.minimum(counted.bound(levels, CHANCE), seen / _MISFIT)
     high = np.maximum(counted.bound(levels, 1 - CHANCE), seen * _MISFIT)
-    under = (expected < low) | ((seen > 0) & (expected * duration < CHANCE))
+    under = (expected < low) | ((seen > 0) & (expected * time < CHANCE))
     wrong = under if under.any() else expected > high
     if not wrong.any():
         return None
@@ -94,9 +89,9 @@ def _miscounted(model: Modelled, counted: Counted) -> Note | None:
     return Note(
         "poor-fit",
         f"By {how}, the {model.choice.name} marginal expects "
-        f"{expected[last] * duration:.3g} crossings of {levels[last]:.4g}, where the record has "
-        f"{seen[last] * duration:.0f}. Its rates are too {'low' if under.any() else 'high'} there: "
-        "try another marginal.",
+        f"{expected[last] * time[last]:.3g} crossings of {levels[last]:.4g}, where the record has "
+        f"{seen[last] * time[last]:.0f}. Its rates are too "
+        f"{'low' if under.any() else 'high'} there: try another marginal.",
     )
 
 

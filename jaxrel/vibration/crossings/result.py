@@ -58,8 +58,10 @@ class CrossingRate(Printed):
         return self._estimator.choice.name + (", Rice" if self.method == "rice" else "")
 
     def pf(self, duration: Any, *, confidence: Any = None) -> Float[Array, "*level"]:
-        """The probability of passing each level within `duration`:
-        `1 - (1 - p) exp(-rate T / (1 - p))`, where `p` is that of starting beyond it.
+        """The probability of passing each level within `duration`.
+
+        Over the first cycle it is the upper bound `p + rate T`, where `p` is that of starting
+        beyond the level. After that, the reliability falls as `exp(-rate T / (1 - p))`.
 
         Args:
             duration: seconds, or text such as "2 min".
@@ -114,9 +116,12 @@ class CrossingRate(Printed):
         if sureness is not None:
             rate = np.maximum(rate, estimator.bound(levels, sureness, span))
         outside = estimator.outside(levels, span)
-        # Every crossing starts from the share of the time that is spent inside.
+        # Within one cycle no crossing repeats another, so to take them as independent is too low.
+        first = min(span, self._counted.pool.duration / self._counted.pool.cycles)
+        # Every later one starts from the share of the time that is spent inside.
+        later = rate * (span - first) / np.maximum(1 - outside, 1e-16) if span > first else 0
         with np.errstate(divide="ignore"):
-            return np.log1p(-outside) - rate * span / np.maximum(1 - outside, 1e-16)
+            return np.log1p(-np.minimum(outside + rate * first, 1)) - later
 
     def plot(self) -> "Figure":
         """The rate against the level, with its interval, beside the record's own counts."""

@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 from scipy import special
+from scipy.ndimage import maximum_filter1d
 
 import jaxrel as rel
-from tests.vibration.crossings.processes import DT, band, codes, gaussian_rate
+from tests.vibration.crossings.processes import DT, band, codes, gaussian_rate, resonance
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::jaxrel.ReliabilityWarning", "error::RuntimeWarning"
@@ -89,8 +90,33 @@ def test_a_given_envelope_swells_about_the_stated_centre():
     assert abs(np.log(found.rate / gaussian_rate(7 / swell).mean())) < 3 * found.cov < 1
 
 
-def test_a_process_that_is_often_beyond_the_level_fails_as_often_as_is_said():
-    """Between two states, and with no memory, the formula is exact."""
-    x = np.cumsum(np.random.default_rng(0).random(2**18) < 0.02) % 2
-    share = x.reshape(-1, 64).max(axis=1).mean()
-    assert float(rel.upcrossing_rate(x, dt=1, levels=0.5).pf(63)) == pytest.approx(share, abs=0.015)
+@pytest.mark.parametrize(("step", "two_sided"), [(2, False), (4, True), (6, False)])
+def test_a_counted_rate_allows_for_the_crossings_between_samples(step, two_sided):
+    """At 12, 6 and 4 samples a cycle. A spring that hardens or softens changes nothing."""
+    x = np.sinh(band(2, 2**21)[::step])
+    found = rel.upcrossing_rate(x, dt=step * DT, levels=np.sinh(3), two_sided=two_sided)
+    exact = (1 + two_sided) * gaussian_rate(3)
+    assert float(found.rate) == pytest.approx(exact, rel=0.06)
+    assert found.interval[0] < exact < found.interval[1]
+    assert found.count / (x.size * step * DT) < 0.93 * exact
+
+
+@pytest.mark.parametrize("two_sided", [False, True])
+@pytest.mark.parametrize("damping", [0.01, 0.1])
+def test_the_probability_over_a_cycle_or_two_is_not_too_low(damping, two_sided):
+    x = resonance(0, 2**19, damping)
+    levels = x.std() * np.array([0, 0.25, 0.5, 1, 1.5, 2])
+    found = rel.upcrossing_rate(x, dt=1, levels=levels, two_sided=two_sided)
+    for steps in (3, 6, 12, 20, 25, 35, 50, 100):
+        peaks = maximum_filter1d(np.abs(x) if two_sided else x, steps + 1)
+        share = (peaks[:, None] > levels).mean(axis=0)
+        assert (found.pf(steps) >= 0.999 * share).all()
+        assert steps > 6 or np.allclose(found.pf(steps)[3:], share[3:], rtol=0.05)
+
+
+def test_a_process_with_no_memory_is_bounded_closely_where_it_seldom_fails():
+    rng = np.random.default_rng(0)
+    spells = np.column_stack([rng.geometric(0.01, 3000), rng.geometric(0.2, 3000)]).ravel()
+    x = np.repeat(np.arange(spells.size) % 2, spells)
+    share = maximum_filter1d(x, 16).mean()
+    assert share <= rel.upcrossing_rate(x, dt=1, levels=0.5).pf(15) < 1.15 * share
