@@ -121,9 +121,16 @@ def nonlinear_response(
     horizon = as_floats(math.inf if horizon is None else seconds(horizon, "horizon"), "horizon")
     problem = Problem(system, loads, as_floats(dt, "dt"), tolerance_, horizon, samples)
     run, substeps, notes = _solve(problem, _even(substeps), bool(history))
+    end = dt * (samples - 1)
     if not is_traced(run):
-        notes += motion_notes(run, dt * (samples - 1))
-    notes += record_notes(base) if isinstance(base, Record) else []
+        notes += motion_notes(run, end)
+    if isinstance(base, Record):
+        if duration is None and any(note.code == "still-growing" for note in notes):
+            raise InputError(
+                f"the displacement is still growing when the record ends at {end:.4g} s, so its "
+                "peak comes later. Give a duration that reaches past the peak."
+            )
+        notes += record_notes(base)
     warn(notes)
     return _result(run, dt, substeps, notes)
 

@@ -112,6 +112,20 @@ def test_records_make_a_specification_and_a_test_is_checked_against_it(no_plots)
     assert names == ["breakpoints.csv", "exceedance.csv", "spec.csv", "test.csv"]
 
 
+def test_a_clipped_record_passes_no_test_unless_that_is_accepted(no_plots):
+    """The shock was twice the specification, and the sensor saw only what lay within it."""
+    true = rel.pulse("half-sine", "100 g", "11 ms")
+    write_record(Path("shot.csv"), rel.Record(np.minimum(true.values, 40), true.dt, "g"))
+    rel.write_srs("table.csv", rel.SrsTable([[5, 10.216], [20, 39.156]], "g"))
+    test = "shot.csv", "--method", "test", "--table", "table.csv", "--per-octave", 1
+    done = jaxrel("spec", *test)
+    assert done.exit_code == 3 and "not shown to meet" in done.stderr and "clipping" in done.stderr
+    assert jaxrel("spec", *test, "--accept", "zero-shift").exit_code == 3
+    assert "Did you mean 'clipping'" in jaxrel("spec", *test, "--accept", "cliping").stderr
+    found = document(*test, "--accept", "clipping")
+    assert (found["passed"], found["unaccepted"]) == (True, [])
+
+
 def test_bad_input():
     by_column("q25.csv", FIVE, "Q=25 (g)")
     by_column("si.csv", FIVE, "(m/s^2)")

@@ -118,6 +118,11 @@ def test_a_run_that_ends_too_soon_and_a_history_that_misses_the_blow_are_flagged
     assert len(caught) == 1
 
 
+def test_a_record_that_ends_before_the_peak_needs_a_duration():
+    with pytest.raises(rel.InputError, match=r"peak comes later\. Give a duration"):
+        respond(spring(k=0.01), base=rel.Record(STILL + 1.0, DT, None), dt=None)
+
+
 @pytest.mark.slow
 def test_chaos_is_refused_unless_a_horizon_is_given():
     times = 0.1 * np.arange(20_000)

@@ -56,6 +56,10 @@ def spec(
     least_above: Annotated[
         float | None, ratio_option("least_above", "For test: the share that must reach the table.")
     ] = None,
+    accept: Annotated[
+        list[str] | None,
+        typer.Option(help="For test: a warning under which it may still pass, such as clipping."),
+    ] = None,
     unit: Unit = None,
     q: TableQ = None,
     channel: Channel = None,
@@ -74,6 +78,7 @@ def spec(
         **{"pf": pf, "confidence": confidence, "band": band, "level": level, "seed": seed},
         **{"scatter_db": scatter_db, "margin_db": margin_db, "breakpoints": breakpoints},
         **{"table": table, "tolerance_db": tolerance_db, "least_above": least_above},
+        "accept": accept,
     }
     with command_session():
         from jaxrel.app.jobs.spec import run_spec
@@ -83,7 +88,7 @@ def spec(
             files, unit, q, channel, dt, time_unit, sheet, scale, low, high, per_octave
         )
         given = {name: value for name, value in options.items() if value not in (None, [])}
-        report, passed = run_spec(sources, method, given, out, as_json)
+        report, shortfall = run_spec(sources, method, given, out, as_json)
         print(report)
-    if not passed:
-        raise not_met("The test does not meet the specification.")
+    if shortfall:
+        raise not_met(f"{shortfall}.")

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from jaxrel.app.commands.options import flag
+from jaxrel.app.commands.options import flag, listed
 from jaxrel.app.jobs.spec_inputs import Sources, profile_of, tolerance_of
 from jaxrel.app.jobs.spec_report import (
     check_document,
@@ -32,7 +32,7 @@ _METHODS = {
     "lognormal": ("pf", {"band", "confidence", "scatter_db", "breakpoints"}),
     "envelope": ("margin_db", {"scatter_db", "breakpoints"}),
     "given": ("table", set()),
-    "test": ("table", {"tolerance_db", "least_above"}),
+    "test": ("table", {"tolerance_db", "least_above", "accept"}),
     "tolerance": (None, {"level", "scatter_db", "breakpoints"}),
     "distribution-free": (None, {"level", "breakpoints"}),
 }
@@ -40,8 +40,8 @@ _METHODS = {
 
 def run_spec(
     sources: Sources, method: str | None, options: dict[str, Any], folder: Path, as_json: bool
-) -> tuple[str, bool]:
-    """The report, and whether a test, if there is one, has passed."""
+) -> tuple[str, str | None]:
+    """The report, and the verdict on a test that has not passed."""
     method = _checked_method(method, options)
     out = OutputFolder(folder, [*sources.files, *filter(None, [options.get("table")])])
     out.check(*files_of(method))
@@ -49,13 +49,14 @@ def run_spec(
     if table is not None and method == "test":
         check = _check_test(sources, table, options)
         write_test(check, out)
-        return report(str(check), check_document(check), folder, as_json), check.passed
+        text = report(str(check), check_document(check), folder, as_json)
+        return text, None if check.passed else check.verdict
     spec = _derive(method, sources.spectra(table), options, table)
     table = spec.to_table(options.get("breakpoints", 6)) if table is None else table
     with out.staged() as scratch:
         write_specification(spec, None if method == "given" else table, scratch)
     text = str(spec) if method == "given" else f"{spec}\n\n{table_text(spec, table)}"
-    return report(text, spec_document(method, spec, table), folder, as_json), True
+    return report(text, spec_document(method, spec, table), folder, as_json), None
 
 
 def _checked_method(method: str | None, options: dict[str, Any]) -> str:
@@ -110,5 +111,6 @@ def _check_test(sources: Sources, table: SrsTable, options: dict[str, Any]) -> S
         table,
         tolerance_db=tolerance_of(options.get("tolerance_db", ["3"])),
         least_above=options.get("least_above", 0.0),
+        accept=listed(*options.get("accept", [])),
         per_octave=6 if sources.per_octave is None else sources.per_octave,
     )

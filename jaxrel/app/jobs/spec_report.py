@@ -113,5 +113,6 @@ def check_document(check: ShockTestCheck) -> dict[str, Any]:
         "q": check.table.q,
         "frequencies_hz": check.frequencies,
         **{key: getattr(check, key) for key in keys},
+        "unaccepted": check.unaccepted,
         "warnings": warnings_document(check.warnings),
     }

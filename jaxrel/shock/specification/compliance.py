@@ -1,6 +1,6 @@
 """Whether the record of a test meets a specification, within its tolerance bands."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import equinox as eqx
@@ -9,6 +9,7 @@ from jaxtyping import Array, Bool, Float
 
 from jaxrel.core.arrays import as_floats, is_traced
 from jaxrel.core.errors import InputError, Note
+from jaxrel.core.names import known_name
 from jaxrel.core.printing import Printed
 from jaxrel.core.text import Block, Table
 from jaxrel.core.units import SI
@@ -21,9 +22,15 @@ from jaxrel.signals.srs_table import SrsTable
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+# Each says that the record's spectrum may not be that of the test.
+_DOUBTS = ("clipping", "zero-shift", "coarse-sampling")
+
 
 class ShockTestCheck(Printed, eqx.Module):
-    """`values` is the record's spectrum in the table's unit, and `error_db` how far it is above."""
+    """`values` is the record's spectrum in the table's unit, and `error_db` how far it is above.
+
+    `unaccepted` has the codes of the warnings that keep the test from being `passed`.
+    """
 
     frequencies: Float[Array, " frequency"]
     values: Float[Array, " frequency"]
@@ -35,6 +42,18 @@ class ShockTestCheck(Printed, eqx.Module):
     share_above: float = eqx.field(static=True)
     least_above: float = eqx.field(static=True)
     warnings: tuple[Note, ...] = eqx.field(static=True)
+    unaccepted: tuple[str, ...] = eqx.field(static=True)
+
+    @property
+    def verdict(self) -> str:
+        if self.passed:
+            return "The test meets the specification"
+        if not np.all(self.within) or self.share_above < self.least_above:
+            return "The test does not meet the specification"
+        return (
+            "The test is not shown to meet the specification: its record is within the bands, "
+            f"but has warnings that were not accepted ({', '.join(self.unaccepted)})"
+        )
 
     def plot(self) -> "Figure":
         from jaxrel.app.plots.spec import plot_test_check
@@ -52,8 +71,7 @@ class ShockTestCheck(Printed, eqx.Module):
             ["highest", f"{error.max():+.2f} dB at {hertz[error.argmax()]:.5g} Hz"],
             ["at or above the specification", f"{self.share_above:.0%}{asked}"],
         ]
-        title = f"The test {'meets' if self.passed else 'does not meet'} the specification"
-        return [title, Table(rows, 2, headed=False), *self.warnings]
+        return [self.verdict, Table(rows, 2, headed=False), *self.warnings]
 
 
 def check_shock_test(
@@ -63,6 +81,7 @@ def check_shock_test(
     tolerance_db: Any = 3.0,
     least_above: float = 0.0,
     per_octave: float = 6,
+    accept: str | Iterable[str] = (),
 ) -> ShockTestCheck:
     """Compare a record's spectrum with a specification, at its Q and over its frequencies.
 
@@ -71,7 +90,10 @@ def check_shock_test(
             band, as `{(10, 3000): 3, (3000, 10000): (-6, 9)}`.
         least_above: the share of frequencies that must be at or above the specification itself.
         per_octave: frequencies to compare at, beside the breakpoints.
+        accept: the codes of warnings under which the test may still pass, such as "clipping".
     """
+    codes = [accept] if isinstance(accept, str) else accept
+    accepted = {known_name("warning to accept", code, _DOUBTS) for code in codes}
     table = spec.to_table(None) if isinstance(spec, Specification) else spec
     if (
         not isinstance(record, Record)
@@ -96,6 +118,7 @@ def check_shock_test(
     with np.errstate(divide="ignore"):
         error = 20 * np.log10(values / np.asarray(table.level_at(frequencies)))
     within, above = (bands[:, 0] <= error) & (error <= bands[:, 1]), float((error >= 0).mean())
+    unaccepted = tuple(sorted({note.code for note in spectrum.warnings} - accepted))
     return ShockTestCheck(
         spectrum.frequencies,
         as_floats(values, "values"),
@@ -103,10 +126,11 @@ def check_shock_test(
         as_floats(bands, "tolerance_db"),
         as_floats(within, "within") > 0,
         table,
-        bool(within.all() and above >= least_above),
+        bool(within.all() and above >= least_above and not unaccepted),
         above,
         least_above,
         spectrum.warnings,
+        unaccepted,
     )
 
 

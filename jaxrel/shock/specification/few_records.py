@@ -83,7 +83,7 @@ def tolerance_limit(
     }
     chosen, other = (own, assumed) if scatter_db is None else (assumed, own)
     values, notes = limits[chosen], []
-    found = model.exceedance(values)
+    found, misfits = model.judged(values)
     if (excess := np.log(limits.get(other, values) / values) / NEPERS_PER_DB).max() > 0.01:
         message = (
             f"{name} from {other} governs at {(excess > 0).sum()} of {source.lines} frequencies: "
@@ -92,8 +92,7 @@ def tolerance_limit(
         notes.append(Note("other-limit-governs", message))
     method = f"{name} normal tolerance limit of {source.count:,} spectra, from {chosen}"
     compared = {f"from {basis}": limit for basis, limit in limits.items()}
-    notes += model.misfits(found)
-    return specification(method, values, source, found, notes, None, compared)
+    return specification(method, values, source, found, notes + misfits, None, compared)
 
 
 def _ranked_limit(source: Stored, name: str, coverage: float, confidence: float) -> Specification:
@@ -141,10 +140,9 @@ def envelope(source: Stored, margin_db: Any, scatter_db: Any) -> Specification:
     if scatter_db is None and not np.ptp(source.values, axis=0).any():
         scatter_db = USUAL_SCATTER_DB
     values = source.values.max(0).astype(float) * 10 ** (margin_db / 20)
-    model = LognormalModel.fitted(source, scatter_db)
-    found = model.exceedance(values)
+    found, misfits = LognormalModel.fitted(source, scatter_db).judged(values)
     method = f"Envelope of {source.count:,} spectra, plus {margin_db:g} dB"
-    return specification(method, values, source, found, model.misfits(found))
+    return specification(method, values, source, found, misfits)
 
 
 def lognormal_spec(
@@ -186,16 +184,22 @@ def balanced_lognormal(
     model = LognormalModel.fitted(source, scatter_db)
     weights = profile_weights(profile, source.axis, source.lines)
     values = model.levels(_factors(model, weights, pf, confidence))
+    if over := model.too_many_over(model.exceedance(values)):
+        raise InputError(
+            f"the lognormal model does not fit: {over:,} of the {source.count:,} spectra are "
+            f"themselves over its specification for pf = {pf:g}. Use a balanced specification or "
+            "a distribution-free limit, or assume a larger scatter_db."
+        )
     compared = {
         f"at {100 * share:g} % confidence": model.levels(_factors(model, weights, pf, share))
         for share in (0.05, 0.95)
     }
-    found = model.exceedance(values)
+    found, misfits = model.judged(values)
     method = (
         f"Balanced specification for a probability of {pf:g} at {100 * confidence:g} % confidence, "
         f"from a lognormal model of {source.count:,} spectra"
     )
-    notes = _doubt(found, pf) + model.misfits(found)
+    notes = _doubt(found, pf) + misfits
     return specification(method, values, source, found, notes, None, compared)
 
 

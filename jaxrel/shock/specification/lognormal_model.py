@@ -17,6 +17,7 @@ from jaxrel.core.arrays import as_floats, require
 from jaxrel.core.errors import InputError, Note
 from jaxrel.probability.run_designs import even_points
 from jaxrel.shock.specification.axis import one_number
+from jaxrel.shock.specification.counting import count_exceedances
 from jaxrel.shock.specification.results import Exceedance
 from jaxrel.shock.specification.spectra import Stored
 
@@ -94,31 +95,47 @@ class LognormalModel:
             f"a lognormal model of {len(self.logs):,} spectra, with {scatter} scatter",
         )
 
-    def misfits(self, found: Exceedance) -> list[Note]:
-        """Where the spectra themselves say that the model's probability is too low."""
-        (count, lines), messages = self.logs.shape, []
-        over, high = int((np.asarray(found.margin) < 0).sum()), float(np.asarray(found.interval)[1])
-        if over and bdtrc(over - 1, count, high) < _UNLIKELY:
+    def judged(self, levels: np.ndarray) -> tuple[Exceedance, list[Note]]:
+        """The model's exceedance, or a higher one where the spectra themselves refute it."""
+        found, (count, lines), messages = self.exceedance(levels), self.logs.shape, []
+        figures = [found]
+        if self._scatters_more():
+            own = LognormalModel(self.spectra, None)
+            figures.append(own.exceedance(levels))
+            messages.append(
+                f"The spectra scatter by up to {own.std.max() / NEPERS_PER_DB:.1f} dB, which "
+                f"chance does not explain if the scatter is the assumed {self.scatter_db:g} dB. "
+                "The probability is the higher of those by the two scatters. Assume more, or take "
+                "their own."
+            )
+        if over := self.too_many_over(found):
+            figures.append(count_exceedances(levels, self.spectra, " that it was derived from"))
             messages.append(
                 f"{over:,} of the {count:,} spectra are themselves over the specification, where "
-                f"the lognormal model gives {float(found.pf):.2g}. Do not rely on that figure: use "
-                "a distribution-free limit or a balanced specification, or assume more scatter."
+                f"the lognormal model gives {float(found.pf):.2g}, so the probability is at least "
+                "their share. Use a distribution-free limit or a balanced specification."
             )
-        if self.scatter_db is not None and count > 1:
-            own_db = self.logs.std(0, ddof=1) / NEPERS_PER_DB
-            chances = chdtrc(count - 1, (count - 1) * (own_db / self.scatter_db) ** 2)
-            if chances.min() * lines < _UNLIKELY or np.median(chances) < _UNLIKELY / 2:
-                messages.append(
-                    f"The spectra scatter by up to {own_db.max():.1f} dB, which chance does not "
-                    f"explain if the scatter is the assumed {self.scatter_db:g} dB. The "
-                    "probability is then too low. Assume more, or take their own."
-                )
         if tied := int((self.std == 0).sum()):
             messages.append(
                 f"At {tied} of {lines} frequencies all spectra are equal, so the model has no "
                 "exceedance there. If that comes of rounding or clipping, assume a scatter_db."
             )
-        return [Note("model-misfit", message) for message in messages]
+        notes = [Note("model-misfit", message) for message in messages]
+        return max(figures, key=lambda each: float(each.pf)), notes
+
+    def too_many_over(self, found: Exceedance) -> int:
+        """The count of spectra that are over the levels, if chance does not explain it, or 0."""
+        over, high = int((np.asarray(found.margin) < 0).sum()), float(np.asarray(found.interval)[1])
+        return over if over and bdtrc(over - 1, len(self.logs), high) < _UNLIKELY else 0
+
+    def _scatters_more(self) -> bool:
+        """Than was assumed, and than chance explains."""
+        count, lines = self.logs.shape
+        if self.scatter_db is None or count < 2:
+            return False
+        own_db = self.logs.std(0, ddof=1) / NEPERS_PER_DB
+        chances = chdtrc(count - 1, (count - 1) * (own_db / self.scatter_db) ** 2)
+        return bool(chances.min() * lines < _UNLIKELY or np.median(chances) < _UNLIKELY / 2)
 
     def _marginal(self, factors: np.ndarray) -> np.ndarray:
         count, (first, second) = len(self.logs), even_points(13, 2).T

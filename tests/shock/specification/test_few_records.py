@@ -104,13 +104,18 @@ def test_a_line_with_no_scatter_is_not_exceeded():
     assert "[model-misfit] At 1 of 12 frequencies all spectra are equal" in str(spec)
 
 
-def test_spectra_that_contradict_the_model_say_so():
+def test_spectra_that_contradict_the_model_overrule_it():
     heavy = np.exp(0.2 * np.random.default_rng(0).standard_t(3, (3000, 2)))
-    assert codes(rel.lognormal_spec(heavy, pf=0.001)) == ["model-misfit"]
+    with pytest.raises(rel.InputError, match=r"does not fit.*Use a balanced"):
+        rel.lognormal_spec(heavy, pf=0.001)
+    limit = rel.tolerance_spec(heavy, "P99.9/50")
+    truth = 1 - stats.t.cdf(np.log(limit.values) / 0.2, 3).prod()
+    assert "model-misfit" in codes(limit) and truth > 0.01
+    assert float(limit.exceedance.pf) == pytest.approx(truth, rel=0.3)
     wide = FIVE**3  # 5 to 13 dB
-    assert "assumed 3 dB. The probability" in str(
-        rel.envelope_spec(wide, margin_db=3, scatter_db=3)
-    )
+    assumed = rel.envelope_spec(wide, margin_db=3, scatter_db=3)
+    assert "assumed 3 dB. The probability" in str(assumed)
+    assert assumed.exceedance.pf == rel.envelope_spec(wide, margin_db=3).exceedance.pf
     assert not rel.envelope_spec(FIVE, margin_db=3, scatter_db=3).warnings
     assert codes(rel.envelope_spec(FIVE[[0, 1, 2, 3, 3]], margin_db=3)) == ["repeated-spectra"]
 
