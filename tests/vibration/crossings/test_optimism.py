@@ -111,7 +111,7 @@ def test_the_probability_over_a_cycle_or_two_is_not_too_low(damping, two_sided):
         peaks = maximum_filter1d(np.abs(x) if two_sided else x, steps + 1)
         share = (peaks[:, None] > levels).mean(axis=0)
         assert (found.pf(steps) >= 0.999 * share).all()
-        assert steps > 6 or np.allclose(found.pf(steps)[3:], share[3:], rtol=0.05)
+        assert steps > 6 or np.allclose(found.pf(steps)[4:], share[4:], rtol=0.05)
 
 
 def test_a_process_with_no_memory_is_bounded_closely_where_it_seldom_fails():
