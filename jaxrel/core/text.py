@@ -45,7 +45,7 @@ Block = str | Table | Note
 
 
 def number_text(value: Any, form: str) -> str:
-    number = float(value)
+    number = float(value) + 0.0  # which turns -0 into 0
     return "none" if math.isnan(number) else format(number, form).rstrip(".")
 
 

@@ -66,6 +66,7 @@ _SPELLINGS = {
     **{"kilo": "k", "mega": "M", "giga": "G"},
     **{"^msec(ond)?s?": "ms", "sec(ond)?s?": "s", "^min(ute)?s?$": "min", "^h(ou)?rs?$": "h"},
     **{"met(re|er)s?": "m", "inch(es)?": "in", "f(oo|ee)t": "ft"},
+    **{r"^i(?=ps\^2)": "in", r"^f(?=ps\^2)": "ft"},
     **{"pascals?": "Pa", "newtons?": "N", "joules?": "J", "hertz": "Hz"},
     r"/s/?s$|[*.\u00b7_]?s(\^?-\^2|\u207b\^2)$|(?<=[a-z])[p_]?s\^2$": "/s^2",
     r"^(m?)g('?s|_?n|[_-]?(pk|peak))$": r"\1g",
@@ -73,7 +74,7 @@ _SPELLINGS = {
 }
 # Names that hold for one dimension alone: a kilogram is no thousand g.
 _OTHER_NAMES = {
-    "acceleration": {"i/s^2": "in/s^2", "f/s^2": "ft/s^2", "gals": "gal"},
+    "acceleration": {"gals": "gal"},
     "stress": {"lbf/in^2": "psi", "lb/in^2": "psi", "kpsi": "ksi", "kN/mm^2": "GPa"}
     | {"kN/m^2": "kPa", "MN/m^2": "MPa", "lbf/ft^2": "psf"},
     "force": {"lb": "lbf", "lbs": "lbf", "kips": "kip"},

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from jaxrel.core.errors import InputError, unknown
 from jaxrel.core.names import matching_names
-from jaxrel.formats.tables.headings import without_brackets
+from jaxrel.formats.tables.headings import NAME_END, without_brackets
 
 _MOST_LISTED = 20
 
@@ -32,8 +32,9 @@ def named(names: Sequence[str], wanted: str) -> list[int]:
         for matches in (str.__eq__, _adds_only_brackets):
             if found := [n for n, name in enumerate(names) if matches(fold(name), fold(wanted))]:
                 return found
-    for spelt in (names, [without_brackets(name) for name in names]):
-        if alike := matching_names(wanted, spelt):
+    first_lines, second_lines = ([name.partition(NAME_END)[n] for name in names] for n in (0, 2))
+    for spelt in (names, list(map(without_brackets, first_lines)), second_lines):
+        if alike := matching_names(wanted, filter(None, spelt)):
             return [n for n, name in enumerate(spelt) if name in alike]
     return []
 

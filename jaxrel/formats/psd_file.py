@@ -8,14 +8,15 @@ import numpy as np
 from jaxrel.core.arrays import positive, single
 from jaxrel.core.errors import InputError
 from jaxrel.formats.files import as_path, reading
+from jaxrel.formats.psd_slopes import read_with_slopes
 from jaxrel.formats.tables.headings import (
     bracketed,
-    hertz_in,
+    hertz_of_spectrum,
     is_frequency,
+    names_other_quantity,
     required_unit,
-    units_in,
 )
-from jaxrel.formats.tables.table import Table, read_table
+from jaxrel.formats.tables.table import Table
 from jaxrel.signals.psd import Psd
 from jaxrel.signals.psd_text import density_unit, find_density_unit, squared_per_hertz
 
@@ -45,6 +46,8 @@ def read_psd(
 ) -> Psd:
     """A one-sided PSD from delimited text or .xlsx: a column of frequencies, and one of levels.
 
+    A level may be a slope such as "+6 dB/oct", as in `Psd`, and a frequency a band such as "20-50".
+
     Args:
         unit: such as "g^2/Hz", where the file states none. It may not contradict the file.
         interpolation: as in `Psd`.
@@ -54,14 +57,30 @@ def read_psd(
     """
     path = as_path(path)
     with reading(path):
-        table = read_table(path, sheet)
-        rows, heading = _in_hertz(table)
+        table, remarks = read_with_slopes(path, sheet)
+        rows, hertz, heading = _columns(table)
         if _TWO_SIDED.search(f"{table.preamble}\n{heading}"):
             raise InputError("it holds a two-sided density. Double it, to give the one-sided one.")
-        rows = rows * [1, _sensor_factor(heading, table.preamble, scale)]
+        rows = rows * [hertz, _sensor_factor(heading, table.preamble, scale)]
         stated = _stated_unit(_SENSOR_DENSITY.sub("", heading), table.preamble)
         given = None if unit is None else squared_per_hertz(density_unit(unit)[0])
-        return Psd(rows, required_unit(stated, given, '"g^2/Hz"'), interpolation)
+        unit = required_unit(stated, given, '"g^2/Hz"')
+        if not _unit_in(heading):
+            _refuse_other_quantity(heading, density_unit(unit)[1])
+        if not remarks:
+            return Psd(rows, unit, interpolation)
+        psd = Psd(remarks.breakpoints(rows, table.lines, hertz), unit, interpolation or "log-log")
+        if remarks.slopes and psd.interpolation == "linear":
+            raise InputError("a slope in dB/oct is a log-log line. Remove interpolation.")
+        return psd
+
+
+def _refuse_other_quantity(heading: str, dimension: str) -> None:
+    forceful = re.search(r"(?i)force|kraft|load", heading)
+    if names_other_quantity(heading) and not (forceful and dimension == "force"):
+        raise InputError(
+            f"the column {heading!r} is not a PSD of {dimension}. Correct it, or unit."
+        )
 
 
 def _sensor_factor(heading: str, preamble: str, scale: float | None) -> float:
@@ -81,19 +100,17 @@ def _sensor_factor(heading: str, preamble: str, scale: float | None) -> float:
     return float(single(positive(scale, "scale"), "scale")) ** 2
 
 
-def _in_hertz(table: Table) -> tuple[np.ndarray, str]:
-    """Rows of frequency and level, and the level's heading."""
+def _columns(table: Table) -> tuple[np.ndarray, float, str]:
+    """Rows of frequency and level, the frequencies' unit in Hz, and the level's heading."""
     if (count := len(table.names)) != 2:
         raise InputError(f"a PSD has two columns, frequency and level; got {count}.")
     swapped = is_frequency(table.names[1]) and not _unit_in(table.names[1])
     across, level = table.names[::-1] if swapped else table.names
-    units = units_in(across, "frequency")
-    unclear = not units and re.search(r"(?i)khz|rad/s|\b[rc]pm\b", table.preamble)
-    if unclear or (across and not is_frequency(across)):
-        raise InputError(
-            f'the column {across or 1!r} must be a frequency: head it "frequency (Hz)".'
-        )
-    return table.values[:, :: -1 if swapped else 1] * [hertz_in(across), 1], level
+    return (
+        table.values[:, :: -1 if swapped else 1],
+        hertz_of_spectrum(across, table.preamble),
+        level,
+    )
 
 
 def _stated_unit(heading: str, preamble: str) -> str | None:

@@ -17,11 +17,13 @@ from jaxrel.formats.records.delimited import table_channels
 from jaxrel.formats.records.lvm import read_lvm
 from jaxrel.formats.records.mat import read_mat
 from jaxrel.formats.records.npy import read_npy
+from jaxrel.formats.records.time_column import TimeColumn
 from jaxrel.formats.records.uff import read_uff
 from jaxrel.formats.records.wav import read_wav
 from jaxrel.formats.srs_file import read_srs_table
 from jaxrel.formats.tables.headings import agreed_unit, stated_unit
 from jaxrel.formats.tables.table import read_table, refuse_sheet
+from jaxrel.signals.faults import absurd_speed
 from jaxrel.signals.record import Record
 from jaxrel.signals.srs_table import Q_EXPONENT, SrsTable
 
@@ -72,7 +74,14 @@ def read_record(
         values = stored.values()
         if scale is not None:
             values = values * _factor(scale, stated)
-        return Record(_kept(values), stored.step(dt, time_unit), agreed_unit(stated, unit))
+        record = Record(_kept(values), stored.step(dt, time_unit), agreed_unit(stated, unit))
+        unstated = isinstance(stored.timing, TimeColumn) and not stored.timing.states_unit
+        if unstated and time_unit is None and dt is None and (speed := absurd_speed(record)):
+            raise InputError(
+                f"the unit of its time column is unclear: in seconds, the record would change its "
+                f'speed by {speed:,.0f} m/s. Give time_unit, such as "ms" or "s".'
+            )
+        return record
 
 
 def _kept(values: np.ndarray) -> Any:

@@ -11,11 +11,10 @@ from jaxrel.core.errors import InputError
 from jaxrel.core.units import unit_size
 from jaxrel.formats.csv_file import write_csv
 from jaxrel.formats.files import as_path, reading, staged
-from jaxrel.formats.srs_file import agreed_q, refuse_partial_spectrum, stated_qs
+from jaxrel.formats.srs_file import agreed_q, level_unit, refuse_partial_spectrum, stated_qs
 from jaxrel.formats.tables.headings import (
-    acceleration_unit,
     agreed_unit,
-    hertz_in,
+    hertz_of_spectrum,
     is_frequency,
     units_in,
 )
@@ -53,7 +52,9 @@ def holds_spectra(table: Table) -> bool:
 
 def spectra_in(table: Table, unit: str | None, q: Any) -> Spectrum:
     if (column := _frequency_column(table)) is not None:
-        frequencies = hertz_in(table.names[column]) * table.values[:, column]
+        frequencies = (
+            hertz_of_spectrum(table.names[column], table.preamble) * table.values[:, column]
+        )
         indexed = column > 0 and not table.names[0] and (np.diff(table.values[:, 0]) == 1).all()
         columns = [n for n in range(int(indexed), len(table.names)) if n != column]
         values = table.values[:, columns].T
@@ -75,7 +76,7 @@ def spectra_in(table: Table, unit: str | None, q: Any) -> Spectrum:
         "absolute-acceleration",
         "maximax",
         "total",
-        _one_unit(headings, unit),
+        _one_unit(headings, table.preamble, unit),
         (),
     )
 
@@ -143,8 +144,8 @@ def _one_q(table: Table, given: Any) -> float:
     return float(quality_factor(agreed_q(table, given)))
 
 
-def _one_unit(headings: list[str], given: str | None) -> str:
-    stated = [acceleration_unit(heading) for heading in headings]
+def _one_unit(headings: list[str], title: str, given: str | None) -> str:
+    stated = [level_unit(heading, title) for heading in headings]
     if len(units := sorted({unit for unit in stated if unit})) > 1:
         raise InputError(
             f"spectra with different units cannot be combined: it has {' and '.join(units)}. "

@@ -11,11 +11,18 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from jaxrel.core import text
-from jaxrel.core.errors import InputError, unknown
+from jaxrel.core.errors import InputError
 from jaxrel.core.printing import Printed
 from jaxrel.core.units import dimension_of, known_unit
+from jaxrel.formats.choice import choose
 from jaxrel.formats.files import as_path, reading
-from jaxrel.formats.tables.headings import bracketed, units_in, without_brackets
+from jaxrel.formats.tables.headings import (
+    bracketed,
+    either_unit,
+    refuse_odd_unit,
+    units_in,
+    without_brackets,
+)
 from jaxrel.formats.tables.table import Table, read_table
 
 _STRENGTH = re.compile(r"(?i)strength|stress|sigma|\u03c3|rupture|(?<![a-z])mor(?![a-z])")
@@ -93,14 +100,7 @@ def read_strengths(
 def _strength_column(table: Table, column: str | int | None) -> int:
     names = table.names
     if column is not None:
-        simple = [without_brackets(name).casefold() for name in names]
-        if column in names or simple.count(str(column).casefold()) == 1:
-            return names.index(column) if column in names else simple.index(str(column).casefold())
-        if not str(column).isdecimal():
-            raise unknown("column", column, names)
-        if not 1 <= int(column) <= len(names):
-            raise InputError(f"it has {len(names)} columns of numbers, and no column {column}.")
-        return int(column) - 1
+        return choose(names, column, "column")
     free = [place for place, name in enumerate(names) if not name or _role(name) is None]
     named = [p for p in free if _STRENGTH.search(names[p]) or units_in(names[p], "stress")]
     if len(named or free) != 1:
@@ -178,14 +178,17 @@ def _is_censored(heading: str, cell: str, line: int) -> bool:
 
 def _unit(heading: str, given: str | None) -> str | None:
     stated = next(iter(units_in(heading, "stress")), None)
-    if stated is None and any(dimension_of(text) for text in bracketed(heading)):
+    if stated is None and (
+        any(map(dimension_of, bracketed(heading))) or units_in(heading, "force")
+    ):
         raise InputError(
             f"the column {heading!r} is not a stress. Turn each load into the specimen's greatest "
             "stress."
         )
-    if stated is None and (odd := [t for t in bracketed(heading) if re.search(r"(?i)pa|si", t)]):
+    if stated is None and (
+        odd := [t for t in bracketed(heading) if re.search(r"(?i)pa|si|^m?bar$", t)]
+    ):
         known_unit(odd[0], "stress")
-    given = None if given is None else known_unit(given, "stress")
-    if stated and given and stated != given:
-        raise InputError(f"it states its unit as {stated}, but {given} was given. Correct one.")
-    return stated or given
+    if stated is None:
+        refuse_odd_unit(heading, "stress")
+    return either_unit(stated, None if given is None else known_unit(given, "stress"))

@@ -4,9 +4,12 @@ import numpy as np
 
 from jaxrel.core.arrays import is_traced
 from jaxrel.core.errors import Note
+from jaxrel.core.units import SI
 from jaxrel.signals.record import Record
 
 SAMPLES_PER_CYCLE = 10
+# In m/s. A shock changes the speed by 0.1 to 30; with milliseconds read as seconds, by 100 or more.
+_ABSURD_SPEED = 100.0
 
 
 def record_notes(record: Record) -> list[Note]:
@@ -44,6 +47,17 @@ def _zero_shift_notes(record: Record) -> list[Note]:
 
 def _with_unit(value: float, digits: int, record: Record) -> str:
     return f"{value:.{digits}g} {record.unit or ''}".rstrip()
+
+
+def absurd_speed(record: Record) -> float | None:
+    """The record's range of speeds in m/s, if that suggests that its times are no seconds."""
+    if record.unit is None or is_traced(record):
+        return None
+    values = np.asarray(record.values, float)
+    # A sensor's bias, or gravity, is no motion.
+    velocity = np.cumsum(values - values.mean() if record.measured else values)
+    speed = float(np.ptp(velocity)) * record.dt * SI.factor(record.unit, "acceleration")
+    return speed if speed > _ABSURD_SPEED else None
 
 
 def too_coarse(frequencies: np.ndarray, dt: float) -> np.ndarray:

@@ -13,7 +13,8 @@ _SQUARED = re.compile(rf"(?i)\(?([^()]+?)\)?{_SQUARE}{_PER_HERTZ}")
 _EXPANDED = re.compile(
     rf"(?i)\(?([a-z]+){_SQUARE}/s(?:ec)?(?:\^|\*\*)?(?:[4\u2074]\)?{_PER_HERTZ}|[3\u00b3])"
 )
-_SLOPE = re.compile(r"(?i)\s*([-+]?\s*(?:\d+\.?\d*|\.\d+))\s*db\s*(?:/|per)\s*oct(?:ave)?\s*")
+PER_OCTAVE = r"db\s*(?:/|per)\s*oct(?:ave|\.)?"
+_SLOPE = re.compile(rf"(?i)\s*([-+]?\s*(?:\d+\.?\d*|\.\d+))\s*{PER_OCTAVE}\s*")
 
 
 def find_density_unit(text: str) -> tuple[str, str] | None:
@@ -22,7 +23,7 @@ def find_density_unit(text: str) -> tuple[str, str] | None:
     if expanded := _EXPANDED.fullmatch(text):
         root = f"{expanded[1]}/s^2"
     elif squared := _SQUARED.fullmatch(text):
-        root = squared[1]
+        root = re.sub(r"(?i)[_-]?rms$", "", squared[1])
     else:
         return None
     found = ((find_unit(root, dimension), dimension) for dimension in ("acceleration", "force"))
@@ -57,7 +58,7 @@ def fill_slopes(breakpoints: Any) -> Any:
         if row not in known:
             beside = row + 1 if row < known[0] else row - 1
             ratio = _ratio(frequencies[row], frequencies[beside])
-            levels[row] = levels[beside] * _gain(levels[row], ratio)
+            levels[row] = levels[beside] * slope_gain(levels[row], ratio)
     return [list(row) for row in zip(frequencies, levels, strict=True)]
 
 
@@ -72,8 +73,9 @@ def _ratio(frequency: Any, beside: Any) -> float:
     )
 
 
-def _gain(slope: str, ratio: float) -> float:
-    if (match := _SLOPE.fullmatch(slope.replace("\u2212", "-"))) is None:
+def slope_gain(slope: str, ratio: float) -> float:
+    """The factor on a level over a `ratio` of frequencies."""
+    if (match := _SLOPE.fullmatch(re.sub("[\u2212\u2013]", "-", slope))) is None:
         raise InputError(
             f'cannot read {slope!r} as a slope. Write one as "+6 dB/oct", and a level as a bare '
             "number without quotes."

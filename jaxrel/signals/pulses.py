@@ -19,9 +19,10 @@ from jaxrel.core.arrays import (
     require,
     single,
 )
-from jaxrel.core.errors import InputError
+from jaxrel.core.errors import InputError, Note, warn
 from jaxrel.core.names import known_name
 from jaxrel.core.units import SI, split_quantity, unit_size
+from jaxrel.signals.faults import absurd_speed
 from jaxrel.signals.record import Record, seconds
 
 SHAPES = ("half-sine", "haversine", "sawtooth", "trapezoid")
@@ -33,6 +34,8 @@ _SYNONYMS = {
     "decayed-sine": "decayed-sines",
 }
 _PULSE_SAMPLES = 4097
+# In seconds. Nobody types a shorter one and means milliseconds, and a gun's pulse is that short.
+_LONGEST_BARE_DURATION = 0.1
 _MOST_SAMPLES = 10_000_000
 # Straight lines between this many samples a cycle lose 0.02 % of a sine's amplitude.
 _SINE_SAMPLES_PER_CYCLE = 128
@@ -51,7 +54,8 @@ def pulse(
     """A classical pulse: "half-sine", "haversine", "sawtooth" or "trapezoid".
 
     Args:
-        peak: text such as "100 g", or a number in `unit`, or else in the model's units.
+        peak: text such as "100 g", or a number in `unit`. With neither it is in the model's units,
+            with a warning.
         duration: from zero to zero, in seconds or as text such as "11 ms".
         rise: a trapezoid's time to its peak; a tenth of the duration by default.
         fall: the time back to zero. A trapezoid's is a tenth of the duration by default, and a
@@ -64,7 +68,7 @@ def pulse(
     if fall is not None and shape not in ("trapezoid", "sawtooth"):
         raise InputError(f"a {shape} pulse takes no fall; only a trapezoid or a sawtooth does.")
     (height,), unit = _in_one_unit([peak], unit)
-    duration = seconds(duration, "duration")
+    bare_duration, duration = not isinstance(duration, str), seconds(duration, "duration")
     time = np.linspace(0, 1, _sample_count(samples))
     if shape in ("half-sine", "haversine"):
         form: Any = np.sin(np.pi * time) ** (1 if shape == "half-sine" else 2)
@@ -74,7 +78,14 @@ def pulse(
         require(up + down, lambda x: x <= 1 + 1e-6, "(rise + fall) / duration", "at most 1")
         form = jnp.minimum(_ramp(time, up), _ramp(1 - time, down))
     values = single(finite(height, "peak"), "peak") * form
-    return Record(values, duration / (len(time) - 1), unit, measured=False)
+    record = Record(values, duration / (len(time) - 1), unit, measured=False)
+    if bare_duration and (speed := absurd_speed(record)) and duration >= _LONGEST_BARE_DURATION:
+        raise InputError(
+            f"duration has no unit, and in seconds the pulse would change the speed by "
+            f'{speed:,.0f} m/s. Write "{duration:g} ms", or "{duration:g} s" if that is meant.'
+        )
+    _warn_if_bare(unit, "peak")
+    return record
 
 
 def decayed_sines(
@@ -89,7 +100,7 @@ def decayed_sines(
     """`sum_i A_i exp(-c_i t) sin(2 pi f_i t)` (Guthrie, Eq. 36).
 
     Args:
-        amplitudes: texts such as "4 g", or numbers in `unit`, or else in the model's units.
+        amplitudes: texts such as "4 g", or numbers in `unit`; or else as a `pulse`'s peak.
         frequencies: Hz, one for each amplitude.
         decay: `c` in 1/s: one, or one for each amplitude.
         duration: by default, until the slowest decay is down to a thousandth.
@@ -118,11 +129,21 @@ def decayed_sines(
         samples = math.ceil(float(cycles) * _SINE_SAMPLES_PER_CYCLE) + 1
     time = jnp.linspace(0, duration, _sample_count(samples))[:, None]
     sines = amplitudes * jnp.exp(-decay * time) * jnp.sin(2 * jnp.pi * frequencies * time)
+    _warn_if_bare(unit, "amplitudes")
     return Record(sines.sum(1), duration / (samples - 1), unit, measured=False)
 
 
 def pulse_shape(shape: Any, shapes: Iterable[str] = SHAPES) -> str:
     return known_name("pulse shape", shape, shapes, _SYNONYMS)
+
+
+def _warn_if_bare(unit: str | None, name: str) -> None:
+    if unit is None:
+        message = (
+            f"No unit is given for {name}, so an analysis takes the model's own, and not g: in "
+            'mm-t-s, 1000 is 0.1 g. Give unit, such as "g" or "mm/s^2".'
+        )
+        warn([Note("bare-acceleration", message)])
 
 
 def _in_one_unit(quantities: Any, unit: str | None) -> tuple[list, str | None]:

@@ -12,7 +12,7 @@ from IPython.core.formatters import DisplayFormatter
 import jaxrel as rel
 from jaxrel.core.errors import Note
 from jaxrel.core.printing import columns_table, lowest_rows
-from jaxrel.core.text import GAP, MOST_ROWS, Table, to_html, to_text
+from jaxrel.core.text import GAP, MOST_ROWS, Table, number_text, to_html, to_text
 from jaxrel.reliability.results import FormResult
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxrel.ReliabilityWarning")
@@ -133,3 +133,7 @@ def test_each_kind_of_result_is_a_table():
         tree = shown(result)
         for note in getattr(result, "warnings", ()):
             assert note.message in "".join(tree.itertext())
+
+
+def test_no_probability_is_printed_as_minus_zero():
+    assert number_text(-np.expm1(0.0), ".2e") == "0.00e+00"

@@ -64,3 +64,17 @@ def test_a_pulse_is_differentiable():
 def test_bad_input(make, message):
     with pytest.raises(rel.InputError, match=message):
         make()
+
+
+def test_a_bare_peak_is_in_the_models_units_but_not_in_silence():
+    with pytest.warns(rel.ReliabilityWarning, match="bare-acceleration"):
+        assert rel.pulse("Half Sine", 1000, "1 ms").unit is None
+    with pytest.warns(rel.ReliabilityWarning, match="bare-acceleration"):
+        rel.decayed_sines([4], [100], 10)
+
+
+def test_a_bare_duration_in_milliseconds_is_not_read_as_seconds():
+    with pytest.raises(rel.InputError, match=r'3,434 m/s. Write "11 ms"'):
+        rel.pulse("half-sine", "50 g", 11)
+    for peak, duration, seconds in [("50 g", "11 s", 11), ("15000 g", 0.01, 0.01), ("2 g", 1, 1)]:
+        assert rel.pulse("half-sine", peak, duration).dt == pytest.approx(seconds / 4096)

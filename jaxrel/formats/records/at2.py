@@ -7,6 +7,7 @@ from jaxrel.core.errors import InputError
 from jaxrel.formats.files import read_text
 from jaxrel.formats.records.channels import StatedStep, StoredChannel
 from jaxrel.formats.tables.cells import parse_number_stream, parse_numbers, refuse_cut_number
+from jaxrel.formats.tables.headings import unit_in_prose
 
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[EeDd][-+]?\d+)?"
 # The current database's form, and the older one's.
@@ -40,6 +41,6 @@ def read_at2(path: Path) -> list[StoredChannel]:
         )
     refuse_cut_number(re.findall(_NUMBER, body.rstrip()[-300:])[-15:] or ["0"])
     step = StatedStep(float(parse_numbers([sizes[2]], [index + 1])[0]))
-    unit = stated[1].lower() if stated else None
+    unit = stated[1] if stated else unit_in_prose("\n".join(lines[:index]))
     quantity = f"a {other[1].lower()}" if other else None
     return [StoredChannel("channel 1", lambda: values, step, unit, quantity)]

@@ -34,6 +34,7 @@ class StoredChannel:
         unit: as the file spells it, where it has a field for that. A name may hold one too.
         quantity: what the file says that it measures, if that is no acceleration.
         raw: whether the values are a converter's, and mean nothing without a scale.
+        title: any text above the samples, which may give their unit.
     """
 
     name: str
@@ -42,6 +43,7 @@ class StoredChannel:
     unit: str | None = None
     quantity: str | None = None
     raw: bool = False
+    title: str = ""
 
     def values(self) -> np.ndarray:
         stored = self.load()
@@ -102,7 +104,7 @@ class StoredChannel:
         # Beside a field for the unit, a name is free text. But a hammer is often wired up as g.
         if stated and not re.search(r"(?i)force|kraft", self.name):
             return stated
-        named = acceleration_unit(heading, scaled)
+        named = acceleration_unit(heading, scaled, self.title)
         if self.unit and not stated and not scaled:
             raise InputError(
                 f"the channel {self.name!r} is in {self.unit!r}, which is not an acceleration that "

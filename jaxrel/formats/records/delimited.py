@@ -63,6 +63,7 @@ def table_channels(table: Table, timed: bool) -> list[StoredChannel]:
             partial(np.asarray, columns.table.values[:, column]),
             columns.time(column),
             quantity=title or columns.quantity(column),
+            title=table.preamble,
         )
         for column in columns.channels
     ]

@@ -28,6 +28,10 @@ class TimeColumn:
     def place(self, index: int | np.integer) -> str:
         return f"sample {index + 1}" if self.lines is None else f"line {self.lines[int(index)]}"
 
+    @property
+    def states_unit(self) -> bool:
+        return bool(units_in(self.heading, "time"))
+
     @np.errstate(all="ignore")  # Absurd times overflow on their way to being refused.
     def step(self, time_unit: str | None, dt: float | None = None) -> float:
         """In seconds. A logger's jitter and rounding pass; a gap or a change of rate does not.
@@ -122,8 +126,10 @@ def _unit(column: TimeColumn, given: str | None, step: float) -> str:
     if units_in(heading, "frequency") or re.match(r"(?i)freq", heading):
         raise InputError(f"its first column is {heading!r}: this is a spectrum, not a record.")
     # Seconds are the rule, but not where anything in the file hints at another unit.
-    words = re.findall(r"(?<![\d\w])(?<!\d )[^\W\d_]+", column.notes.replace("_", " "))
-    hints = [repr(w) for w in words if find_unit(w, "time") in ("ms", "us", "ns") and w != "us"]
+    words = re.findall(r"(?<![\d\w])(?<!\d )[^\W\d_]++(?!\^?-?2)", column.notes.replace("_", " "))
+    hints = [
+        repr(w) for w in words if find_unit(w.lower(), "time") in ("ms", "us", "ns") and w != "us"
+    ]
     if not _PLAIN_TIME.fullmatch(heading):
         hints.append(repr(heading))
     if step >= 1:

@@ -9,7 +9,7 @@ from jaxrel.core.errors import InputError
 from jaxrel.core.units import dimension_of
 from jaxrel.formats.files import too_large
 from jaxrel.formats.tables.cells import is_number, is_spoilt_number, stands_for_number
-from jaxrel.formats.tables.headings import without_brackets
+from jaxrel.formats.tables.headings import NAME_END, without_brackets
 from jaxrel.formats.tables.lines import (
     LINES_SAMPLED,
     Line,
@@ -189,12 +189,20 @@ def _captions(
 
 
 def _headings(aligned: list[dict[int, str]], valued: list[int]) -> dict[int, str]:
-    """The lowest line that lines up with the columns, joined to its names if it holds units."""
+    """The lowest line that lines up with the columns, joined to the names above it if it holds
+    units, or only says what is measured, as "shock - kg" does."""
     if not aligned:
         return {}
     last = aligned[-1]
     units = [last[column] for column in valued]
-    if len(aligned) == 1 or not (all(map(_is_unit_cell, units)) or _leads_with_time(units)):
+    if len(aligned) == 1:
+        return last
+    if not (all(map(_is_unit_cell, units)) or _leads_with_time(units)):
+        names = aligned[-2]
+        apart = len({names[column] for column in valued}) == len(valued)
+        describes = len(set(units)) < len(units) or all(" - " in cell for cell in units)
+        if apart and describes:
+            return last | {c: f"{names[c]}{NAME_END}{last[c]}" for c in valued if names[c]}
         return last
     joined = dict(aligned[-2])
     for column, cell in last.items():

@@ -60,17 +60,29 @@ def read_table(path: Path, sheet: str | int | None = None) -> Table:
     """Delimited text, or a workbook's `sheet`: a name, or a number that counts from 1."""
     _refuse_other_formats(path)
     if path.suffix.lower() in XLSX_SUFFIXES:
-        data = sheet_as_text(path, sheet).encode()
-        return _read_stream(io.BytesIO(data), len(data), tabbed=True)
+        return table_in(sheet_as_text(path, sheet), tabbed=True)
     refuse_sheet(sheet)
     size = checked_size(path)
     with path.open("rb") as file:
         start = file.read(HEAD_BYTES)
         if utf16_codec(start) or (b"\r" in start and b"\n" not in start):
-            data = read_text(path).encode()
-            return _read_stream(io.BytesIO(data), len(data))
+            return table_in(read_text(path))
         file.seek(0)
         return _read_stream(file, size)
+
+
+def table_text(path: Path, sheet: str | int | None) -> str:
+    """All that `read_table` would read, for a caller that edits it and hands it to `table_in`."""
+    _refuse_other_formats(path)
+    if path.suffix.lower() in XLSX_SUFFIXES:
+        return sheet_as_text(path, sheet)
+    refuse_sheet(sheet)
+    return read_text(path)
+
+
+def table_in(text: str, tabbed: bool = False) -> Table:
+    data = text.encode()
+    return _read_stream(io.BytesIO(data), len(data), tabbed)
 
 
 def _refuse_other_formats(path: Path) -> None:
