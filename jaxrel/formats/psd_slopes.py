@@ -82,12 +82,14 @@ def read_with_slopes(path: Path, sheet: str | int | None) -> tuple[Table, Remark
 
 def _plain_row(line: str, number: int, separator: str | None, remarks: Remarks) -> str:
     digits = _NUMBER if separator == "," else _COMMA_NUMBER
-    band = re.match(rf'[\s"|]*({digits}) ?(?:-|\u2013|to) ?({digits})(?![\w.-])', line)
+    # "2000 -3 dB/oct" is no band.
+    joint = r"[-\u2013]| [-\u2013] | ?to ?"
+    band = re.search(rf"(?<![\w.-])({digits})(?:{joint})({digits})(?![\w.-]| ?(?i:db))", line)
     rest = line if band is None else line[: band.start(1)] + line[band.start(2) :]
     slope = re.search(rf"(?i)(?<![\w.])(?:[-+\u2013] ?)?{digits}\s*{PER_OCTAVE}", rest)
     plain = rest if slope is None else rest.replace(slope[0], "0")
     cells = [cell for cell in splitter(separator)(plain) if cell]
-    if len(cells) != 2 or not all(map(is_number, cells)):
+    if [n for n, cell in enumerate(cells) if is_number(cell)] != [0, 1]:
         return line
     if band is not None:
         remarks.band_starts[number] = to_float(band[1])

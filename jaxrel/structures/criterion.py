@@ -1,5 +1,7 @@
 """What is held against the limit: von Mises stress, or any linear response."""
 
+import re
+
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
@@ -8,6 +10,7 @@ from jaxtyping import Array, Float
 from jaxrel.core.arrays import HIGHEST
 from jaxrel.core.errors import InputError, Note
 from jaxrel.core.names import known_name
+from jaxrel.core.units import unit_system
 from jaxrel.structures.modal import ModalModel
 
 COMPONENTS = ("xx", "yy", "zz", "xy", "yz", "zx")
@@ -42,6 +45,19 @@ class Criterion(eqx.Module):
 
 def von_mises(stress: Float[Array, "location mode 6"]) -> Criterion:
     return Criterion(stress, jnp.asarray(_DEVIATOR), "von-mises", "stress")
+
+
+def figure_name(key: str, criterion: str) -> str:
+    """A stress's figure under the name of what it measures: "rms_force" for "rms_von_mises"."""
+    if criterion in ("von-mises", *COMPONENTS):
+        return key
+    return re.sub(r"(?<=_)(stress|von_mises)$", lambda _: criterion, key)
+
+
+def criterion_unit(criterion: str, units: str) -> str | None:
+    """None for a response of unknown dimension, or where the system has no common name for it."""
+    dimension = "stress" if criterion in ("von-mises", *COMPONENTS) else _DIMENSIONS.get(criterion)
+    return (dimension and unit_system(units).label(dimension)) or None
 
 
 def has_element_axes(model: ModalModel) -> bool:

@@ -1,5 +1,7 @@
 """Headings, titles and slopes as people write them give the true values, or name the doubt."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -169,9 +171,12 @@ AS_PRINTED = [0.01, 0.04, 0.04, 0.007]
         (BANDS + "Overall,6.06 Grms\n", AS_PRINTED),
         ("Hz,g2/Hz,Slope (dB/oct)\n20,0.01,\n80,0.04,3\n350,0.04,0\n2000,0.007,-3\n", AS_PRINTED),
         ("Hz,g2/Hz,remark\n20,0.01,\n80,0.04,+3 dB/oct\n350,0.04,\n2000,0.007,\n", AS_PRINTED),
+        (BANDS.replace("\n", ",remark\n"), AS_PRINTED),
+        (re.sub(r"(.*),(.*)", r"\2,\1", BANDS), AS_PRINTED),
+        (SLOPED.replace(",", " "), BY_SLOPES),
         (workbook(S=[line.split(",") for line in SLOPED.splitlines()]), BY_SLOPES),
     ],
-    ids=range(8),
+    ids=range(11),
 )
 def test_a_psd_file_may_have_slopes_and_bands(tmp_path, data, levels):
     psd = rel.read_psd(saved(tmp_path, "a.XLSX" if isinstance(data, bytes) else "a.csv", data))
