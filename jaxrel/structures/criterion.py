@@ -48,8 +48,11 @@ def von_mises(stress: Float[Array, "location mode 6"]) -> Criterion:
 
 
 def figure_name(key: str, criterion: str) -> str:
-    """A stress's figure under the name of what it measures: "rms_force" for "rms_von_mises"."""
-    if criterion in ("von-mises", *COMPONENTS):
+    """A stress's figure under the name of what it measures, such as "rms_displacement".
+
+    A spring's force is its stress: the same columns hold either.
+    """
+    if criterion in ("von-mises", *COMPONENTS, "force"):
         return key
     return re.sub(r"(?<=_)(stress|von_mises)$", lambda _: criterion, key)
 
