@@ -54,7 +54,7 @@ def figure_name(key: str, criterion: str) -> str:
     """
     if criterion in ("von-mises", *COMPONENTS, "force"):
         return key
-    return re.sub(r"(?<=_)(stress|von_mises)$", lambda _: criterion, key)
+    return re.sub(r"(?<=_)(stress|von_mises)$", re.sub(r"\W", "_", criterion), key)
 
 
 def criterion_unit(criterion: str, units: str) -> str | None:
