@@ -31,7 +31,7 @@ TITLES = {
 }
 SHOCKS = {
     "table": "srs = [[100, 30], [1000, 300], [20000, 300]]",
-    "pulse": 'pulse = { shape = "half-sine", peak = 200, duration = "0.5 ms" }',
+    "pulse": 'pulse = { shape = "half-sine", peak = "200 mm/s^2", duration = "0.5 ms" }',
 }
 STUDY = """
 [model]

@@ -4,9 +4,10 @@ import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from jaxrel.app.comparing.indices import TITLES, Index, index_of, index_text
-from jaxrel.app.comparing.results_file import Results
+from jaxrel.app.comparing.indices import TITLES, Index, from_pf, index_of, index_text
+from jaxrel.app.comparing.results_file import Results, Shock
 from jaxrel.core.errors import InputError
+from jaxrel.core.names import matching_names
 from jaxrel.core.text import Block, Table
 
 if TYPE_CHECKING:
@@ -18,6 +19,19 @@ _BASES = {
     "vibration": "the worst location over the duration",
     "brittle": "the whole part",
 }
+
+# Under these warnings the figure that is judged is right, or errs on the safe side, or fails by
+# itself. Any other may hide a failure, so a new code holds a requirement back until it is listed.
+_HARMLESS = frozenset(
+    {
+        *("not-converged", "unproven-index", "overloaded", "index-at-ceiling"),
+        *("unloaded-part-governs", "damping-differs-from-q", "transient-still-ringing"),
+        *("modes-added", "element-axes", "preload-added"),
+        *("few-failures", "few-records", "excess-above-table"),
+        *("one-instant", "fatigue-life-spent", "no-required-limit", "not-a-number"),
+        *("few-specimens", "no-threshold"),
+    }
+)
 
 
 @dataclass(frozen=True)
@@ -55,22 +69,35 @@ class Check:
 
 @dataclass(frozen=True)
 class Requirement:
-    """`beta` is the index that every analysis must reach."""
+    """`beta` is the index that every analysis must reach.
+
+    `accepted` and `unaccepted` are the codes of the run's warnings that may hide a failure.
+    """
 
     beta: float
     checks: tuple[Check, ...]
+    accepted: tuple[str, ...] = ()
+    unaccepted: tuple[str, ...] = ()
 
     @property
     def met(self) -> bool:
-        return bool(self.checks) and all(check.met for check in self.checks)
+        return bool(self.checks) and all(c.met for c in self.checks) and not self.unaccepted
 
     @property
     def line(self) -> str:
-        if self.met:
-            least = min(self.checks, key=lambda check: check.beta)
-            return f"Requirement met: the index must be at least {self.beta:g}, and {least}."
-        short = "; ".join(str(check) for check in self.checks if not check.met)
-        return f"Requirement not met: the index must be at least {self.beta:g}, but {short}."
+        asked = f"the index must be at least {self.beta:g}"
+        if short := "; ".join(str(check) for check in self.checks if not check.met):
+            return f"Requirement not met: {asked}, but {short}."
+        found = f"{asked}, and {min(self.checks, key=lambda check: check.beta)}"
+        if self.unaccepted:
+            codes = ", ".join(f'"{code}"' for code in (*self.accepted, *self.unaccepted))
+            return (
+                f"Requirement not met: {found}, but that may be too high under "
+                f"{_warnings(self.unaccepted)}. Mend the cause, or give the study a [requirement] "
+                f"with accept = [{codes}]."
+            )
+        accepts = f" The study accepts {_warnings(self.accepted)}." if self.accepted else ""
+        return f"Requirement met: {found}.{accepts}"
 
     def __str__(self) -> str:
         return self.line
@@ -89,7 +116,12 @@ class Requirement:
             }
             for check in self.checks
         ]
-        return {"beta": self.beta, "met": self.met, "checks": checks}
+        warnings = {"accepted": list(self.accepted), "unaccepted": list(self.unaccepted)}
+        return {"beta": self.beta, "met": self.met, "checks": checks, **warnings}
+
+
+def _warnings(codes: tuple[str, ...]) -> str:
+    return f"the warning{'s' * (len(codes) > 1)} {', '.join(codes)}"
 
 
 def check_required(beta: Any) -> float:
@@ -111,11 +143,21 @@ def check_can_judge(study: "Study", beta: Any) -> None:
 
 def judge(results: Results | dict[str, Any], beta: float) -> Requirement:
     """Hold every analysis in a results.json to the index `beta`."""
-    beta, analyses = check_required(beta), Results.model_validate(results).analyses
-    checks = (
-        Check(name, index_of(found), beta, _basis(name, found)) for name, found in analyses.items()
-    )
-    return Requirement(beta, tuple(checks))
+    beta, results = check_required(beta), Results.model_validate(results)
+    checks = tuple(_check(name, found, beta) for name, found in results.analyses.items())
+    doubts = sorted({note.code for note in results.warnings} - _HARMLESS)
+    named = {code for typed in results.accepted_warnings for code in matching_names(typed, doubts)}
+    return Requirement(beta, checks, tuple(sorted(named)), tuple(sorted({*doubts} - named)))
+
+
+def _check(name: str, analysis: Any, required: float) -> Check:
+    index = index_of(analysis)
+    # Means and covariances miss the long tail of a lognormal level, which the probability has.
+    at_one_level = isinstance(analysis, Shock) and analysis.one_level
+    if at_one_level and (by_pf := from_pf(analysis.pf)) < min(index.assured, required):
+        basis = f"the failure probability of {analysis.pf:.2e}, weakest at {analysis.weakest}"
+        return Check(name, Index(by_pf), required, basis)
+    return Check(name, index, required, _basis(name, analysis))
 
 
 def _basis(name: str, analysis: Any) -> str:

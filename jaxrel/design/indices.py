@@ -10,7 +10,8 @@ from jaxtyping import Array, Float, Int
 
 from jaxrel.brittle.result import WeakestLinkResult
 from jaxrel.core.arrays import as_floats, require
-from jaxrel.core.errors import InputError, unknown
+from jaxrel.core.errors import InputError
+from jaxrel.core.names import by_known_name
 from jaxrel.reliability.results import FormResult
 from jaxrel.shock.index import EnergyIndex
 from jaxrel.shock.result import ShockResult
@@ -61,9 +62,8 @@ def _indices(value: Any) -> tuple[Array, Any]:
 def read_targets(target: Any, parts: Parts, ceiling: PerIndex) -> PerIndex:
     """The target of each index. One of minus infinity leaves it free."""
     given = target if isinstance(target, Mapping) else {"*": target}
-    by_name = {str(name): value for name, value in given.items()}
-    for name in by_name.keys() - {"*", *parts.names}:
-        raise unknown("part in target", name, parts.names)
+    typed = {str(name): value for name, value in given.items()}
+    by_name = by_known_name("part in target", typed, [*parts.names, "*"])
     targets = np.empty(parts.owner.size)
     for row, name in enumerate(parts.names):
         if name not in by_name and "*" not in by_name:

@@ -1,29 +1,33 @@
-"""`shock_reliability`: from a modal model and a shock to the index of every location."""
+"""`shock_reliability`: from a modal model and a shock to every location's probability and index."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
-from jaxtyping import Array, ArrayLike
+from jaxtyping import ArrayLike
 
 from jaxrel.core.arrays import is_traced
-from jaxrel.core.errors import InputError, Note, warn
-from jaxrel.shock.case import second_moments, set_up
+from jaxrel.core.errors import InputError, warn
+from jaxrel.shock.case import index_of, second_moments, set_up
 from jaxrel.shock.cautions import cautions
-from jaxrel.shock.combination import Terms
 from jaxrel.shock.demand import Shock
+from jaxrel.shock.failure import (
+    moves_as_one,
+    of_summed_peaks,
+    of_transient,
+    peaks_on_host,
+    summed_loads,
+)
 from jaxrel.shock.figures import tabulate
-from jaxrel.shock.index import solve_energy_index
-from jaxrel.shock.laws import peak_law, strength_law
 from jaxrel.shock.missing_mass import GravityCase, static_agreement
-from jaxrel.shock.probability import ShockProbability, bound_probability
-from jaxrel.shock.result import ShockResult
-from jaxrel.shock.scatter import Capacity
-from jaxrel.shock.transient import nominal_transient
+from jaxrel.shock.probability import bound_probability
+from jaxrel.shock.result import ShockLocations, ShockResult
+from jaxrel.shock.transient import STILL_RINGING, nominal_transient
 from jaxrel.signals.record import Record
 from jaxrel.structures.modal import ModalModel
-from jaxrel.structures.strength import Strength, by_part
+from jaxrel.structures.strength import Strength
 
 
 def shock_reliability(
@@ -43,11 +47,12 @@ def shock_reliability(
     probability: bool = False,
     progress: Callable[[str], None] = lambda stage: None,
 ) -> ShockResult:
-    """The reliability index of every location under a base shock (Guthrie 2013).
+    """The failure probability and the index (Guthrie 2013) of every location under a base shock.
 
-    Under `jit`, `vmap` or `grad` it gives the indices and the combined stresses. The transient, the
-    truncation check and the warnings need concrete values, and are then left out; asking for a
-    probability is then an error.
+    The probability is exact for a record or pulse at one level, and otherwise an upper bound.
+
+    The transient, the sampling, the truncation check and the warnings need concrete values. Under
+    `jit`, `vmap` or `grad` they are left out, and the probability is always an upper bound.
 
     Args:
         shock: a `Record`, an `SrsTable` or `ModalEnergies`.
@@ -58,13 +63,14 @@ def shock_reliability(
             nominal ones: one, or one a mode.
         scatter_db: in its place, one standard deviation of a lognormal level, in decibels.
         level: what the nominal shock is under `scatter_db`: "median" (the default) or "P95/50".
-        correlation: between peak energies, which are independent by default: one number, or a
-            matrix. A matrix of twice the size also covers the failure energies, as in Eq. 16.
+        correlation: between peak energies: one number, or a matrix. By default it is 1 under
+            `scatter_db` and 0 under `energy_cov`. A matrix of twice the size also covers the
+            failure energies, as in Eq. 16.
         criterion: "von-mises", a stress component such as "xx", or one of the model's responses.
         static: stresses under gravity along the shock, which add the missing-mass term.
         transient: whether to run the nominal transient of a record or pulse.
-        probability: whether to add a conservative upper bound on the failure probability, from
-            lognormal peak energies and each strength's distribution.
+        probability: whether to add the upper bound from the summed peaks even where the exact
+            probability is known, with its sampling error and each location's FORM index.
         progress: is called with the name of each stage as it starts.
     """
     if not isinstance(probability, bool | np.bool_):
@@ -83,67 +89,55 @@ def shock_reliability(
         criterion=criterion,
         static=static,
     )
-    measure, demand, unit_static, capacity = case.criterion, case.demand, case.static, case.capacity
-    matrix = case.correlation
+    measure, demand, unit_static = case.criterion, case.demand, case.static
 
     clusters, terms, moments = second_moments(case, halved=False)
+    loads, median = summed_loads(case, terms, moments)
+    summed = cache(partial(of_summed_peaks, case, loads, moments))
     bound = None
     if probability:
         progress("Bounding the failure probability")
-        bound = _probability(model, strength, capacity, terms, moments, matrix)
+        if is_traced(loads, case):
+            raise InputError(
+                "probability=True searches on the host, so it does not work under jit, vmap or "
+                "grad. Leave it out: the result's pf is an upper bound there too."
+            )
+        peaks = peaks_on_host(case, loads, moments, model.mode_numbers)
+        bound = bound_probability(summed(), *peaks, loads, model.parts)
     progress(f"Searching for the design points of {len(model.ids):,} locations")
-    index = solve_energy_index(**moments, correlation=matrix)
-    concrete, halved_beta, peak = not is_traced(index), None, None
-    notes: list[Note] = []
+    index = index_of(case, moments)
+    concrete, halved_beta, peak, settled = not is_traced(index), None, None, False
     if concrete and model.frequencies.size > 1 and not model.complete:
         progress("Checking truncation")
-        halved_beta = solve_energy_index(
-            **second_moments(case, halved=True)[2], correlation=matrix
-        ).beta
+        halved_beta = index_of(case, second_moments(case, halved=True)[2]).beta
     if concrete and transient and isinstance(shock, Record):
         progress("Running the nominal transient")
-        peak, notes = nominal_transient(model, measure, demand, unit_static, shock, terms)
+        peak, settled = nominal_transient(model, measure, demand, unit_static, shock, terms)
+    progress("Finding the failure probability")
+    if peak is not None and moves_as_one(case, loads):
+        failure, exact = of_transient(case, loads, median, peak), settled and case.preload is None
+    else:
+        failure, exact = summed(), False
 
-    figures = tabulate(index, terms, capacity.limit, model.part_index, halved_beta, peak)
+    figures = tabulate(index, terms, case, failure, halved_beta, peak)
     result = ShockResult(
         model,
         shock,
-        index,
+        ShockLocations(**vars(index), pf=failure.locations),
         measure.name,
         measure.dimension,
+        "exact" if exact else "upper-bound",
+        case.one_level,
         demand,
         clusters,
         terms,
         figures,
-        peak,
         bound,
     )
     if not concrete:
         return result
     agreement = None if unit_static is None else static_agreement(measure, demand, unit_static)
-    result = replace(result, warnings=(*cautions(result, agreement), *notes))
+    ringing = [STILL_RINGING] if peak is not None and not settled else []
+    result = replace(result, warnings=(*cautions(result, agreement), *ringing))
     warn(result.warnings)
     return result
-
-
-def _probability(
-    model: ModalModel,
-    strength: Any,
-    capacity: Capacity,
-    terms: Terms,
-    moments: dict[str, Array],
-    correlation: Array | None,
-) -> ShockProbability:
-    """The index's own terms and moments, with a distribution fitted to each."""
-    if is_traced(moments, correlation):
-        raise InputError(
-            "probability=True samples on the host, so it does not work under jit, vmap or grad. "
-            "Transform the index alone, and ask for the probability in a plain call."
-        )
-    mean, cov = (np.asarray(moments[name], float) for name in ("peak_energy", "peak_cov"))
-    names = [*(f"mode {number}" for number in model.mode_numbers), "the missing mass"]
-    peaks = peak_law(np.where(mean == 0, 0.0, cov), correlation, names)
-    median_peaks = np.asarray(terms.unit_response) * np.sqrt(2 * mean / np.hypot(1, cov))
-    part_index = np.asarray(model.part_index)
-    amplitude = median_peaks / np.asarray(capacity.limit)[part_index, None]
-    return bound_probability(amplitude, peaks, by_part(model, strength, strength_law), part_index)

@@ -10,7 +10,6 @@ from jaxtyping import Array
 from jaxrel.core.errors import Note
 from jaxrel.reliability.status import status_notes
 from jaxrel.shock.figures import PartResult
-from jaxrel.shock.probability import probability_notes
 from jaxrel.shock.result import ShockResult
 from jaxrel.signals.faults import record_notes, too_coarse
 from jaxrel.signals.record import Record
@@ -23,10 +22,11 @@ _ENOUGH_MODES = 0.05
 
 
 def cautions(result: ShockResult, static_agreement: Array | None) -> Iterator[Note]:
-    parts = jax.device_get(result.parts)
+    parts = {name: jax.device_get(part) for name, part in result.parts.items()}
     yield from status_notes(result.locations.status, "locations")
     if result.probability is not None:
-        yield from probability_notes(result.probability)
+        status = result.probability.locations.status
+        yield from status_notes(status, "locations (with distributions)")
     yield from _overload(result)
     yield from result.model.notes
     yield from averaged_between_parts(result.model, result.summed_peak_stress, result.utilisation)
@@ -43,7 +43,7 @@ def cautions(result: ShockResult, static_agreement: Array | None) -> Iterator[No
 def _overload(result: ShockResult) -> Iterator[Note]:
     overloaded = np.asarray(result.locations.beta) < 0
     if overloaded.any():
-        names = [result.model.parts[i] for i in np.unique(result.model.part_index[overloaded])]
+        names = sorted({result.model.parts[row] for row in result.model.part_index[overloaded]})
         yield Note(
             "overloaded",
             f"{overloaded.sum()} of {overloaded.size} locations, in {', '.join(names)}, are "
@@ -70,7 +70,7 @@ def _too_few_modes(
     yield from low_effective_mass(result.effective_mass_share, static_agreement is not None)
     moved = [
         f"{name} from {part.beta:.3f} to {part.beta_with_half_the_modes:.3f}"
-        for name, part in parts.items()
+        for name, part in sorted(parts.items())
         if part.truncation_change is not None and part.truncation_change > _ENOUGH_MODES
     ]
     if moved:
@@ -105,13 +105,20 @@ def table_cautions(
             )
     own = 0.5 / float(table.q)
     differs = np.abs(damping - own) > 0.01 * own
-    if differs.any():
-        effect = "too low" if (damping[differs] < own).any() else "too high"
+    if (raised := differs & (damping < own)).any():
+        factor = np.asarray(table.damping_factor(damping)).max()
         yield Note(
             "damping-differs-from-q",
-            f"The table is for Q = {float(table.q):g}, or damping {own:.3g}, but the model has "
-            f"{damping[differs][0]:.3g}. Its levels were used as they are, so the response may be "
-            f"{effect}. Give a table for the model's damping.",
+            f"The table is for Q = {float(table.q):g}, or damping {own:.3g}, but the model has as "
+            f"little as {damping[raised].min():.3g}, so its levels were raised by up to "
+            f"{factor:.3g} times. A table for the model's damping would be closer.",
+        )
+    elif differs.any():
+        yield Note(
+            "damping-differs-from-q",
+            f"The table is for Q = {float(table.q):g}, or damping {own:.3g}, but the model has as "
+            f"much as {damping.max():.3g}. Its levels were not lowered, so the response may be too "
+            "high. A table for the model's damping would be closer.",
         )
 
 
@@ -129,9 +136,10 @@ def _record_cautions(result: ShockResult, record: Record) -> Iterator[Note]:
 
 def _ceiling(result: ShockResult, parts: dict[str, PartResult]) -> Iterator[Note]:
     at_ceiling, owners = np.asarray(result.at_ceiling), result.model.part_index
-    capped = [name for row, name in enumerate(parts) if at_ceiling[owners == row].all()]
+    names = result.model.parts
+    capped = [name for row, name in enumerate(names) if at_ceiling[owners == row].all()]
     if capped:
-        listed = ", ".join(f"{name} ({parts[name].ceiling:.3g})" for name in capped)
+        listed = ", ".join(f"{name} ({parts[name].ceiling:.3g})" for name in sorted(capped))
         yield Note(
             "index-at-ceiling",
             f"The index is at its ceiling, one over the failure energy's scatter, in {listed}. "
@@ -143,20 +151,21 @@ def _ceiling(result: ShockResult, parts: dict[str, PartResult]) -> Iterator[Note
     if used < most and slight and np.isfinite(float(result.beta)):
         yield Note(
             "unloaded-part-governs",
-            f"{governing.part} governs through its wide scatter, at {100 * used:.3g} % of its "
-            f"limit. The most utilised location is {busiest}, at {100 * most:.3g} %.",
+            f"{governing.part} has the lowest index through its wide scatter, at "
+            f"{100 * used:.3g} % of its limit. The most utilised location is {busiest}, at "
+            f"{100 * most:.3g} %.",
         )
 
 
 def _modes(result: ShockResult, chosen: np.ndarray) -> str:
-    """ "Modes 7, 8 (2 % of the governing stress) lie", to start a sentence."""
+    """ "Modes 7, 8 (2 % of the worst stress) lie", to start a sentence."""
     numbers = set(np.array(result.model.mode_numbers)[chosen].tolist())
-    share = sum(b.stress_share for b in result.blame() if set(b.modes) & numbers)
-    return modes_lie(result.model, chosen, f" ({100 * share:.1f} % of the governing stress)")
+    share = sum(b.stress_share for b in result.blame(result.weakest) if set(b.modes) & numbers)
+    return modes_lie(result.model, chosen, f" ({100 * share:.1f} % of the worst stress)")
 
 
 def modes_lie(model: ModalModel, chosen: np.ndarray, aside: str = "") -> str:
-    numbers = np.array(model.mode_numbers)[chosen].tolist()
+    numbers = sorted(np.array(model.mode_numbers)[chosen].tolist())
     listed = ", ".join(
         map(str, numbers if len(numbers) < 7 else [*numbers[:3], "...", numbers[-1]])
     )

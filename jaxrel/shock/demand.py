@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxrel.core.arrays import non_negative, one_each, safe_sqrt
+from jaxrel.core.arrays import is_traced, non_negative, one_each, require, safe_sqrt
 from jaxrel.core.errors import InputError
 from jaxrel.core.units import known_unit, unit_system
 from jaxrel.shock.limit_state import PerMode
@@ -58,6 +58,9 @@ def modal_demand(model: ModalModel, shock: Shock, direction: Any, damping: Any) 
         raise InputError('give the direction of the shock: an axis such as "z", or three numbers.')
     direction = unit_vector(direction)
     damping = one_each(_damping(shock, damping), modes, "damping", "elastic mode")
+    if isinstance(shock, SrsTable) and not is_traced(shock.q_exponent) and float(shock.q_exponent):
+        rule = "above 0 under an SRS table, which sets no bound on an undamped mode"
+        require(damping, lambda ratio: ratio > 0, "damping", f"{rule} (or give q_exponent = 0)")
     if isinstance(shock, ModalEnergies) and shock.values.shape != (modes,):
         raise InputError(f"give {modes} peak energies, one a mode; got {shock.values.size}.")
     scale = system.factor(
@@ -83,8 +86,9 @@ def _respond(
         level = shock.level_at(frequencies) * shock.damping_factor(damping)
         peak = scale * participation * level / omega**2
         # A table may fall towards its end, and the modes left out may lie anywhere before that.
-        beyond = jnp.where(shock.frequencies > frequencies.max(), shock.levels, 0.0).max()
-        rigid = scale * jnp.maximum(beyond, shock.level_at(frequencies.max()))
+        last = frequencies.argmax()
+        beyond = jnp.where(shock.frequencies > frequencies[last], shock.levels, 0.0).max()
+        rigid = scale * jnp.maximum(beyond * shock.damping_factor(damping[last]), level[last])
     else:
         displacement = peak_responses(
             shock.values, shock.dt, frequencies, damping, "relative-displacement", refine=True

@@ -63,18 +63,9 @@ def _log_weibull(score: Scalar) -> Scalar:
     return log_exponential(jnp.where(beyond, _TOP_SCORE, score)) + rise
 
 
-class Points(NamedTuple):
-    """Every design point found, with repeats."""
-
-    row: np.ndarray
-    beta: np.ndarray
-    direction: np.ndarray  # the peak energies' part of the unit gradient
-
-
 class FormIndex(NamedTuple):
     beta: np.ndarray
     status: np.ndarray
-    points: Points
 
 
 class _Lanes(NamedTuple):
@@ -100,10 +91,7 @@ def form_index(
     np.maximum.at(status, lanes.row, found.status)
     beta[certain], status[certain] = np.where(total[certain] < 1, np.inf, -np.inf), Status.CERTAIN
     beta[unusable], status[unusable] = np.nan, Status.NOT_FINITE
-    lane_beta = np.where(idle[lanes.row], beta[lanes.row], found.beta)
-    return FormIndex(
-        beta, status, Points(lanes.row, lane_beta, np.asarray(found.direction)[:, :-1])
-    )
+    return FormIndex(beta, status)
 
 
 def _beyond_scatter(amplitude: np.ndarray, peaks: PeakLaw, strength: StrengthLaw) -> np.ndarray:
@@ -123,8 +111,8 @@ def _axis_distances(
 
 
 def _starts(distances: np.ndarray, part_index: np.ndarray) -> _Lanes:
-    """Each location starts from the origin and from its nearest axes. So that sampling misses no
-    mode, each part also starts along every axis, at the location where that one is nearest."""
+    """Each location starts from the origin and from its nearest axes. So that no mode is
+    missed, each part also starts along every axis, at the location where that one is nearest."""
     locations, terms = distances.shape
     axes = min(_AXES, terms)
     nearest = np.argpartition(distances, axes - 1, axis=1)[:, :axes]

@@ -27,8 +27,9 @@ from jaxrel.reliability.problem import DesignPoint
 from jaxrel.reliability.status import all_have_index, has_index, status_notes
 from jaxrel.shock.correlated import CorrelatedEnergies
 from jaxrel.shock.independent import IndependentEnergies
+from jaxrel.shock.one_level import OneLevelEnergies
 
-Batch = IndependentEnergies | CorrelatedEnergies
+Batch = IndependentEnergies | CorrelatedEnergies | OneLevelEnergies
 PerLocation = Float[Array, " location"]
 PerVariable = Float[Array, "location variable"]
 
@@ -136,13 +137,16 @@ def solve_energy_index(
         batch = _from_covariance(peak, failure, as_floats(covariance, "covariance"))
     else:
         raise InputError("give covariance alone, or peak_cov and failure_cov, but not both.")
+    return solve_batch(batch)
 
+
+def solve_batch(batch: Batch) -> EnergyIndex:
     if is_traced(batch):
         return EnergyIndex(batch, _with_derivatives(batch, jax.lax.stop_gradient(batch).solve()))
     found = batch.solve()
     # A bad entry fails its lane, so the large array needs searching only after a failure.
     if not is_traced(found) and not all_have_index(found.status):
-        require(failure, lambda energy: ~(energy <= 0), "failure_energy", "positive")
+        require(batch.failure_energy, lambda energy: ~(energy <= 0), "failure_energy", "positive")
     return EnergyIndex(batch, found)
 
 

@@ -3,11 +3,13 @@
 import math
 from typing import Any, NamedTuple
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 
 from jaxrel.core.arrays import epsilon
 from jaxrel.core.errors import InputError
-from jaxrel.probability.moments import weibull_inverse_shape
+from jaxrel.probability.moments import lognormal_log_std, weibull_inverse_shape
 from jaxrel.structures.strength import Strength
 
 
@@ -51,16 +53,25 @@ class StrengthLaw(NamedTuple):
 
 
 def strength_law(strength: Strength) -> StrengthLaw:
+    """In plain numbers, for the host."""
+    return StrengthLaw(*(value.item() for value in jax.device_get(traced_strength_law(strength))))
+
+
+@jax.jit
+def traced_strength_law(strength: Strength) -> StrengthLaw:
     """A root of a Weibull or lognormal variable is one too, so `energy_cov` adds no family."""
-    given, power = (strength.energy_cov, 2) if strength.cov is None else (strength.cov, 1)
-    cov = float(np.asarray(given))
-    if cov > 0 and strength.distribution == "normal":
-        return StrengthLaw(False, True, 0.0, cov)
-    if cov > 0 and strength.distribution == "weibull":
-        spread = float(weibull_inverse_shape(given))
-        return StrengthLaw(True, False, -math.lgamma(1 + spread) / power, spread / power)
-    variance = math.log1p(cov**2)
-    return StrengthLaw(False, False, -variance / 2 / power, math.sqrt(variance) / power)
+    cov, power = (strength.energy_cov, 2) if strength.cov is None else (strength.cov, 1)
+    assert cov is not None
+    weibull, normal = ((cov > 0) & (strength.distribution == law) for law in ("weibull", "normal"))
+    if strength.distribution == "normal":
+        return StrengthLaw(weibull, normal, jnp.zeros_like(cov), cov)
+    if strength.distribution == "weibull":
+        spread = weibull_inverse_shape(cov)
+        log_scale = jnp.where(cov > 0, -jax.lax.lgamma(1 + spread), 0.0)
+    else:
+        spread = lognormal_log_std(cov)
+        log_scale = -(spread**2) / 2
+    return StrengthLaw(weibull, normal, log_scale / power, spread / power)
 
 
 class PeakLaw(NamedTuple):
@@ -89,9 +100,15 @@ def _slack(size: int) -> float:
     return max(1e-9, 10 * size * epsilon())
 
 
+def has_one_strength(matrix: np.ndarray) -> bool:
+    """Whether the failure energies of Eq. 16 move as one, independently of the peak energies."""
+    n = len(matrix) // 2
+    return bool(max(np.abs(matrix[:n, n:]).max(), np.abs(matrix[n:, n:] - 1).max()) <= _slack(1))
+
+
 def among_peaks(matrix: np.ndarray) -> np.ndarray:
     n = len(matrix) // 2
-    if max(np.abs(matrix[:n, n:]).max(), np.abs(matrix[n:, n:] - 1).max()) > _slack(1):
+    if not has_one_strength(matrix):
         raise InputError(
             "correlation: a probability or a simulation needs one strength a part, independent of "
             "the shock, so the failure energies must have 1 among themselves and 0 with the peak "
@@ -101,7 +118,12 @@ def among_peaks(matrix: np.ndarray) -> np.ndarray:
 
 
 def score_correlation(pearson: np.ndarray, cov: np.ndarray, names: list[str]) -> np.ndarray:
-    """The Nataf model, which for lognormal variables has a closed form."""
+    """The Nataf model, which for lognormal variables has a closed form.
+
+    Energies that all move together share one score, even if their scatters differ.
+    """
+    if (pearson == 1).all():
+        return pearson
     log_std = np.sqrt(np.log1p(cov**2))
     covs, log_stds = np.outer(cov, cov), np.outer(log_std, log_std)
     with np.errstate(divide="ignore", invalid="ignore"):

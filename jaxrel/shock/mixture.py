@@ -6,9 +6,9 @@ import numpy as np
 
 # The share of draws from the true law. No weight can pass its inverse.
 _DEFENSIVE = 0.1
-# A design point is left out if its density is under this share of the nearest one's.
+# A point is left out if its density is under this share of the likeliest one's.
 _LEAST_DENSITY = 1e-6
-# A centre serves the design points within this distance of it, and the less likely from farther.
+# A centre serves the points within this distance of it, and the less likely from farther.
 _REACH = 0.5
 _MOST_CENTRES, _SPARE_CENTRES = 1024, 48
 _COVERING_WORK = 500_000_000
@@ -55,11 +55,11 @@ def true_law(size: int) -> Mixture:
     return Mixture(np.zeros((1, size)), np.ones((1, size)), np.ones(1))
 
 
-def pool_design_points(beta: np.ndarray, direction: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Centres that cover a safe part's design points, however many, and each one's share."""
-    excess = beta**2 - beta.min() ** 2
+def pool_points(points: np.ndarray, log_density: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Centres that cover a part's likely failures, however many, and each one's share."""
+    excess = 2 * (log_density.max() - log_density)
     kept = excess <= -2 * np.log(_LEAST_DENSITY)
-    points, excess = -beta[kept, None] * direction[kept], excess[kept]
+    points, excess = points[kept], excess[kept]
     chosen = _covering(points, excess)
     # The root of the density, since a far point's basin can be much the wider.
     shares = np.exp(-excess[chosen] / 4)

@@ -1,29 +1,25 @@
 """A conservative upper bound on the failure probability, for each part and the whole model."""
 
-import math
 import textwrap
-from collections.abc import Iterator, Sequence
+from typing import Any
 
 import equinox as eqx
 import jax
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from jaxrel.core.arrays import as_floats, smallest_float
-from jaxrel.core.errors import Note
+from jaxrel.core.arrays import as_floats
 from jaxrel.core.printing import Printed, batch_table, lowest_rows
 from jaxrel.core.text import Block, Table, number_text
 from jaxrel.reliability.problem import Scalar
-from jaxrel.reliability.status import status_notes
-from jaxrel.shock.form_index import FormIndex, form_index
+from jaxrel.shock.form_index import form_index
 from jaxrel.shock.laws import PeakLaw, StrengthLaw
-from jaxrel.shock.sampling import Estimate, Part, estimate_parts
+from jaxrel.shock.loads import Failure, Loads
 
 MEANING = (
     "A conservative upper bound on the failure probability: the modes' peaks are added as though "
     "they came together. It holds only for the assumed distributions and the modes present."
 )
-_IMPRECISE_COV = 0.05
 _Z_95 = 1.959963984540054
 
 
@@ -77,68 +73,31 @@ def _cells(bound: Bound) -> list[str]:
 
 
 def bound_probability(
-    amplitude: np.ndarray,
-    peaks: PeakLaw,
-    strengths: dict[str, StrengthLaw],
-    part_index: np.ndarray,
-    seed: int = 0,
+    failure: Failure, amplitude: np.ndarray, peaks: PeakLaw, loads: Loads, names: tuple[str, ...]
 ) -> ShockProbability:
-    """`amplitude` is each term's median peak over the limit; `strengths` is in the parts' order."""
-    laws = list(strengths.values())
-    by_location = StrengthLaw(*(np.array(column)[part_index] for column in zip(*laws, strict=True)))
-    index = form_index(amplitude, peaks, by_location, part_index)
-    members = [part_index == row for row in range(len(laws))]
-    parts = [_part(amplitude, law, index, rows) for law, rows in zip(laws, members, strict=True)]
-    own, whole = estimate_parts(parts, peaks, seed)
+    """The `failure` of the summed peaks, with FORM's index on the same distributions."""
+    failure, laws, part_index = jax.device_get((failure, loads.strength, loads.part_index))
+    index = form_index(
+        amplitude, peaks, StrengthLaw(*(row[part_index] for row in laws)), part_index
+    )
     bounds = tuple(
-        _bound(estimate, index.beta[rows], index.status[rows])
-        for estimate, rows in zip(own, members, strict=True)
+        _bound(pf, cov, index.beta[part_index == row], index.status[part_index == row])
+        for row, (pf, cov) in enumerate(zip(failure.parts, failure.parts_cov, strict=True))
     )
     return ShockProbability(
-        **vars(_bound(whole, index.beta, index.status, bounds)),
-        _names=tuple(strengths),
+        **vars(_bound(failure.whole, failure.whole_cov, index.beta, index.status)),
+        _names=names,
         _parts=bounds,
         locations=FormLocations(as_floats(index.beta, "beta"), jax.device_put(index.status)),
     )
 
 
-def _part(amplitude: np.ndarray, law: StrengthLaw, index: FormIndex, rows: np.ndarray) -> Part:
-    own = rows[index.points.row]
-    beta, direction = index.points.beta[own], index.points.direction[own]
-    return Part(amplitude[rows], law, np.asarray(beta, float), np.asarray(direction, float))
-
-
-def _bound(
-    estimate: Estimate, beta: np.ndarray, status: np.ndarray, parts: Sequence[Bound] = ()
-) -> Bound:
-    """The estimate, raised to what it is known to be at least. NaN stays NaN."""
-    worst = np.argmin(beta)
-    # The safe set is convex, so everything beyond a design point's tangent plane fails.
-    floors = [math.erfc(beta[worst] / math.sqrt(2)) / 2, *(float(p.pf_upper_bound) for p in parts)]
-    # An underflow must not read as an impossible failure.
-    if beta[worst] < np.inf:
-        floors.append(smallest_float())
-    pf, reach = np.max([estimate.pf, *floors]), _Z_95 * estimate.cov
-    interval = [estimate.pf * max(1 - reach, 0), pf * (1 + reach)]
+def _bound(pf: Any, cov: Any, beta: np.ndarray, status: np.ndarray) -> Bound:
+    worst, error = np.argmin(beta), _Z_95 * cov
     return Bound(
-        as_floats(np.minimum(pf, 1), "pf"),
-        as_floats(estimate.cov, "cov"),
-        as_floats(np.minimum(interval, 1), "interval"),
+        as_floats(pf, "pf"),
+        as_floats(cov, "cov"),
+        as_floats(np.clip([pf * (1 - error), pf * (1 + error)], 0, 1), "interval"),
         as_floats(beta[worst], "beta"),
         jax.device_put(status[worst]),
     )
-
-
-def probability_notes(probability: ShockProbability) -> Iterator[Note]:
-    yield from status_notes(probability.locations.status, "locations (with distributions)")
-    rough = [
-        f"{name} ({100 * float(part.cov):.0f} %)"
-        for name, part in probability.parts.items()
-        if float(part.cov) > _IMPRECISE_COV
-    ]
-    if rough:
-        yield Note(
-            "imprecise-probability",
-            "The upper bound on the failure probability has a coefficient of variation over 5 % "
-            f"in {', '.join(rough)}, so it and its interval may be too low. Allow a wide margin.",
-        )

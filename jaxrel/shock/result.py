@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING
 
 import equinox as eqx
 import numpy as np
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, ArrayLike, Bool, Float
 
 from jaxrel.core.chunks import take
-from jaxrel.core.errors import Note, unknown
+from jaxrel.core.errors import Note
+from jaxrel.core.names import known_name
 from jaxrel.core.printing import Printed, batch_table
 from jaxrel.core.text import Block
 from jaxrel.core.units import unit_system
@@ -43,25 +44,37 @@ class Blame:
         return f"mode {'+'.join(map(str, self.modes))} ({self.frequency_hz:.5g} Hz)"
 
 
-class ShockResult(Printed, eqx.Module):
-    """The index by location, by part and for the system. It prints as a table.
+class ShockLocations(EnergyIndex):
+    """Each location's index, and the probability that it fails."""
 
-    Stresses are nominal: those of the shock as given, with no scatter. Where the criterion is
-    another response, such as a force, they are that response.
+    pf: PerLocation
+
+
+class ShockResult(Printed, eqx.Module):
+    """The failure probability and the index by location, by part and for the whole.
+
+    Stresses are nominal: those of the shock as given, with no scatter, on top of any preload. Where
+    the criterion is another response, such as a force, they are that response.
     """
 
     model: ModalModel
     shock: Shock
-    locations: EnergyIndex
+    locations: ShockLocations
     criterion: str = eqx.field(static=True)
     _dimension: str | None = eqx.field(static=True)
+    pf_kind: str = eqx.field(static=True)  # "exact" or "upper-bound"
+    _one_level: bool = eqx.field(static=True)
     _demand: Demand
     _clusters: Clusters
     _terms: Terms
     _figures: Figures
-    transient_peak_stress: PerLocation | None
     probability: ShockProbability | None  # a conservative upper bound, if it was asked for
     warnings: tuple[Note, ...] = eqx.field(static=True, default=())
+
+    @property
+    def pf(self) -> Scalar:
+        """The probability that any location fails, or an upper bound on it: see `pf_kind`."""
+        return self._figures.pf
 
     @property
     def beta(self) -> Scalar:
@@ -70,7 +83,9 @@ class ShockResult(Printed, eqx.Module):
 
     @property
     def parts(self) -> dict[str, PartResult]:
-        return {name: take(self._figures.by_part, row) for row, name in enumerate(self.model.parts)}
+        """In the model's order. JAX sorts a dict's keys, so always look a part up by name."""
+        by_part = self._figures.by_part
+        return {name: take(by_part, row) for row, name in enumerate(self.model.parts)}
 
     @property
     def summed_peak_stress(self) -> PerLocation:
@@ -83,7 +98,16 @@ class ShockResult(Printed, eqx.Module):
 
     @property
     def cqc_stress(self) -> PerLocation:
-        return self._terms.cqc
+        return self._figures.cqc_stress
+
+    @property
+    def transient_peak_stress(self) -> PerLocation | None:
+        return self._figures.transient_peak_stress
+
+    @property
+    def preload_stress(self) -> PerLocation | None:
+        """What the model's preload adds to each of the other stresses."""
+        return self._figures.preload_stress
 
     @property
     def safety_factor(self) -> Scalar | None:
@@ -143,20 +167,37 @@ class ShockResult(Printed, eqx.Module):
 
     @property
     def most_utilised(self) -> Location:
-        return self.model.location(int(np.argmax(np.asarray(self.utilisation))))
+        return self._first(None, -np.asarray(self.utilisation))
+
+    @property
+    def weakest(self) -> Location:
+        return self.weakest_in(None)
 
     def governing_in(self, part: str | None) -> Location:
         """The location with the lowest index, or with none; of equals, the most utilised."""
-        rows = np.arange(len(self.model.ids))
+        return self._first(part, self.locations.beta, -np.asarray(self.utilisation))
+
+    def weakest_in(self, part: str | None) -> Location:
+        """The location likeliest to fail, or with no figure; of equals, by the lowest index."""
+        pf, used = np.asarray(self.locations.pf), np.asarray(self.utilisation)
+        beta = np.asarray(self.locations.beta)
+        # At its ceiling an index says nothing of the load.
+        beta = np.where(np.asarray(self.at_ceiling), np.inf, beta)
+        return self._first(part, np.where(np.isnan(beta), np.nan, -pf), beta, -used)
+
+    def _first(self, part: str | None, *keys: ArrayLike) -> Location:
+        """By each key in turn, with NaN first. Ties go by name and number, never by row."""
+        model, rows = self.model, np.arange(len(self.model.ids))
         if part is not None:
-            if part not in self.model.parts:
-                raise unknown("part", part, self.model.parts)
-            rows = rows[np.asarray(self.model.part_index) == self.model.parts.index(part)]
-        beta = np.asarray(self.locations.beta)[rows]
-        worst = rows[np.isnan(beta) | (beta == beta.min())]
-        if len(worst) > 1:
-            worst = worst[np.argsort(-np.asarray(self.utilisation)[worst], kind="stable")]
-        return self.model.location(int(worst[0]))
+            chosen = model.parts.index(known_name("part", part, model.parts))
+            rows = rows[np.asarray(model.part_index) == chosen]
+        for key in keys:
+            values = np.asarray(key)[rows]
+            rows = rows[np.isnan(values) | (values == values.min())]
+        fibres = np.zeros_like(model.ids) if model.fibres is None else model.fibres
+        names = np.array(model.parts)[np.asarray(model.part_index)[rows]]
+        order = np.lexsort((names, np.asarray(fibres)[rows], np.asarray(model.ids)[rows]))
+        return model.location(int(rows[order[0]]))
 
     def blame(self, location: Location | None = None) -> list[Blame]:
         """The modes that stress a location, the worst first; by default the governing one."""

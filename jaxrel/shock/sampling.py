@@ -6,14 +6,15 @@ so this runs on the host, and in double precision whatever JAX's is.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from jaxrel.shock.envelope import highest_load, worst_location
 from jaxrel.shock.laws import PeakLaw, StrengthLaw
-from jaxrel.shock.mixture import Mixture, pool_design_points, true_law
+from jaxrel.shock.mixture import Mixture, pool_points, true_law
+from jaxrel.shock.rays import gradient_direction, length, likeliest_failures
 
 _BATCH = 2048
 _FEWEST_BATCHES, _MOST_BATCHES = 8, 128
@@ -30,8 +31,6 @@ _TINY = 1e-300
 class Part(NamedTuple):
     amplitude: np.ndarray  # (locations, terms): the median peaks over the limit
     strength: StrengthLaw
-    beta: np.ndarray  # of each design point
-    direction: np.ndarray
 
     def log_failure(self, multiples: np.ndarray) -> np.ndarray:
         return self.strength.log_cdf(highest_load(self.amplitude, multiples))
@@ -44,32 +43,26 @@ class Estimate(NamedTuple):
 
 def estimate_parts(
     parts: Sequence[Part], peaks: PeakLaw, seed: int = 0
-) -> tuple[list[Estimate], Estimate]:
-    """Each part's probability, and that of any part's failing.
+) -> Iterator[tuple[Estimate, Estimate]]:
+    """Each part's probability, and the chance that it fails and none before it does.
 
-    The latter is the sum, from the weakest part on, of the chance that a part fails and none before
-    it does. Each term comes from that part's own draws, so the figures agree with each other.
+    The latter add up to the whole model's, and agree with the former since the draws are the same.
+    Every part starts from the same seed, so that its figure does not depend on the others.
     """
-    own: dict[int, Estimate] = {}
-    terms: list[Estimate] = []
     before: list[Part] = []
-    for row in np.argsort([part.beta.min() for part in parts], kind="stable"):
-        random = np.random.default_rng([seed, row])
-        so_far = sum(term.pf for term in terms)
-        own[row], first = _estimate(parts[row], before, so_far, peaks, random)
-        terms.append(first)
-        if own[row].pf > _SLIGHT * so_far:
-            before.append(parts[row])
-    return [own[row] for row in range(len(parts))], _sum(terms)
+    so_far = 0.0
+    for part in parts:
+        own, first = _estimate(part, before, so_far, peaks, np.random.default_rng(seed))
+        yield own, first
+        if own.pf > _SLIGHT * so_far:
+            before.append(part)
+        so_far += first.pf
 
 
 def _estimate(
     part: Part, before: list[Part], so_far: float, peaks: PeakLaw, random: np.random.Generator
 ) -> tuple[Estimate, Estimate]:
     """The probability that `part` fails, and that it does so while those `before` it hold."""
-    if not np.isfinite(beta := part.beta.min()):
-        foregone = Estimate(math.nan, math.nan) if np.isnan(beta) else Estimate(float(beta < 0), 0)
-        return foregone, foregone
     mixture, own, first = _proposal(part, peaks, random), np.empty(0), np.empty(0)
     for batches in range(1, _MOST_BATCHES + 1):
         u, log_weight = mixture.draw(random, _BATCH)
@@ -90,11 +83,12 @@ def _log_survival(parts: list[Part], multiples: np.ndarray) -> np.ndarray | floa
 
 
 def _proposal(part: Part, peaks: PeakLaw, random: np.random.Generator) -> Mixture:
-    """The design points, joined by centres that pilot draws find on the ridges between them."""
+    """The likeliest failures, and centres that pilot draws find on the ridges between them."""
     plain = true_law(part.amplitude.shape[1])
-    if part.beta.min() <= 0:
+    points, heights = likeliest_failures(part.amplitude, peaks, part.strength)
+    if not math.log(_COMMON) > heights[0] > -np.inf:
         return plain
-    mixture = found = _about(*pool_design_points(part.beta, part.direction), part, peaks)
+    mixture = found = _about(*pool_points(points, heights), part, peaks)
     for _ in range(_PILOTS):
         u, log_weight = mixture.defended().draw(random, _BATCH)
         values = log_weight + part.log_failure(peaks.multiples(u))
@@ -115,14 +109,13 @@ def _about(centres: np.ndarray, shares: np.ndarray, part: Part, peaks: PeakLaw) 
     pull = _load_shares(centres, part, peaks) * peaks.log_std
     gradient = peaks.mix(pull)
     second = pull * peaks.log_std if peaks.root is None else (pull * peaks.log_std) @ peaks.root**2
-    bend = (second - gradient**2) * _length(centres) / _length(gradient)
+    bend = (second - gradient**2) * length(centres) / length(gradient)
     return Mixture(centres, 1 / np.clip(1 - bend, 1 / _WIDEST_VARIANCE, 1), shares)
 
 
 def _along_gradient(u: np.ndarray, part: Part, peaks: PeakLaw) -> np.ndarray:
     """Each point's projection on its load's gradient, which drops the noise of the idle modes."""
-    gradient = peaks.mix(_load_shares(u, part, peaks) * peaks.log_std)
-    unit = gradient / _length(gradient)
+    unit = gradient_direction(_load_shares(u, part, peaks), peaks)
     return unit * (unit * u).sum(1, keepdims=True)
 
 
@@ -131,10 +124,6 @@ def _load_shares(u: np.ndarray, part: Part, peaks: PeakLaw) -> np.ndarray:
     multiples = peaks.multiples(u)
     loads = part.amplitude[worst_location(part.amplitude, multiples)] * multiples
     return loads / np.maximum(loads.sum(1, keepdims=True), _TINY)
-
-
-def _length(rows: np.ndarray) -> np.ndarray:
-    return np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), _TINY)
 
 
 def _mean(log_values: np.ndarray) -> Estimate:
@@ -146,8 +135,8 @@ def _mean(log_values: np.ndarray) -> Estimate:
     return Estimate(math.exp(top) * mean, values.std(ddof=1) / mean / math.sqrt(len(values)))
 
 
-def _sum(terms: list[Estimate]) -> Estimate:
-    total = sum(term.pf for term in terms)
-    if total == 0:
-        return Estimate(0.0, max(term.cov for term in terms))
-    return Estimate(total, math.hypot(*(pf / total * cov for pf, cov in terms if pf != 0)))
+def total(terms: Sequence[Estimate]) -> Estimate:
+    """Their errors are added as though they were in step, since their draws share a seed."""
+    pf = math.fsum(term.pf for term in terms)
+    error = math.fsum(term.pf * term.cov for term in terms if term.pf != 0)
+    return Estimate(pf, error / pf if pf else 0.0)

@@ -1,16 +1,20 @@
 """Strengths and the environment's scatter, as the second moments of energies."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 
-from jaxrel.core.arrays import as_floats, non_negative, one_each, require
-from jaxrel.core.errors import InputError, unknown
+from jaxrel.core.arrays import as_floats, is_traced, non_negative, one_each, require
+from jaxrel.core.errors import InputError
+from jaxrel.core.names import known_name
 from jaxrel.probability.correlation import check_correlation
 from jaxrel.probability.moments import cov_of_square, lognormal_cov
+from jaxrel.shock.laws import StrengthLaw, traced_strength_law
 from jaxrel.structures.modal import ModalModel
 from jaxrel.structures.strength import Strength, by_part, limit_in
 
@@ -24,20 +28,31 @@ class Capacity(NamedTuple):
     limit: Float[Array, " part"]
     rms_limit: Float[Array, " part"]
     energy_cov: Float[Array, " part"]
+    law: StrengthLaw
 
 
 def part_capacities(model: ModalModel, strength: Any, dimension: str | None) -> Capacity:
     rows = by_part(model, strength, lambda entry: _capacity(entry, model.units, dimension))
-    return Capacity(*(jnp.stack(column) for column in zip(*rows.values(), strict=True)))
+    return _stacked(list(rows.values()))
+
+
+@jax.jit
+def _stacked(rows: list[Capacity]) -> Capacity:
+    return jax.tree.map(lambda *column: jnp.stack(column), *rows)
 
 
 def _capacity(strength: Strength, units: str, dimension: str | None) -> Capacity:
-    limit = limit_in(strength, units, dimension)
+    return _with_scatter(limit_in(strength, units, dimension), strength)
+
+
+@jax.jit
+def _with_scatter(limit: Array, strength: Strength) -> Capacity:
+    law = traced_strength_law(strength)
     if strength.cov is None:
         assert strength.energy_cov is not None
-        return Capacity(limit, limit, strength.energy_cov)
+        return Capacity(limit, limit, strength.energy_cov, law)
     energy_cov = cov_of_square(strength.cov, strength.distribution)
-    return Capacity(limit, limit * jnp.sqrt(1 + strength.cov**2), energy_cov)
+    return Capacity(limit, limit * jnp.sqrt(1 + strength.cov**2), energy_cov, law)
 
 
 def environment_scatter(
@@ -55,8 +70,7 @@ def environment_scatter(
         cov = one_each(non_negative(energy_cov, "energy_cov"), modes, "energy_cov", "mode")
         return jnp.ones(modes), cov
     level = "median" if level is None else level
-    if str(level) not in _LEVELS:
-        raise unknown("level", level, _LEVELS)
+    level = known_name("level", level, _LEVELS)
     decibels = one_each(non_negative(scatter_db, "scatter_db"), modes, "scatter_db", "mode")
     require(decibels, lambda db: db <= 30, "scatter_db", "at most 30 (3 is usual)")
     return _lognormal_energy(decibels, _LEVELS[level])
@@ -68,9 +82,16 @@ def _lognormal_energy(decibels: Array, above_median: float) -> tuple[Array, Arra
     return jnp.exp(log_std**2 / 2 - above_median * log_std), lognormal_cov(log_std)
 
 
-def full_correlation(correlation: Any, modes: int, missing_mass: bool) -> Array | None:
+def is_alike(scatter: Any) -> bool:
+    """Whether a scatter, as it was given, is known to be the same for every mode."""
+    if is_traced(scatter):
+        return not isinstance(scatter, Sequence) and not scatter.ndim
+    return np.unique(np.asarray(scatter)).size == 1
+
+
+def full_correlation(correlation: Any, modes: int, last: Array | None) -> Array | None:
     """The matrix for `energy_index`, from one number or a matrix for the peak energies alone, or
-    from one for all `2 modes` energies. Under a matrix the missing mass moves with the last mode.
+    from one for all `2 modes` energies. Under a matrix any missing mass moves with the `last` mode.
     """
     if correlation is None:
         return None
@@ -81,15 +102,17 @@ def full_correlation(correlation: Any, modes: int, missing_mass: bool) -> Array 
             f"or of {2 * modes} with the failure energies after them; got shape {matrix.shape}."
         )
     require(matrix, lambda r: abs(r) <= 1 + 1e-9, "correlation", "from -1 to 1")
+    library: Any = jnp if is_traced(matrix, last) else np
+    matrix = library.asarray(matrix)
     if not matrix.ndim:
-        modes, missing_mass = modes + missing_mass, False
-        matrix = jnp.where(jnp.eye(modes, dtype=bool), 1.0, matrix)
+        modes, last = modes + (last is not None), None
+        matrix = library.where(np.eye(modes, dtype=bool), 1.0, matrix)
     if len(matrix) == modes:
-        none = jnp.zeros_like(matrix)
-        matrix = jnp.block([[matrix, none], [none, jnp.ones_like(matrix)]])
+        none = library.zeros_like(matrix)
+        matrix = library.block([[matrix, none], [none, library.ones_like(matrix)]])
     check_correlation(matrix, "correlation")
-    if not missing_mass:
+    if last is None:
         return matrix
-    rows = jnp.minimum(jnp.arange(modes + 1), modes - 1)
-    rows = jnp.concatenate([rows, rows + modes])
+    rows = library.append(np.arange(modes), last)
+    rows = library.concatenate([rows, rows + modes])
     return matrix[rows][:, rows]

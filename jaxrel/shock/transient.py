@@ -40,6 +40,14 @@ _SLAB_NUMBERS = 2**24
 # With little or no damping the free decay never settles, so it is cut off.
 MOST_FREE_CYCLES, MOST_FREE_STEPS = 50, 100 * _SEGMENT
 
+# A probability goes as a high power of the peak, so little may be left to come.
+_SETTLED = 3 * TOLERANCE
+STILL_RINGING = Note(
+    "transient-still-ringing",
+    "The modes are so lightly damped that the transient was cut off while they rang. Its peaks "
+    "are the most that they could still reach, so the safety factor errs low.",
+)
+
 Peaks = Float[Array, "block row"]
 
 
@@ -50,8 +58,11 @@ def nominal_transient(
     static: Array | None,
     record: Record,
     terms: Terms,
-) -> tuple[PerLocation, list[Note]]:
-    """Step through the record, and then through the free decay while any peak can still grow."""
+) -> tuple[PerLocation, bool]:
+    """Step through the record, and then through the free decay while any peak can still grow.
+
+    It also says whether the decay settled. If not, each peak is a bound on all that could follow.
+    """
     drive = np.asarray(record.values) * unit_system(model.units).factor(record.unit, "acceleration")
     summed = np.asarray(terms.unit_response) @ np.sqrt(2 * np.asarray(terms.energy))
     found, bound = np.empty_like(summed), np.empty_like(summed)
@@ -62,14 +73,10 @@ def nominal_transient(
         scale = part_scale(model, alone)[rows]
         found[rows], bound[rows] = _search(own, own_static, demand, drive, float(record.dt), scale)
 
-    peak, possible = jax.device_put(found), part_peak(model, np.minimum(bound, summed))
-    if (possible <= part_peak(model, found) + 0.01 * part_scale(model, summed)).all():
-        return peak, []
-    message = (
-        "The modes are so lightly damped that the transient was cut off while they rang, and its "
-        "peak could still rise towards the summed one. The index is not affected."
-    )
-    return peak, [Note("transient-still-ringing", message)]
+    possible = np.maximum(found, np.minimum(bound, summed))
+    rise = part_peak(model, possible) - part_peak(model, found)
+    settled = bool((rise <= _SETTLED * part_scale(model, summed)).all())
+    return jax.device_put(found if settled else possible), settled
 
 
 def _slabs(

@@ -56,7 +56,7 @@ def strict_json(path):
             rel.Record([0, 4e4, -1e4, 0], 1e-5, "g"),
         ),
         (
-            'pulse = { shape = "trapezoid", peak = 490.3325, duration = 0.002, rise = "1 ms" }',
+            'pulse = { shape = "Trapezoid", peak = "50 G", duration = 0.002, rise = "1 ms" }',
             rel.pulse("trapezoid", "50 g", "2 ms", rise=1e-3),
         ),
         (

@@ -18,6 +18,7 @@ FACTORS = RNG.normal(size=(4, 3))
 STRESS = RNG.normal(size=(5, 4, 6)) * FREQUENCIES[:, None] ** 1.5 * 40
 PARTS = ["A", "A", "A", "B", "B"]
 TABLE = rel.SrsTable([[10, 5], [500, 100], [5000, 100]], "m/s^2")
+AT_ANY_Q = rel.SrsTable([[10, 5], [500, 100], [5000, 100]], "m/s^2", q_exponent=0)
 STRENGTH = {"A": rel.Strength(70.0, energy_cov=0.2), "B": rel.Strength(90.0, energy_cov=0.3)}
 
 
@@ -79,7 +80,9 @@ def test_cqc_matches_the_white_noise_integral():
     values, vectors = np.linalg.eigh(matrix / np.sqrt(np.outer(np.diag(matrix), np.diag(matrix))))
     independent = np.einsum("lmc,mk->lkc", modal_peaks(), vectors * np.sqrt(values))
     expected = np.linalg.norm(von_mises(independent), axis=1)
-    np.testing.assert_allclose(analyse(damping=damping).cqc_stress, expected, rtol=1e-6)
+    np.testing.assert_allclose(
+        analyse(shock=AT_ANY_Q, damping=damping).cqc_stress, expected, rtol=1e-6
+    )
 
 
 def test_a_stress_component_is_a_criterion():
@@ -116,7 +119,7 @@ def test_the_axes_of_an_equal_pair_do_not_matter():
     ],
 )
 def test_a_cluster_is_narrow_and_has_one_damping(spread, damping, merged_into):
-    result = analyse(make_model(100 * (1 + np.array(spread))), damping=damping)
+    result = analyse(make_model(100 * (1 + np.array(spread))), AT_ANY_Q, damping=damping)
     assert result.merged_into.tolist() == merged_into
 
 
@@ -233,7 +236,8 @@ def test_the_other_forms_of_scatter_give_their_exact_moments(level, quantile):
         return np.sqrt(law.moment(2)), np.sqrt(law.moment(4) / law.moment(2) ** 2 - 1)
 
     (rms, c), (gain, v) = moments(strength), moments(amplitude)
-    expected = analyse(strength=rel.Strength(rms * scale / gain, energy_cov=c), energy_cov=v)
+    papers = rel.Strength(rms * scale / gain, energy_cov=c)
+    expected = analyse(strength=papers, energy_cov=v, correlation=1)
     own = rel.Strength(strength.mean(), cov=strength.std() / strength.mean())
     found = analyse(strength=own, scatter_db=2, level=level)
     np.testing.assert_allclose(found.locations.beta, expected.locations.beta, rtol=1e-7)
@@ -331,7 +335,7 @@ def test_each_warning_comes_with_its_cause(options, expected, recwarn):
     ("options", "message"),
     [
         ({"strength": {"A": STRENGTH["A"]}}, "no strength is given for B"),
-        ({"strength": STRENGTH | {"b": STRENGTH["A"]}}, "unknown part 'b'. Did you mean 'B'"),
+        ({"strength": STRENGTH | {"BB": STRENGTH["A"]}}, "unknown part 'BB'. Did you mean 'B'"),
         ({"strength": {"*": {"limit": 1, "cov": -0.1}}}, "cov must be finite and not negative"),
         ({"strength": {"*": {"limit": 1}}}, "exactly one form"),
         ({"strength": {"*": {"limit": 1, "cov": 0, "energy_cov": 0}}}, "exactly one form"),

@@ -15,7 +15,6 @@ import jaxrel as rel
 from jaxrel.shock import form_index, sampling
 from jaxrel.shock.envelope import highest_load
 from jaxrel.shock.laws import PeakLaw, peak_law, strength_law
-from jaxrel.shock.probability import bound_probability, probability_notes
 from tests.shock import exact_probability as exact
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxrel.ReliabilityWarning")
@@ -44,7 +43,16 @@ def analyse(peaks=PEAKS, strength=WEIBULL, frequencies=FREQUENCIES, **options):
     model = rel.ModalModel(frequencies, np.ones((4, 3)), stress, units="m-kg-s", part=PARTS)
     scatter = {} if "energy_cov" in options else {"scatter_db": 3}
     options = {"direction": "z", "probability": True, **scatter, **options}
+    if "scatter_db" in options:
+        options.setdefault("correlation", 0)
     return rel.shock_reliability(model, rel.ModalEnergies([0.5] * 4), strength, **options)
+
+
+def sample(amplitude, log_std, strength, seed=0):
+    """The probability of one part under independent peaks, and its coefficient of variation."""
+    part = sampling.Part(amplitude, strength_law(strength))
+    peaks = PeakLaw(np.full(amplitude.shape[1], log_std), None)
+    return next(sampling.estimate_parts([part], peaks, seed))[0]
 
 
 def alone(row):
@@ -197,27 +205,18 @@ def test_a_failed_location_is_never_safe(monkeypatch):
     monkeypatch.setattr(form_index, "_search", one_start_stalls)
     result = analyse()
     found = result.probability
-    assert np.isnan([found.pf_upper_bound, *found.interval, found.parts["B"].pf_upper_bound]).all()
+    assert np.isnan([found.form_beta, found.parts["B"].form_beta]).all()
     assert found.status == rel.Status.STALLED
-    assert 0 < found.parts["A"].pf_upper_bound < 1
+    assert 0 < found.parts["A"].form_beta < 9
     assert "not-converged" in [note.code for note in result.warnings]
-    assert "whole model            none" in repr(result)
+    assert "none" in repr(found).splitlines()[3]
 
 
-def test_a_nan_spoils_its_part_and_the_whole_model():
-    peaks, law = PEAKS.copy(), strength_law(WEIBULL)
-    peaks[1, 2] = np.nan
-    scatter, parts = PeakLaw(np.full(4, 0.3), None), np.array([0, 0, 0, 1, 1])
-    found = bound_probability(peaks, scatter, {"A": law, "B": law}, parts)
-    assert np.isnan([found.pf_upper_bound, found.parts["A"].pf_upper_bound]).all()
-    assert found.locations.status.tolist() == [0, rel.Status.NOT_FINITE, 0, 0, 0]
-    assert found.parts["B"].pf_upper_bound > 0
-    assert [note.code for note in probability_notes(found)] == ["not-converged"]
-
-
-def test_too_few_draws_give_a_warning(monkeypatch):
+def test_too_few_draws_give_way_to_a_looser_bound(monkeypatch):
+    tight = analyse(strength=FIXED).probability
     monkeypatch.setattr(sampling, "_BATCH", 4)
-    assert "imprecise-probability" in [note.code for note in analyse(strength=FIXED).warnings]
+    loose = analyse(strength=FIXED).probability
+    assert loose.cov == 0 and loose.pf_upper_bound > tight.interval[1]
 
 
 def test_the_same_input_gives_the_same_figure_and_it_is_labelled():
@@ -228,7 +227,8 @@ def test_the_same_input_gives_the_same_figure_and_it_is_labelled():
     assert "conservative upper bound" in repr(result.probability)
     plain = analyse(probability=False)
     assert plain.probability is None
-    assert "upper bound" not in repr(plain)
+    assert plain.pf == result.probability.pf_upper_bound and plain.pf_kind == "upper-bound"
+    assert repr(plain).startswith(f"Failure probability at most {plain.pf:.2e}")
 
 
 @pytest.mark.parametrize("power", [0, 1, 6])
@@ -246,7 +246,7 @@ def test_screening_never_drops_the_highest_load(power):
         ({"probability": "yes"}, "probability must be True or False"),
         ({"correlation": np.eye(8)}, "one strength a part"),
         ({"correlation": np.ones((8, 8))}, "independent of the shock"),
-        ({"correlation": 1, "scatter_db": [1, 1, 4, 1]}, "mode 1 and mode 3 cannot .* to 0.8"),
+        ({"correlation": 0.99, "scatter_db": [1, 1, 4, 1]}, "mode 1 and mode 3 cannot .* to 0.8"),
         ({"correlation": -0.3, "scatter_db": 6}, "cannot have the correlation -0.3"),
         ({"correlation": -0.3}, "no Nataf model"),
     ],
@@ -277,6 +277,7 @@ def test_the_missing_mass_is_one_more_lognormal_term():
         WEIBULL,
         direction="z",
         scatter_db=3,
+        correlation=0,
         static=rel.GravityCase(static, gravity=1, direction="z"),
         probability=True,
     )
@@ -289,13 +290,9 @@ def test_the_missing_mass_is_one_more_lognormal_term():
 def test_the_interval_is_honest_with_thirty_equal_modes(median, decibels):
     row, strength = np.full(30, median), rel.Strength(1.0, cov=0.02, distribution="lognormal")
     pf = exact.by_convolution(row, decibels * PER_DB, exact.lognormal(0.02).cdf, 1.3, 10_000)
-    problem = row[None], PeakLaw(np.full(30, decibels * PER_DB), None)
-    runs = [
-        bound_probability(*problem, {"A": strength_law(strength)}, np.zeros(1, int), seed)
-        for seed in range(60)
-    ]
-    assert np.mean([run.interval[0] <= pf <= run.interval[1] for run in runs]) >= 0.88
-    assert np.mean([run.pf_upper_bound for run in runs]) == pytest.approx(pf, rel=0.01, abs=0)
+    runs = np.array([sample(row[None], decibels * PER_DB, strength, seed) for seed in range(60)])
+    assert np.mean(np.abs(pf / runs[:, 0] - 1) <= 1.96 * runs[:, 1]) >= 0.88
+    assert runs[:, 0].mean() == pytest.approx(pf, rel=0.01, abs=0)
 
 
 @pytest.mark.slow
@@ -309,10 +306,9 @@ def test_many_locations_with_design_points_of_their_own():
         return 40 * 39 * peak.cdf(x) ** 38 * peak.pdf(x) * peak.sf(max(x, 1 - x))
 
     pf = integrate.quad(runner_up_at, 0, 2, points=[0.1, 0.2, 0.5], epsabs=0)[0]
-    laws = PeakLaw(np.full(40, s), None), {"A": strength_law(FIXED)}
-    found = bound_probability(amplitude, *laws, np.zeros(len(amplitude), int))
+    found = sample(amplitude, s, FIXED)
     assert found.cov < 0.05
-    assert abs(found.pf_upper_bound / pf - 1) < 4 * found.cov
+    assert abs(found.pf / pf - 1) < 4 * found.cov
 
 
 @pytest.mark.slow

@@ -26,7 +26,7 @@ from jaxrel.core.errors import Note
 
 # What each analysis gives beside its index.
 _FIGURES = {
-    "shock": {"governing", "safety_factor", "probability"},
+    "shock": {"pf", "pf_kind", "weakest", "governing", "safety_factor", "probability"},
     "monte_carlo": {"pf", "pf_interval", "trials"},
     "vibration": {"governing", "pf_instant", "pf_duration", "duration_s", "fatigue_damage"},
     "brittle": {"governing", "pf", "pf_bounds", "target_pf", "allowed_load"},

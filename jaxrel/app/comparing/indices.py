@@ -77,7 +77,7 @@ def index_text(beta: float) -> str:
     return "none" if math.isnan(beta) else f"{beta:.3f}".replace("inf", "infinite")
 
 
-def _from_pf(pf: float | None) -> float:
+def from_pf(pf: float | None) -> float:
     if pf is None:
         return math.nan
     return math.inf if pf <= 0 else -math.inf if pf >= 1 else -NormalDist().inv_cdf(pf)
@@ -97,14 +97,14 @@ def _shock(figures: ShockPart) -> Index:
 
 
 def _estimated(pf: float | None, ends: list[float | None]) -> Index:
-    high, low = map(_from_pf, ends)
+    high, low = map(from_pf, ends)
     # Trials with no failure show no more than their interval does.
-    return Index(low if pf == 0 else _from_pf(pf), (low, high))
+    return Index(low if pf == 0 else from_pf(pf), (low, high))
 
 
 def _vibration(figures: VibrationPart) -> Index:
     instant = figures.pf_duration is None
-    beta = _from_pf(figures.pf_instant if instant else figures.pf_duration)
+    beta = from_pf(figures.pf_instant if instant else figures.pf_duration)
     lost = instant and isinstance(figures, Vibration) and figures.duration_s is not None
     if lost or figures.status not in ("ok", "infinite"):
         return Index(math.nan)
@@ -115,8 +115,8 @@ def _vibration(figures: VibrationPart) -> Index:
 
 def _brittle(figures: BrittlePart) -> Index:
     if not isinstance(figures, Brittle):
-        return Index(_from_pf(figures.pf))
-    beta = _from_pf(figures.pf) if figures.beta is None else figures.beta
+        return Index(from_pf(figures.pf))
+    beta = from_pf(figures.pf) if figures.beta is None else figures.beta
     if figures.pf_bounds is None:
         return Index(beta)
     return Index(beta, _estimated(figures.pf, figures.pf_bounds).interval)

@@ -56,6 +56,10 @@ class Bound(Entry):
 class Shock(ShockPart):
     criterion: Text
     parts: dict[Text, ShockPart]
+    pf: Probability = None
+    pf_kind: Text | None = None
+    weakest: Place | None = None
+    one_level: bool = False
     probability: Bound | None = None
     direction: list[float] | None = None
     input: dict[Text, Any] | None = None
@@ -135,6 +139,7 @@ class Caution(Entry):
 class Results(Entry):
     units: Text
     warnings: list[Caution]
+    accepted_warnings: list[Text] = Field(default_factory=list)
     shock: Shock | None = None
     monte_carlo: Simulation | None = None
     vibration: Vibration | None = None

@@ -22,6 +22,10 @@ def _span(ends: list[float | None] | None) -> str:
 _ROWS: dict[str, dict[str, Callable[[Any], str]]] = {
     "shock": {
         "governing": lambda found: str(found.governing),
+        "pf": lambda found: (
+            "at most " * (found.pf_kind == "upper-bound") + _number(found.pf, ".2e")
+        ),
+        "weakest": lambda found: str(found.weakest or ""),
         "safety factor": lambda found: _number(found.safety_factor, ".2f"),
         "pf upper bound": lambda found: _number(
             found.probability and found.probability.pf_upper_bound, ".2e"
@@ -110,7 +114,7 @@ def _analysis(comparison: Comparison, analysis: str) -> Table:
         if any(cells := ["" if each is None else cell(each) for each in found]):
             rows.append([heading, *(text or "-" for text in cells)])
     parts = by_part(comparison.designs, analysis)
-    worst = sorted(parts, key=lambda part: lowest(parts[part].values()))[:MOST_ROWS]
+    worst = sorted(sorted(parts), key=lambda part: lowest(parts[part].values()))[:MOST_ROWS]
     if len(parts) > 1:
         rows += [[f"  {part}", *_ranked_cells(parts[part], names)] for part in worst]
     return Table(rows, hidden=len(parts) - len(worst), noun="parts, none worse")

@@ -11,7 +11,7 @@ from jaxrel.shock.demand import Shock
 from jaxrel.shock.result import ShockResult
 from jaxrel.signals.psd import Psd
 from jaxrel.signals.record import Record
-from jaxrel.signals.srs_table import SrsTable
+from jaxrel.signals.srs_table import Q_EXPONENT, SrsTable
 from jaxrel.vibration.forcing import Forcing
 
 
@@ -27,6 +27,8 @@ def shock_document(shock: Shock, units: str) -> dict[str, Any]:
     if isinstance(shock, SrsTable):
         levels = np.asarray(shock.levels) * in_g(shock.unit, units)
         table = {"frequencies_hz": shock.frequencies, "levels_g": levels}
+        if not np.isclose(shock.q_exponent, Q_EXPONENT):
+            table["q_exponent"] = shock.q_exponent
         return {"kind": "srs", "q": shock.q, **table}
     system = unit_system(units)
     joules = np.asarray(shock.values) * system.factor(shock.unit, "energy") * system.size("energy")
@@ -60,8 +62,8 @@ def scatter_document(result: ShockResult) -> dict[str, Any]:
         cov = np.asarray(batch.cov[0])[:count]
         pairs = np.asarray(batch.correlation)[np.triu_indices(count, 1)]
     else:
-        cov, pairs = np.asarray(batch.peak_cov), np.zeros(0)
-    factors = np.asarray(batch.peak_energy)[excited] / nominal[excited]
+        cov, pairs = np.asarray(batch.peak_cov)[:count], np.full(count - 1, result._one_level)
+    factors = np.asarray(batch.peak_energy)[:count][excited] / nominal[excited]
     return {
         "least_energy_cov": cov.min(),
         "greatest_energy_cov": cov.max(),

@@ -23,10 +23,14 @@ def document(result: ShockResult) -> dict[str, Any]:
     parts = {
         name: vars(part)
         | _at_location(result, result.governing_in(name))
+        | {"weakest": place(result.weakest_in(name))}
         | {"probability": _bound(bounds.get(name))}
         for name, part in result.parts.items()
     }
     return {
+        "pf": result.pf,
+        "pf_kind": result.pf_kind,
+        "weakest": place(result.weakest),
         "beta": result.beta,
         **_at_location(result, governing),
         "most_utilised": place(result.most_utilised),
@@ -36,6 +40,8 @@ def document(result: ShockResult) -> dict[str, Any]:
         "direction": result.direction,
         "input": shock_document(result.shock, result.model.units),
         "scatter": scatter_document(result),
+        "one_level": result._one_level,
+        "preloaded": result.preload_stress is not None,
         "missing_mass": result._terms.energy.size > result.model.frequencies.size,
         "effective_mass_share": result.effective_mass_share,
         "locations": len(result.model.ids),
@@ -102,6 +108,8 @@ def fields(result: ShockResult) -> dict[str, Any]:
         "cqc_stress": result.cqc_stress,
         "transient_peak_stress": result.transient_peak_stress,
         "dominant_mode": result.dominant_mode,
+        "pf": result.locations.pf,
+        "preload_stress": result.preload_stress,
         **_probability_fields(result),
     }
     return {name: np.asarray(values) for name, values in found.items() if values is not None}
@@ -110,7 +118,8 @@ def fields(result: ShockResult) -> dict[str, Any]:
 def _probability_fields(result: ShockResult) -> dict[str, Any]:
     if result.probability is None:
         return {}
-    by_part = np.array([part.pf_upper_bound for part in result.probability.parts.values()])
+    bounds = result.probability.parts
+    by_part = np.array([bounds[name].pf_upper_bound for name in result.model.parts])
     return {
         "form_beta": result.probability.locations.form_beta,
         "part_pf_upper_bound": by_part[result.model.part_index],

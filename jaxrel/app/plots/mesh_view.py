@@ -4,7 +4,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import PolyCollection
+from matplotlib.colorbar import Colorbar
 from matplotlib.colors import LinearSegmentedColormap, Normalize
+from scipy.special import ndtr, ndtri
 
 from jaxrel.app.report.surface import Pieces, pieces_of, rank_of, skin_of, thinned
 from jaxrel.structures.mesh import Mesh
@@ -33,7 +35,16 @@ def shown_range(beta: np.ndarray) -> tuple[float, float]:
     return low, max(float(high), low + 1)
 
 
-def draw_index_on_mesh(axes: Axes, mesh: Mesh, beta: np.ndarray, governing: Location) -> None:
+def draw_probability_on_mesh(axes: Axes, mesh: Mesh, pf: np.ndarray, weakest: Location) -> None:
+    """Coloured by its normal score, so that each decade can be told apart."""
+    bar = draw_index_on_mesh(axes, mesh, -ndtri(np.asarray(pf, float)), weakest)
+    bar.ax.yaxis.set_major_formatter(lambda score, _: f"{ndtr(-score):.1e}")
+    bar.set_label("failure probability")
+    found = "No result" if np.isnan(pf[weakest.row]) else "Weakest"
+    axes.set_title(f"{found} at {as_text(weakest)}")
+
+
+def draw_index_on_mesh(axes: Axes, mesh: Mesh, beta: np.ndarray, governing: Location) -> Colorbar:
     """A face takes its worst location, so that averaging cannot hide a hot spot."""
     target, rank = mesh.points[governing.row], rank_of(beta, governing.row)
     skin = skin_of(mesh, np.zeros(len(beta), int))
@@ -46,12 +57,13 @@ def draw_index_on_mesh(axes: Axes, mesh: Mesh, beta: np.ndarray, governing: Loca
     spot = target @ frame[:2].T
     axes.plot(*spot, "o", ms=13, mfc="none", mec="k", mew=2)
     _draw_triad(axes, frame)
-    found = "No result" if np.isnan(beta[governing.row]) else f"Index {beta[governing.row]:.3f}"
-    axes.set(aspect="equal", adjustable="datalim", title=f"{found} at {as_text(governing)}")
+    axes.set(aspect="equal", adjustable="datalim")
     axes.autoscale_view()
     axes.set_axis_off()
     extend = ("neither", "min", "max", "both")[(beta < low).any() + 2 * (beta > high).any()]
-    axes.figure.colorbar(scale, ax=axes, label="reliability index", shrink=0.8, extend=extend)
+    return axes.figure.colorbar(
+        scale, ax=axes, label="reliability index", shrink=0.8, extend=extend
+    )
 
 
 def _polygons(

@@ -21,9 +21,10 @@ from jaxrel.app.plots.figure import (
     save_figure,
     set_log_axes,
 )
-from jaxrel.app.plots.mesh_view import as_text, draw_index_on_mesh
+from jaxrel.app.plots.mesh_view import as_text, draw_probability_on_mesh
 from jaxrel.core.units import unit_system
 from jaxrel.shock.result import ShockResult
+from jaxrel.shock.summary import weakest_first
 from jaxrel.signals.record import Record
 from jaxrel.signals.spectrum import peak_responses
 from jaxrel.signals.srs_table import SrsTable
@@ -47,7 +48,8 @@ def _draw_index(result: ShockResult, figure: Any) -> None:
         _draw_parts(result, figure.subplots())
         return
     view, bars = figure.subplots(1, 2, width_ratios=[3, 2])
-    draw_index_on_mesh(view, result.model.mesh, np.asarray(result.locations.beta), result.governing)
+    pf = np.asarray(result.locations.pf)
+    draw_probability_on_mesh(view, result.model.mesh, pf, result.weakest)
     _draw_parts(result, bars)
 
 
@@ -60,7 +62,7 @@ def _draw_modes(result: ShockResult, figure: Any) -> None:
 def _draw_parts(result: ShockResult, axes: Axes) -> None:
     ranked = sorted(
         jax.device_get(result.parts).items(),
-        key=lambda item: np.nan_to_num(item[1].beta, nan=-np.inf),
+        key=lambda item: weakest_first(item[1].pf, item[1].beta),
     )
     names, parts = zip(*ranked[:MOST_BARS], strict=True)
     beta, ceiling = (np.array([getattr(p, key) for p in parts]) for key in ("beta", "ceiling"))
@@ -69,14 +71,15 @@ def _draw_parts(result: ShockResult, axes: Axes) -> None:
     if np.isfinite(ceiling).any():
         axes.plot(ceiling, range(len(names)), "|", color=GREY, ms=22, mew=2, label="ceiling")
         axes.legend(loc="lower right", markerscale=0.5)
-    axes.set(xlabel="reliability index", title="Each part's lowest index")
+    axes.set(xlabel="reliability index", title="Each part's index, the weakest first")
 
 
 def _draw_blame(result: ShockResult, axes: Axes) -> None:
-    blamed = [blame for blame in result.blame()[:MOST_BARS] if blame.stress_share >= 5e-4]
+    weakest = result.weakest
+    blamed = [blame for blame in result.blame(weakest)[:MOST_BARS] if blame.stress_share >= 5e-4]
     bars = draw_bars(axes, [b.name for b in blamed], [100 * b.stress_share for b in blamed])
     axes.bar_label(bars, fmt="%.1f %%", padding=3)
-    title = f"Modes to blame at {as_text(result.governing)}"
+    title = f"Modes to blame at {as_text(weakest)}"
     axes.set(xlabel="share of the summed peak (%)", title=title)
 
 
@@ -112,9 +115,11 @@ def _levels(
 ) -> tuple[np.ndarray, str]:
     """The levels at the modes, each with its own damping, and then along the curve."""
     if isinstance(shock, SrsTable):
-        return np.asarray(shock.level_at(frequencies)), f"SRS table, Q = {float(shock.q):g}"
+        levels = np.array(shock.level_at(frequencies))
+        levels[: len(damping)] *= np.asarray(shock.damping_factor(jnp.asarray(damping)))
+        return levels, f"SRS table, Q = {float(shock.q):g}"
     typical = np.median(damping)
     ratios = np.pad(damping, (0, len(frequencies) - len(damping)), constant_values=typical)
     oscillators = jnp.asarray(frequencies), jnp.asarray(ratios)
-    levels = peak_responses(shock.values, shock.dt, *oscillators, "pseudo-acceleration")
-    return np.asarray(levels), f"pseudo-acceleration, damping {typical:.3g}"
+    peaks = peak_responses(shock.values, shock.dt, *oscillators, "pseudo-acceleration")
+    return np.asarray(peaks), f"pseudo-acceleration, damping {typical:.3g}"

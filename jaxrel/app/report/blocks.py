@@ -84,11 +84,11 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
-def place_column() -> Column:
+def place_column(key: str = "governing") -> Column:
     """Each part's governing location, unless the part is named after it, as a spring is."""
 
     def cell(part: Entry) -> str | None:
-        place = part["governing"]
+        place = part[key]
         name = f"{place['kind']} {place['id']}" + (
             f", {place['fibre']}" if "fibre" in place else ""
         )
@@ -111,7 +111,7 @@ def tabulate(
 
 def worst_first(parts: dict[str, Entry], risk: Callable[[Entry], float]) -> list[Entry]:
     """Each part with its `name`. One with no result comes first."""
-    named = [part | {"name": name} for name, part in parts.items()]
+    named = [part | {"name": name} for name, part in sorted(parts.items())]
     return sorted(named, key=lambda part: (not math.isnan(risk(part)), -risk(part)))
 
 

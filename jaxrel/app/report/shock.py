@@ -19,12 +19,12 @@ from jaxrel.app.report.blocks import (
     probability,
     tabulate,
     unchecked,
-    worst_first,
 )
 from jaxrel.app.report.view import Field
 from jaxrel.core.units import readable_unit, unit_system
 from jaxrel.reliability.status import Status
 from jaxrel.shock.result import Blame, ShockResult
+from jaxrel.shock.summary import weakest_first
 from jaxrel.signals.record import Record
 from jaxrel.signals.srs_table import SrsTable
 from jaxrel.structures.direction import direction_name
@@ -34,22 +34,24 @@ _MOST_BLAMED = 8
 
 def chapter(result: ShockResult, found: Entry, fields: Entry, required: float | None) -> Chapter:
     model = result.model
-    field = Field(
-        "reliability index", fields["beta"], model, model.mesh, result.governing, required=required
-    )
+    weakest = result.weakest
+    label = "failure probability" + ", at most" * (result.pf_kind != "exact")
+    field = Field(label, fields["pf"], model, model.mesh, weakest, True, required)
     unit = readable_unit(result.stress_unit or model.units)
     energy = unit_system(model.units).label("energy") or model.units
-    parts = worst_first(found["parts"], lambda part: -part["beta"])
-    spectrum = "The modes' shares at the governing place, and " + (
+    parts = [part | {"name": name} for name, part in sorted(found["parts"].items())]
+    parts.sort(key=lambda part: weakest_first(part["pf"], part["beta"]))
+    blamed = result.blame(weakest)
+    spectrum = "The modes' shares at the weakest place, and " + (
         "the modes on the shock's spectrum."
         if isinstance(result.shock, Record | SrsTable)
         else "their peak energies, which stand in for a spectrum here."
     )
     blocks: list[Table | Picture] = [
-        _parts(parts, found["criterion"], *unit),
+        _parts(parts, found, *unit),
         *([_bounds(parts, found["probability"])] if found["probability"] else []),
         _locations(result, field, fields, *unit),
-        _blame(found["blame"]),
+        _blame(blamed),
         Picture("modes.png", spectrum, "The modes and the shock"),
         modes_table(
             found["modes"],
@@ -58,12 +60,12 @@ def chapter(result: ShockResult, found: Entry, fields: Entry, required: float | 
         ),
     ]
     drawn = model.mesh is not None and model.mesh.has_cells
-    caption = "The index on the model, with the governing place ringed, and each part's lowest."
+    caption = "The probability on the model, with the weakest place ringed, and each part's index."
     return Chapter(
         "Shock",
         f"{_shock(result)}, along {direction_name(found['direction'])}. "
         f"{counted(found['locations'], 'location')} and {counted(len(found['modes']), 'mode')}.",
-        _verdict(field, found, fields),
+        _verdict(result, found, fields, blamed),
         blocks,
         list(_assumptions(result, found)),
         field,
@@ -86,8 +88,8 @@ def _shock(result: ShockResult) -> str:
     return "A shock given as each mode's peak energy"
 
 
-def _verdict(field: Field, found: Entry, fields: Entry) -> Verdict:
-    beta, used, bound = fields["beta"], fields["utilisation"], found["probability"] or {}
+def _verdict(result: ShockResult, found: Entry, fields: Entry, blamed: list[Blame]) -> Verdict:
+    beta, used, exact = fields["beta"], fields["utilisation"], result.pf_kind == "exact"
     alarms = unchecked(beta)
     if overloaded := int((beta <= 0).sum()):
         alarms.append(
@@ -95,32 +97,37 @@ def _verdict(field: Field, found: Entry, fields: Entry) -> Verdict:
             "strength there."
         )
     meaning = (
-        "The distance from the mean load and strength to failure, in standard deviations. Higher "
-        "is safer. It ranks places and designs; it is not a probability."
+        "The chance that any place fails, from the scatter of the shock and of the strengths. "
+        + ("" if exact else "It is an upper bound: the peaks are added as if they came together. ")
+        + "The index is the distance from the mean load and strength to failure, in standard "
+        "deviations. It ranks designs; it is not a probability."
     )
     if found["status"] == "certain":
         meaning += " No scatter can change the outcome here, so it is infinite."
     elif found["at_ceiling"]:
         meaning += " It is at its ceiling, which the strength's scatter sets, and not the load."
     facts = [
+        ("Reliability index", number(found["beta"], ".3f")),
+        ("The lowest index is at", str(result.governing) * (result.governing != result.weakest)),
         ("Summed peak over the limit, at most", number(used.max(), ".1%")),
         ("Safety factor on the nominal transient", number(found["safety_factor"], ".2f")),
-        ("Failure probability, an upper bound", probability(bound.get("pf_upper_bound"))),
-        ("Most to blame", Blame(**found["blame"][0]).name if found["blame"] else None),
+        ("Most to blame", blamed[0].name if blamed else None),
         ("Effective mass in the modes", number(found["effective_mass_share"], ".1%")),
     ]
-    where = f"at {field.governing}"
-    return Verdict("Reliability index", field.text(found["beta"]), where, meaning, facts, alarms)
+    label = "Failure probability" + ", an upper bound" * (not exact)
+    where = f"weakest at {result.weakest}"
+    return Verdict(label, str(probability(found["pf"])), where, meaning, facts, alarms)
 
 
-def _parts(parts: list[Entry], criterion: str, unit: str, scale: float) -> Table:
+def _parts(parts: list[Entry], found: Entry, unit: str, scale: float) -> Table:
     def column(heading: str, key: str, form: str, factor: float = 1.0) -> Column:
         return heading, lambda part: number(part[key], form, factor)
 
     columns = [
         ("part", lambda part: part["name"]),
+        ("pf" if found["pf_kind"] == "exact" else "pf at most", lambda p: probability(p["pf"])),
         column("index", "beta", ".3f"),
-        place_column(),
+        place_column("weakest"),
         column("ceiling", "ceiling", ".2f"),
         column("limit", "limit", ".5g", scale),
         column("summed peak", "summed_peak_stress", "#.4g", scale),
@@ -131,9 +138,9 @@ def _parts(parts: list[Entry], criterion: str, unit: str, scale: float) -> Table
         column("truncation", "truncation_change", ".1%"),
     ]
     note = (
-        f"Limits and peaks are nominal {criterion}, in {unit}, each at the part's worst location "
-        "by that figure. The summed peak adds the modes' peaks. The ceiling is the index with no "
-        "load at all."
+        f"The pf is the chance that the part fails anywhere. Limits and peaks are nominal "
+        f"{found['criterion']}, in {unit}, each at the part's worst location by that figure. The "
+        "summed peak adds the modes' peaks. The ceiling is the index with no load at all."
     )
     if parts[0]["truncation_change"] is not None:
         note += " Truncation is how far the index moves without the upper half of the modes."
@@ -165,7 +172,8 @@ def _locations(result: ShockResult, field: Field, fields: Entry, unit: str, scal
     return field.worst_table(
         [
             ("location", lambda row: str(result.model.location(row))),
-            ("index", lambda row: field.text(field.values[row])),
+            ("pf", lambda row: field.text(field.values[row])),
+            ("index", lambda row: number(fields["beta"][row], ".3f")),
             (f"summed peak ({unit})", lambda row: number(peaks[row], scale=scale)),
             ("share of the limit", lambda row: number(fields["utilisation"][row], ".1%")),
             ("main mode", mode),
@@ -174,8 +182,8 @@ def _locations(result: ShockResult, field: Field, fields: Entry, unit: str, scal
     )
 
 
-def _blame(entries: list[Entry]) -> Table:
-    blamed = [Blame(**entry) for entry in entries[:_MOST_BLAMED] if entry["stress_share"] >= 5e-4]
+def _blame(entries: list[Blame]) -> Table:
+    blamed = [blame for blame in entries[:_MOST_BLAMED] if blame.stress_share >= 5e-4]
     columns: list[Column] = [
         ("term", lambda blame: blame.name),
         ("share of the summed peak", lambda blame: number(blame.stress_share, ".1%")),
@@ -183,7 +191,7 @@ def _blame(entries: list[Entry]) -> Table:
         ("to failure energy", lambda blame: number(blame.failure_energy_sensitivity, "+.3f")),
     ]
     note = (
-        "At the governing place. A sensitivity is about how far the index moves when that energy "
+        "At the weakest place. A sensitivity is about how far the index moves when that energy "
         "rises by one standard deviation."
     )
     shares = [blame.stress_share for blame in blamed]
@@ -193,16 +201,23 @@ def _blame(entries: list[Entry]) -> Table:
 def _assumptions(result: ShockResult, found: Entry) -> Iterator[str]:
     yield "The structure is linear, with modal damping, and its whole base moves as one."
     yield (
-        "A place fails when the modes' peaks, added as though they came together, reach its limit. "
-        "No phasing of the modes can exceed that sum."
+        "For the index, a place fails when the modes' peaks, added as though they came together, "
+        "reach its limit. No phasing of the modes can exceed that sum."
     )
     yield (
         "The index uses only the means and the scatter of the shock and of the strengths. The "
         "frequencies, the damping and the stresses of the model are taken as exact."
     )
+    yield (
+        "For the probability, the shock's scatter is lognormal. Each part has one strength, which "
+        "is independent of the shock and of the other parts'."
+    )
     yield from _scatter(found["scatter"], len(found["modes"]))
     if isinstance(result.shock, SrsTable):
-        yield "Each mode takes the table's level at its frequency, whatever its own damping."
+        yield (
+            "Each mode takes the table's level at its frequency. If its Q is higher than the "
+            f"table's, the level is raised by their ratio to the power {result.shock.q_exponent:g}."
+        )
     yield "The index of a part, or of the whole, is that of its worst location."
     if found["missing_mass"]:
         yield "The modes that were left out are allowed for by a static term, the missing mass."
@@ -211,7 +226,9 @@ def _assumptions(result: ShockResult, found: Entry) -> Iterator[str]:
             "Only the modes listed respond. No static term stands in for higher ones, so any "
             "stress from them is missing."
         )
-    yield "No static preload, yielding, buckling or fatigue enters the index."
+    if found["preloaded"]:
+        yield "The preload's stress is added in full, as though it lay along the shock's."
+    yield f"No {'static preload, ' * (not found['preloaded'])}yielding, buckling or fatigue counts."
 
 
 def _scatter(found: Entry, modes: int) -> Iterator[str]:
@@ -221,7 +238,9 @@ def _scatter(found: Entry, modes: int) -> Iterator[str]:
     ends = (number(found[f"{end}_energy_cov"], ".3g") for end in ("least", "greatest"))
     spread = " to ".join(dict.fromkeys(map(str, ends)))
     yield f"A mode's peak energy has a coefficient of variation of {spread}."
-    if correlation := found["mean_correlation"]:
+    if (correlation := found["mean_correlation"]) == 1:
+        yield "All modes move together, with the shock's level."
+    elif correlation:
         yield f"The modes' peak energies have a mean correlation of {correlation:.2f}."
     elif modes > 1:
         yield (

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.colors import to_hex
+from scipy.special import ndtri
 
 from jaxrel.app.plots.mesh_view import COLOURS, shown_range, view_frame
 from jaxrel.app.report.blocks import Column, Table, number, probability, tabulate
@@ -40,8 +41,6 @@ class Field:
         values = np.asarray(self.values, float)
         if not self.is_probability:
             return values
-        from scipy.special import ndtri  # a shock's run has no other use for it
-
         return -ndtri(values)
 
     @cached_property

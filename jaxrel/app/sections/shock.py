@@ -52,6 +52,7 @@ class ShockSection(Section, RecordKeys):
     srs: Breakpoints = None
     peak_energy: Numbers = None
     q: Number = None
+    q_exponent: Number = None
     energy_cov: Numbers = None
     scatter_db: Numbers = None
     level: str | None = None

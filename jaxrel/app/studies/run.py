@@ -41,6 +41,7 @@ class StudyResult(Printed):
     vibration: "VibrationResult | None" = None
     brittle: "WeakestLinkResult | None" = None
     requirement: Requirement | None = None
+    accepted_warnings: tuple[str, ...] = ()
     _sources: Sources | None = None
 
     @property
@@ -117,4 +118,5 @@ def _analyse(study: Study, folder: Path, progress: Callable[[str], None]) -> Stu
     if "shock" in found:
         found["shock"], found["monte_carlo"] = found["shock"]
     seed = None if study.monte_carlo is None else study.monte_carlo.seed
-    return StudyResult(str(study.model.units), seed=seed, **found)
+    accepted = tuple(study.requirement.accept)
+    return StudyResult(str(study.model.units), seed=seed, accepted_warnings=accepted, **found)

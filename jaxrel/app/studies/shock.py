@@ -4,6 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from jaxrel.app.sections.keys import refuse_bare_acceleration
 from jaxrel.app.sections.shock import MonteCarloSection, PulseEntry, ShockSection
 from jaxrel.app.studies.model import beside, gravity_cases
 from jaxrel.app.studies.setting import Setting
@@ -15,7 +16,7 @@ from jaxrel.shock.demand import ModalEnergies, Shock
 from jaxrel.shock.result import ShockResult
 from jaxrel.shock.simulation.analysis import check_settings, simulate_shock
 from jaxrel.shock.simulation.result import SimulationResult
-from jaxrel.signals.pulses import SHAPES, decayed_sines, pulse
+from jaxrel.signals.pulses import SHAPES, decayed_sines, pulse, pulse_shape
 from jaxrel.signals.record import Record
 from jaxrel.signals.srs_table import SrsTable
 
@@ -23,7 +24,7 @@ from jaxrel.signals.srs_table import SrsTable
 _SHOCK_KEYS = {
     "record": ("channel", "dt", "time_unit", "scale"),
     "pulse": (),
-    "srs": ("q",),
+    "srs": ("q", "q_exponent"),
     "peak_energy": (),
 }
 
@@ -105,18 +106,17 @@ def study_shock(section: ShockSection, folder: Path) -> Shock:
 
 
 def _pulse(entry: PulseEntry, unit: str | None) -> Record:
-    if entry.shape not in (shapes := (*SHAPES, "decayed-sines")):
-        raise unknown("pulse shape", entry.shape, shapes)
-    classical = entry.shape in SHAPES
+    shape = pulse_shape(entry.shape, (*SHAPES, "decayed-sines"))
+    classical = shape in SHAPES
     needed = ("peak", "duration") if classical else ("amplitudes", "frequencies", "decay")
     optional = ("rise", "fall", "samples") if classical else ("duration", "samples")
     given = entry.given()
     del given["shape"]
     for key in given:
         if key not in needed + optional:
-            raise unknown(f"key of a {entry.shape} pulse", key, needed + optional)
+            raise unknown(f"key of a {shape} pulse", key, needed + optional)
     if lacking := [key for key in needed if key not in given]:
-        raise InputError(f"a {entry.shape} pulse needs {' and '.join(lacking)}.")
-    return (
-        pulse(entry.shape, unit=unit, **given) if classical else decayed_sines(unit=unit, **given)
-    )
+        raise InputError(f"a {shape} pulse needs {' and '.join(lacking)}.")
+    if unit is None:
+        refuse_bare_acceleration(given[needed[0]], needed[0])
+    return pulse(shape, unit=unit, **given) if classical else decayed_sines(unit=unit, **given)

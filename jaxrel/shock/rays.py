@@ -1,0 +1,63 @@
+"""Where a part is likeliest to fail, roughly: the centres about which its peaks are sampled.
+
+Each ray from the origin of the peaks' normal scores is scanned for its likeliest failure, and is
+then turned towards the load's gradient there. It runs on the host, so nothing is compiled.
+"""
+
+import numpy as np
+
+from jaxrel.shock.laws import PeakLaw, StrengthLaw
+
+_DISTANCES = np.append(0, np.geomspace(0.5, 40, 90))
+_TURNS = 6
+_LOCATIONS_A_TERM = 32
+# A ray is given up where failure is this much less likely, as a logarithm, than on the best.
+_HOPELESS = 40.0
+_RAYS_AT_ONCE = 128
+
+
+def likeliest_failures(
+    amplitude: np.ndarray, peaks: PeakLaw, strength: StrengthLaw
+) -> tuple[np.ndarray, np.ndarray]:
+    """Points, the likeliest first, and the logarithm of the density of failure at each."""
+    rows, direction = _starts(amplitude, peaks)
+    for _ in range(_TURNS):
+        batches = np.array_split(np.arange(len(rows)), len(rows) // _RAYS_AT_ONCE + 1)
+        heights = np.concatenate([_scan(rows[b], direction[b], peaks, strength) for b in batches])
+        height, points = heights.max(1), direction * _DISTANCES[heights.argmax(1), None]
+        kept = np.argsort(-height, kind="stable")[: np.sum(height >= height.max() - _HOPELESS)]
+        rows, points, height = rows[kept], points[kept], height[kept]
+        direction = gradient_direction(rows * peaks.multiples(points), peaks)
+    return points, height
+
+
+def gradient_direction(loads: np.ndarray, peaks: PeakLaw) -> np.ndarray:
+    """The way in which the sum of each row's terms grows fastest."""
+    gradient = peaks.mix(loads * peaks.log_std)
+    return gradient / length(gradient)
+
+
+def length(rows: np.ndarray) -> np.ndarray:
+    return np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300)
+
+
+def _starts(amplitude: np.ndarray, peaks: PeakLaw) -> tuple[np.ndarray, np.ndarray]:
+    """Each term's own axis, where that term is likeliest to decide; and the gradient at the most
+    loaded of the locations that it leads."""
+    summed, terms = amplitude.sum(1), np.arange(amplitude.shape[1])
+    pull, rises = amplitude * peaks.log_std, np.expm1(4 * peaks.log_std)
+    leading = [(summed + amplitude[:, term] * rises[term]).argmax() for term in terms]
+    hottest = np.argsort(-(summed + 4 * length(pull)[:, 0]), kind="stable")
+    leader = pull.argmax(1)[hottest]
+    led = amplitude[np.concatenate([hottest[leader == n][:_LOCATIONS_A_TERM] for n in terms])]
+    axes = peaks.mix(np.eye(len(terms)))
+    directions = np.vstack([axes / length(axes), gradient_direction(led, peaks)])
+    return np.vstack([amplitude[leading], led]), directions
+
+
+def _scan(
+    rows: np.ndarray, direction: np.ndarray, peaks: PeakLaw, strength: StrengthLaw
+) -> np.ndarray:
+    growth = peaks.log_std * peaks.mix(direction)
+    loads = np.einsum("rt,rdt->rd", rows, np.exp(_DISTANCES[:, None] * growth[:, None]))
+    return strength.log_cdf(loads) - _DISTANCES**2 / 2
