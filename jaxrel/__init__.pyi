@@ -14,6 +14,7 @@ from .design.optimizer import optimize as optimize
 from .design.result import OptimizeResult as OptimizeResult
 from .formats.models import read_gravity_case as read_gravity_case
 from .formats.models import read_model as read_model
+from .formats.models import read_preload as read_preload
 from .formats.models import read_static as read_static
 from .formats.models import write_model as write_model
 from .formats.psd_file import read_psd as read_psd

@@ -64,7 +64,7 @@ def number(value: Any, form: str = "#.4g", scale: float = 1.0, unit: str = "") -
     if math.isnan(value):
         return NO_RESULT
     form = ".3g" if form.endswith("f") and abs(value * scale) >= 1e6 else form
-    text = format(value * scale, form).rstrip(".").replace("inf", "∞").replace("%", " %")
+    text = format(value * scale + 0.0, form).rstrip(".").replace("inf", "∞").replace("%", " %")
     return f"{text} {unit}".strip()
 
 

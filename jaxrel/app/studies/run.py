@@ -6,7 +6,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from jaxrel.app.outputs.files import results_document, write_outputs
+from jaxrel.app.outputs.files import check_outputs, results_document, write_outputs
 from jaxrel.app.outputs.provenance import Sources
 from jaxrel.app.requirement import Requirement, check_can_judge, judge
 from jaxrel.app.studies.file import Study, read_study
@@ -93,7 +93,7 @@ def run_study(
         with located(path):
             if require_beta is not None:
                 check_can_judge(study, require_beta)
-            result = _analyse(study, path.parent, progress)
+            result = _analyse(study, path.parent, out, progress)
     result = replace(result, _sources=Sources.of(text, taken.values(), path.parent))
     if require_beta is not None:
         result = replace(result, requirement=judge(result.to_dict(), require_beta))
@@ -103,7 +103,9 @@ def run_study(
     return result
 
 
-def _analyse(study: Study, folder: Path, progress: Callable[[str], None]) -> StudyResult:
+def _analyse(
+    study: Study, folder: Path, out: str | Path | None, progress: Callable[[str], None]
+) -> StudyResult:
     setting, sections = Setting(study, folder, progress), study.given(*_ANALYSES)
     if not study.strength:
         sections.pop("shock", None)
@@ -114,6 +116,8 @@ def _analyse(study: Study, folder: Path, progress: Callable[[str], None]) -> Stu
         name: import_module(f"jaxrel.app.studies.{name}").prepare(section, setting)
         for name, section in sections.items()
     }
+    if out is not None:
+        check_outputs(setting, Path(out))
     found = {name: job() for name, job in jobs.items()}
     if "shock" in found:
         found["shock"], found["monte_carlo"] = found["shock"]
