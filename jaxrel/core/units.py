@@ -66,7 +66,7 @@ _SPELLINGS = {
     **{"kilo": "k", "mega": "M", "giga": "G"},
     **{"^msec(ond)?s?": "ms", "sec(ond)?s?": "s", "^min(ute)?s?$": "min", "^h(ou)?rs?$": "h"},
     **{"met(re|er)s?": "m", "inch(es)?": "in", "f(oo|ee)t": "ft"},
-    **{r"^i(?=ps\^2)": "in", r"^f(?=ps\^2)": "ft"},
+    **{r"^i(?=ps\^2)": "in", r"^f(?=ps\^2)": "ft", "(?<=m)(?-i:ss)$": "/ss"},
     **{"pascals?": "Pa", "newtons?": "N", "joules?": "J", "hertz": "Hz"},
     r"/s/?s$|[*.\u00b7_]?s(\^?-\^2|\u207b\^2)$|(?<=[a-z])[p_]?s\^2$": "/s^2",
     r"^(m?)g('?s|_?n|[_-]?(pk|peak))$": r"\1g",

@@ -23,6 +23,8 @@ TABLE = "\n100,30\n1000,300\n"
             )
         ),
         ("t,accel_mm_s2", "mm/s^2"),
+        ("t,accel_mss", "m/s^2"),
+        ("t,accel_mg_x", "mg"),
         ("t,accel_ips2", "in/s^2"),
         ("t,accel (fps2)", "ft/s^2"),
         ("t,accel (milli-g)", "mg"),
@@ -36,6 +38,12 @@ def test_a_stated_unit_is_read_and_never_gives_way_to_g(tmp_path, heading, unit)
     assert rel.read_record(path).unit == unit
     with pytest.raises(rel.InputError, match="but g was given"):
         rel.read_record(path, "g")
+
+
+@pytest.mark.parametrize("title", ["Units: g, m/s2", "Units: g\nUnits: N"])
+def test_of_several_units_in_a_title_none_is_taken(tmp_path, title):
+    with pytest.raises(rel.InputError, match="does not state its unit"):
+        rel.read_record(saved(tmp_path, "a.csv", rows(f"{title}\nt,x,y", T, A, A)), channel="y")
 
 
 @pytest.mark.parametrize("name", ["MS2", "F_S2", "accel (N/S)", "z (40g)", "Pips", "x/y"])

@@ -69,7 +69,7 @@ def _unit_candidates(heading: str, dimension: str) -> list[str]:
         return [*bracketed(heading), *last]
     # A length over a squared time is a unit wherever it stands: "accel_m_s2_z". "MS2" is a tag.
     runs = ("_".join(words[n : n + size]) for size in (4, 3, 2, 1) for n in range(len(words[:20])))
-    spelt = [run for run in runs if re.search(r"(?i:/s|ps\W?2|per_s)|(?<![A-Z])s\W?2", run)]
+    spelt = [run for run in runs if re.search(r"(?i:/s|ps\W?2|per_s)|(?<![A-Z])s\W?2|^mg$", run)]
     return [
         *bracketed(heading),
         *spelt,
@@ -79,8 +79,15 @@ def _unit_candidates(heading: str, dimension: str) -> list[str]:
 
 def unit_in_prose(text: str) -> str | None:
     """What a title gives as the unit, as typed: "The units are (g)", "Acceleration in m/s2"."""
-    found = (match[1] for match in _UNIT_IN_PROSE.finditer(text))
-    return next((word for word in found if _may_be_unit(word) and not _is_axis_unit(word)), None)
+    first, named = None, set()
+    for match in _UNIT_IN_PROSE.finditer(text):
+        rest_of_line = text[match.start(1) :].partition("\n")[0]
+        words = re.findall(r'[^\s,;()\[\]"]+', rest_of_line.rstrip(". "))
+        units = [word for word in words if _may_be_unit(word) and not _is_axis_unit(word)]
+        first = first or (match[1] if match[1] in units else None)
+        named |= {find_unit(unit, "acceleration") or unit for unit in units}
+    # Of several, nothing says which is whose.
+    return first if len(named) == 1 else None
 
 
 def _may_be_unit(text: str) -> bool:
@@ -96,7 +103,7 @@ def _is_odd_unit(text: str) -> bool:
     words = re.findall(r"[^\W\d_]+", text)
     measured = any(find_unit(word, kind) for word in words for kind in ("acceleration", "length"))
     return bool(
-        re.search(r"(?i)/ ?s(ec)?\W*[2\u00b2]", text) or (measured and re.search("[/%]", text))
+        re.search(r"(?i)(/ ?|mp)s(ec)?\W*[2\u00b2]", text) or (measured and re.search("[/%]", text))
     )
 
 
