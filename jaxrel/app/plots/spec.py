@@ -139,6 +139,6 @@ def _draw_test(check: ShockTestCheck, figure: Figure) -> Figure:
         axes.plot(x[outside], values[outside], "o", color=RED, ms=4, label="outside")
     axes.set(xscale="log", yscale="log", xlabel="frequency (Hz)")
     axes.set_ylabel(_level_label(check.table.unit, float(check.table.q)))
-    axes.set_title(str(check).partition("\n")[0])
+    axes.set_title(check.verdict.partition(":")[0])
     _finish(axes)
     return figure
