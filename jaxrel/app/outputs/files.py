@@ -99,6 +99,7 @@ def _figures(study: "StudyResult") -> dict[str, Any]:
             **({} if study.requirement is None else {"requirement": study.requirement.to_dict()}),
             **analyses,
             "warnings": warnings_document(study.warnings),
+            "accepted_warnings": list(study.accepted_warnings),
             "provenance": provenance(study._sources, study.seed),
         },
         strict=False,
