@@ -27,4 +27,6 @@ def plain(value: Any, strict: bool = True) -> Any:
         return {key: plain(item, strict) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [plain(item, strict) for item in value]
-    return None if strict and isinstance(value, float) and not math.isfinite(value) else value
+    if not isinstance(value, float):
+        return value
+    return None if strict and not math.isfinite(value) else value + 0.0  # which turns -0 into 0

@@ -22,7 +22,9 @@ def write_csv(path: Path, columns: Mapping[str, Any]) -> None:
 
 
 def _cells(column: np.ndarray) -> list:
-    return [*map(_as_text, column.tolist())] if column.dtype.kind == "U" else column.tolist()
+    if column.dtype.kind == "U":
+        return [*map(_as_text, column.tolist())]
+    return (column + 0.0 if column.dtype.kind == "f" else column).tolist()  # 0 in place of -0
 
 
 def _as_text(text: str) -> str:

@@ -17,6 +17,7 @@ from jaxrel.formats.csv_file import write_csv
 from jaxrel.formats.fingerprints import files_read
 from jaxrel.formats.vtu import write_vtu
 from jaxrel.reliability.status import Status
+from jaxrel.structures.criterion import criterion_unit, figure_name
 from jaxrel.structures.modal import ModalModel
 
 if TYPE_CHECKING:
@@ -53,12 +54,15 @@ def write_outputs(study: "StudyResult", folder: Path) -> None:
         found = _figures(study)
         (scratch / "results.json").write_text(to_json(found), encoding="utf-8")
         fields: dict[str, Any] = {}
+        named: dict[str, Any] = {}
         for name, (result, outputs) in _analyses(study).items():
             outputs.write(result, scratch)
             if name != "brittle":  # its points are not the model's locations
-                model, fields = result.model, fields | outputs.fields(result)
+                model, own = result.model, outputs.fields(result)
+                fields |= own
+                named |= {figure_name(key, found[name]["criterion"]): own[key] for key in own}
         if fields:
-            _write_locations(model, fields, scratch)
+            _write_locations(model, named, scratch)
         if study.monte_carlo is not None:
             write_simulation(study.monte_carlo, study.shock, scratch)
         write_report(study, found, fields, scratch)
@@ -89,6 +93,9 @@ def _figures(study: "StudyResult") -> dict[str, Any]:
     analyses = {
         name: outputs.document(result) for name, (result, outputs) in _analyses(study).items()
     }
+    # Their keys speak of stresses whatever the criterion, so the unit stands beside them.
+    for name in analyses.keys() & {"shock", "vibration"}:
+        analyses[name]["unit"] = criterion_unit(analyses[name]["criterion"], study.units)
     if study.monte_carlo is not None:
         analyses["monte_carlo"] = simulation_document(study.monte_carlo, study.seed)
     return plain(
