@@ -51,7 +51,8 @@ def _remove_cut_off(function: str) -> bool:
     import jax
 
     removed = False
-    for entry in Path(jax.config.jax_compilation_cache_dir).glob(f"{function}-*-cache"):
+    folder = Path(jax.config.values["jax_compilation_cache_dir"])
+    for entry in folder.glob(f"{function}-*-cache"):
         with suppress(OSError):
             try:
                 zlib.decompress(entry.read_bytes())

@@ -13,6 +13,7 @@ from jaxrel.app.cli import app
 from tests.app.test_studies import write_study
 from tests.formats import calculix_files as made
 from tests.formats.record_files import workbook
+from tests.manual import blocks
 
 
 def jaxrel(*arguments):
@@ -27,7 +28,7 @@ def test_the_default_example_runs_in_a_fresh_process(tmp_path):
         [sys.executable, "-m", "jaxrel", "example"], cwd=tmp_path, capture_output=True, text=True
     )
     assert done.returncode == 0, done.stderr
-    assert "Reliability index 2.325, at ALUMINIUM, node 443" in done.stdout
+    assert done.stdout.splitlines()[0] == blocks("README.md", "text")[0].splitlines()[0]
     assert "Warning" not in done.stdout + done.stderr
     assert "Reading the model" in done.stderr
     written = {file.name for file in (tmp_path / "bracket").iterdir()}
