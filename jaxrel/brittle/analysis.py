@@ -1,6 +1,7 @@
 """`weakest_link`: the probability that a brittle part breaks (Duffy, Hu and Hopkins, Eq. 23)."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from jaxrel.brittle.exposure import Exposure
 from jaxrel.brittle.flaws import Flaws
 from jaxrel.brittle.integral import Population, integrate
 from jaxrel.brittle.loading import Loading
+from jaxrel.brittle.peaks import PeakStress
 from jaxrel.brittle.points import Points, bare_points, points_of, require_some
 from jaxrel.brittle.result import WeakestLinkResult, assemble
 from jaxrel.core.arrays import is_traced, plain_values, positive, require, single, whole_number
@@ -37,7 +39,7 @@ def weakest_link(
     shetty_constant: Any = None,
     load_factor: Any = 1.0,
     proof_factor: Any = None,
-    copies: int = 1,
+    copies: int | None = None,
 ) -> WeakestLinkResult:
     """Integrate the risk of fracture over a part. It works under `jit`, `vmap` and `grad`.
 
@@ -50,9 +52,11 @@ def weakest_link(
         flaws: in place of those, one `Flaws` or several, which compete.
         criterion: "independent-action", "normal-stress-averaging" or "batdorf".
         shetty_constant: for "batdorf", toughness in shear over that in opening; 0.82 by default.
-        load_factor: what multiplies the stresses in service: a number, or a distribution.
+        load_factor: what multiplies the stresses in service: a number, or a distribution. Under a
+            shock it multiplies the shock's level, and leaves a preload as it is.
         proof_factor: what multiplied them in a proof test, which the part has passed.
         copies: how many times the part repeats these stresses, such as 4 for a quarter model.
+            By default each cut that is square to the others doubles the model.
     """
     field = stress if isinstance(stress, StaticStress) else None
     if field is not None and (volume is not None or area is not None):
@@ -62,13 +66,22 @@ def weakest_link(
     kinds = _flaws(flaws, law, None if field is None else field.units)
     constant = checked_criterion(criterion, shetty_constant)
     loading = checked_loading(load_factor, proof_factor)
-    copies = whole_number(copies, "copies", 1)
+    if isinstance(field, PeakStress):
+        loading = replace(loading, level=field.level)
+    repeats = _repeats(field, copies)
 
     def expose(kind: Flaws, points: Points) -> Exposure:
         rule = Criterion(constant, criterion, nodes_for(criterion, _known(kind.shape)))
-        measure = points.measure if copies == 1 else points.measure * copies
+        measure = points.measure if repeats is None else points.measure * repeats
         return Exposure(
-            points.stress, measure, kind.shape, kind.scale, kind.size, kind.threshold, rule
+            points.stress,
+            measure,
+            kind.shape,
+            kind.scale,
+            kind.size,
+            kind.threshold,
+            rule,
+            points.transient,
         )
 
     def population(kind: Flaws, source: StaticStress | Points) -> Population:
@@ -97,6 +110,16 @@ def weakest_link(
         notes = list(dict.fromkeys(cautions(found, field, kinds, checks, loading, copies)))
         warn(note for note in notes if not any(note in kind.notes for kind in kinds))
     return assemble(found, field, kinds, [p.exposure for p in populations], loading, notes)
+
+
+def _repeats(field: StaticStress | None, copies: int | None) -> Any:
+    """How many times the part repeats the model, or None for once."""
+    if copies is not None:
+        return None if (count := whole_number(copies, "copies", 1)) == 1 else count
+    for note in () if field is None else field.notes:
+        if note.code == "sector-model":
+            raise InputError(f"{note.message} If the file holds the whole part, set it to 1.")
+    return None if field is None or not len(field._cuts) else field.least_copies
 
 
 def _flaws(flaws: Any, law: dict[str, Any], units: str | None) -> list[Flaws]:

@@ -1,15 +1,16 @@
 """Bounds on a part's probability of failure, from the doubt that specimens leave in the fit."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
 from jaxrel.brittle.criteria import nodes_for
-from jaxrel.brittle.exposure import NO_RISK, Curve, Exposure
+from jaxrel.brittle.exposure import NO_RISK, Exposure, LoadTable
 from jaxrel.brittle.flaws import Draws
 from jaxrel.brittle.loading import Curves, Loading, probability
 from jaxrel.core.chunks import map_chunks
@@ -27,32 +28,29 @@ def drawn_curves(exposure: Exposure, draws: Draws, loading: Loading, seed: int) 
     nodes = span.mean() + np.ptp(span) / 2 * np.polynomial.chebyshev.chebpts1(count)
     rule = exposure.criterion
     finer = type(rule)(rule.shetty, rule.name, nodes_for(rule.name, np.quantile(shape, 0.95)))
-    levels = _levels(eqx.tree_at(lambda e: e.criterion, exposure, finer), np.exp(nodes), loading)
+    at_nodes = _curves_at(replace(exposure, criterion=finer), np.exp(nodes), loading)
 
-    def curve(level: np.ndarray) -> Curve:
-        found = np.full(len(shape), NO_RISK)
-        if level.min() > NO_RISK / 2:
-            # Less what grows in proportion to the modulus, it is gentle over any range of that.
-            slope = np.diff(level)[-1] / np.diff(np.exp(nodes))[-1]
-            rest = np.polynomial.Chebyshev.fit(nodes, level - slope * np.exp(nodes), count - 1)
-            found = shape * (slope - log_scale + np.log(exposure.scale)) + rest(np.log(shape))
-            found += np.log(exposure.size) - log_size
-        return Curve(shape, None, found)  # type: ignore[arg-type]
+    def level_of(level: np.ndarray) -> np.ndarray:
+        if level.min() < NO_RISK / 2:
+            return np.full(len(shape), NO_RISK)
+        # Less what grows in proportion to the modulus, it is gentle over any range of that.
+        slope = np.diff(level)[-1] / np.diff(np.exp(nodes))[-1]
+        rest = np.polynomial.Chebyshev.fit(nodes, level - slope * np.exp(nodes), count - 1)
+        found = shape * (slope - log_scale + np.log(exposure.scale)) + rest(np.log(shape))
+        return found + np.log(exposure.size) - log_size
 
-    forward, backward = (
-        None if each is None else curve(np.asarray(each, float)) for each in levels
-    )
-    assert forward is not None
-    return Curves(forward, backward)
+    def drawn(curve: Any) -> Any:
+        level = np.apply_along_axis(level_of, 0, np.asarray(curve.level, float))
+        if isinstance(curve, LoadTable):
+            curve = curve._replace(typical=np.full(len(shape), curve.typical[0]))
+        return curve._replace(shape=shape, level=level)
+
+    return Curves(*(curve and drawn(curve) for curve in at_nodes))
 
 
 @jax.jit
-def _levels(exposure: Exposure, shapes: Array, loading: Loading) -> list[Array | None]:
-    def at(shape: Array) -> list[Array | None]:
-        curves = loading.curves(eqx.tree_at(lambda e: e.shape, exposure, shape))
-        return [None if curve is None else curve.level for curve in curves]
-
-    return jax.lax.map(at, shapes)
+def _curves_at(exposure: Exposure, shapes: Array, loading: Loading) -> Curves:
+    return jax.lax.map(lambda shape: loading.curves(replace(exposure, shape=shape)), shapes)
 
 
 @jax.jit

@@ -24,14 +24,12 @@ def cautions(
     kinds: Sequence[Flaws],
     rough: Sequence[Exposure],
     loading: Loading,
-    copies: int,
+    copies: int | None,
 ) -> Iterator[Note]:
     for kind in kinds:
         yield from kind.notes
     if field is not None:
-        yield from (n for n in field.notes if n.code != "symmetry-model" or copies == 1)
-        yield from _too_few_copies(field, copies)
-        yield from _joined(field, kinds)
+        yield from _of_the_share(field, copies)
         yield from _concentrated(np.asarray(found.element_risk), field)
     if field is not None and field.surface is not None and not rough:
         message = "One Gauss point in each element misses its peak stress. Raise order."
@@ -49,7 +47,11 @@ def cautions(
     yield from _peaks(found, kinds)
     random = isinstance(loading.factor, Distribution)
     greatest = loading.factor.support[1] if random else found.load  # type: ignore[union-attr]
-    if loading.proof is not None and float(loading.proof) >= float(greatest):
+    if (
+        loading.proof is not None
+        and loading.level is None
+        and float(loading.proof) >= float(greatest)
+    ):
         yield Note(
             "proof-covers-service",
             "The proof load is at least the service load, so no risk is left. That holds only if "
@@ -78,36 +80,23 @@ def _peaks(found: Integral, kinds: Sequence[Flaws]) -> Iterator[Note]:
         )
 
 
-def _too_few_copies(field: StaticStress, copies: int) -> Iterator[Note]:
-    square: list[np.ndarray] = []
-    for normal in np.asarray(field._cuts):
-        if all(abs(normal @ other) < 1e-6 for other in square):
-            square.append(normal)
-    if copies < (least := 2 ** len(square)):
+def _of_the_share(field: StaticStress, copies: int | None) -> Iterator[Note]:
+    """The field's notes, less those that `copies` answers, and any doubt of that count."""
+    answered = () if copies is None else ("sector-model", *["symmetry-model"] * (copies > 1))
+    yield from (note for note in field.notes if note.code not in answered)
+    least, cosines = int(field.least_copies), np.abs(np.inner(field._cuts, field._cuts))
+    if copies is not None and copies < least:
         yield Note(
             "symmetry-model",
             f"If the cuts are planes of symmetry, the part repeats the model at least {least} "
             f"times, but copies is {copies}, so the risk is too low. Set copies.",
         )
-
-
-def _joined(field: StaticStress, kinds: Sequence[Flaws]) -> Iterator[Note]:
-    mesh = field.mesh
-    for parts in dict.fromkeys(kind.parts for kind in kinds if kind.kind == "surface"):
-        if parts is None or mesh is None or not mesh.cells:
-            continue
-        cells = [np.asarray(nodes) for nodes in mesh.cells.values()]
-        nodes = np.concatenate([each.ravel() for each in cells])
-        counts = np.concatenate([np.full(*each.shape) for each in cells])
-        own = np.repeat(np.isin(field.parts, parts)[field.part_index], counts)
-        places = np.unique(np.asarray(mesh.points), axis=0, return_inverse=True)[1].ravel()[nodes]
-        if np.isin(places[own], places[~own]).any():
-            yield Note(
-                "joined-surface",
-                f"Where {', '.join(parts)} shares nodes with another part, its faces do not count "
-                "as surface, though a bond does not heal their flaws. If they are in tension, give "
-                "it nodes of its own, tied to the other's.",
-            )
+    elif copies is None and ((cosines > 1e-6) & (cosines < 1 - 1e-6)).any():
+        yield Note(
+            "symmetry-model",
+            f"Some cuts meet at a slant, as a sector's do, so the part may repeat the model more "
+            f"than the {least} times that were counted. Set copies.",
+        )
 
 
 def _concentrated(risks: np.ndarray, field: StaticStress) -> Iterator[Note]:

@@ -3,6 +3,7 @@
 Stresses are divided by the greatest before they are raised to the modulus, so nothing overflows.
 """
 
+from dataclasses import replace
 from functools import reduce
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxrel.brittle.criteria import Criterion, Principal
+from jaxrel.brittle.peaks import Transient
 from jaxrel.core.arrays import epsilon
 from jaxrel.core.chunks import map_batches
 from jaxrel.structures.principal import Components, any_principal_values
@@ -27,6 +29,8 @@ _CHUNK = 2048
 _BEYOND = 1.02
 _PLACES = np.linspace(np.log(1e-3), -np.log(_BEYOND - 1), 96)
 _LOG_SHARES = np.minimum(np.log(_BEYOND / (1 + np.exp(-_PLACES))), 0)
+# The multiples of a typical load at which a `LoadTable` has entries: closest near 1, which is one.
+_MULTIPLES = np.exp(np.sinh(0.06 * np.arange(-44, 49)))
 
 
 class Risks(NamedTuple):
@@ -56,6 +60,21 @@ class Curve(NamedTuple):
         return self.shape * (log_load + log_share) + _interpolate(self.level, log_share)
 
 
+class LoadTable(NamedTuple):
+    """The logarithm of the risk, `level`, at `_MULTIPLES` of a `typical` load: for a shock on a
+    preload. The risk's `shape`-th root is convex in the load, so a straight line errs safely."""
+
+    shape: Float[Array, ""]
+    typical: Float[Array, ""]
+    level: Float[Array, " multiple"]
+
+    def log_risk(self, log_load: Array) -> Array:
+        top = self.level[-1]
+        roots, multiple = jnp.exp((self.level - top) / self.shape), jnp.exp(log_load) / self.typical
+        root = jnp.interp(multiple, _MULTIPLES, roots, right="extrapolate")
+        return jnp.maximum(top + self.shape * safe_log(root), NO_RISK)
+
+
 class Exposure(eqx.Module):
     """`measure` is each point's volume or area, and `size` is the reference one."""
 
@@ -66,6 +85,27 @@ class Exposure(eqx.Module):
     size: Float[Array, ""]
     threshold: Float[Array, ""] | None
     criterion: Criterion
+    transient: Transient | None = None
+
+    @property
+    def tabulated(self) -> bool:
+        """Whether more than the size of the stresses changes with the load."""
+        transient = self.transient
+        return transient is not None and not (transient.steady is None and self.threshold is None)
+
+    def under(self, load: Array) -> "Exposure":
+        """A steady exposure that has this one's risk at that load."""
+        if (transient := self.transient) is None:
+            return self
+        factors = transient.turning.factors(load, self.shape, self.threshold)
+        measure = self.measure * factors[transient.part_index]
+        return replace(
+            self, stress=transient.per_unit(self.stress, load), measure=measure, transient=None
+        )
+
+    def log_risk(self, load: Array) -> Float[Array, ""]:
+        steady = self.under(load)
+        return steady.risks(steady.principal(jnp.sign(load)), jnp.abs(load)).log_total
 
     def principal(self, sign: Array | float = 1.0) -> Principal:
         # The inner loop makes XLA lay each block out in columns, which it then vectorises.
@@ -83,7 +123,15 @@ class Exposure(eqx.Module):
         log_unit, weights = self._at_unit_load(values, cut)
         return Risks(log_unit + self.shape * jnp.log(load), weights)
 
-    def curve(self, values: Principal) -> Curve:
+    def curve(self, sign: Array | float, typical: Array) -> Curve | LoadTable:
+        if self.tabulated:
+            levels = jax.lax.map(
+                jax.checkpoint(lambda load: self.log_risk(load)), sign * typical * _MULTIPLES
+            )
+            return LoadTable(self.shape, typical, jax.lax.cummax(jnp.maximum(levels, NO_RISK)))
+        return self.under(jnp.asarray(sign))._curve(self.principal(sign))
+
+    def _curve(self, values: Principal) -> Curve:
         if self.threshold is None:
             return Curve(self.shape, None, self._at_unit_load(values, None).log_total)
         reach = self.greatest(self.criterion.reach(values))

@@ -22,11 +22,12 @@ _MOST_FREE_CYCLES, _MOST_FREE_SEGMENTS = 200, 500
 
 
 class Motion(NamedTuple):
-    """Each mode's `omega^2 x`, and a bound on all that could follow the last instant. A last
-    column is the motion of a mode too stiff to ring. `units` are about each part's peak stress."""
+    """Each mode's `omega^2 x`, and, if the free decay was cut off, a bound on all that could
+    follow. A last column is the motion of a mode too stiff to ring. `units` are about each part's
+    peak stress."""
 
     history: Float[np.ndarray, "instant mode"]
-    ringing: PerMode
+    ringing: PerMode | None
     units: Float[np.ndarray, " part"]
 
 
@@ -42,11 +43,12 @@ def modal_motion(
     damping: PerMode,
     sizes: np.ndarray,
     parts: np.ndarray,
-    shape: float,
+    quiet: float,
 ) -> Motion:
     """`sizes` (nodes, modes) bound the stress at each node for a unit of each column's motion.
 
     Each part is judged by its own stress, since the brittle one may bear far less than the rest.
+    The free decay is followed until it is below `quiet` times that.
     """
     omega, root = 2 * np.pi * frequencies, np.sqrt(1 - damping**2)
     peaks = np.asarray(
@@ -55,7 +57,7 @@ def modal_motion(
     units = np.zeros(parts.max() + 1)
     np.maximum.at(units, parts, (sizes * np.append(peaks, np.abs(drive).max())).max(axis=1))
     if not units.any():
-        return Motion(np.zeros((1, len(omega) + 1)), np.zeros(len(omega) + 1), units + 1)
+        return Motion(np.zeros((1, len(omega) + 1)), None, units + 1)
     units = np.maximum(units, _ROUND_OFF * units.max())
     sizes = sizes / units[parts, None]
     weights = sizes.max(axis=0)
@@ -79,7 +81,9 @@ def modal_motion(
     cycles = 0.0
     for _ in range(_MOST_FREE_SEGMENTS):
         ringing = np.abs(np.asarray(state)) / root
-        if (sizes[:, :-1] @ ringing).max() <= negligible(shape) or cycles >= _MOST_FREE_CYCLES:
+        if (sizes[:, :-1] @ ringing).max() <= quiet:
+            return Motion(np.concatenate(kept), None, units)
+        if cycles >= _MOST_FREE_CYCLES:
             break
         step = longest_step(ringing)
         history, state = _advance(omega, damping, step, np.zeros(_SEGMENT + 1), state, 1)

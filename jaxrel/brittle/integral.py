@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial, reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -13,7 +13,6 @@ from jaxrel.brittle.criteria import Principal
 from jaxrel.brittle.exposure import NO_RISK, Exposure, Risks, safe_log
 from jaxrel.brittle.loading import Loading, probability, risk
 from jaxrel.core.arrays import safe_divide
-from jaxrel.probability.distribution import Distribution
 
 Scalar = Float[Array, ""]
 
@@ -47,8 +46,9 @@ class Integral(NamedTuple):
 
 @partial(jax.jit, static_argnums=2)
 def integrate(populations: Sequence[Population], loading: Loading, elements: int) -> Integral:
-    load, curves = loading.factor, None
-    if isinstance(load, Distribution):
+    load: Any = loading.factor
+    curves = None
+    if loading.is_random or any(population.exposure.tabulated for population in populations):
         curves = [loading.curves(population.exposure) for population in populations]
         load = jax.lax.stop_gradient(loading.likeliest(curves))
     sign = jnp.sign(load) if loading.reverses else 1.0
@@ -77,10 +77,11 @@ def _survivors(
     population: Population, sign: Array | float, load: Array, loading: Loading
 ) -> tuple[Risks, Scalar, tuple[Scalar, ...]]:
     """The risks that a proof test leaves, that test's own, and the figures of a `Share`."""
-    exposure, proof = population.exposure, loading.proof
+    exposure, proof = population.exposure.under(sign * load), loading.proof
+    outer = population.outer and population.outer.under(sign * load)
     values = exposure.principal(sign)
     risks = exposure.risks(values, load)
-    figures = *_peak_and_size(population, values, sign, load, risks), risks.log_total
+    figures = *_peak_and_size(exposure, outer, values, sign, load, risks), risks.log_total
     if proof is None:
         return risks, jnp.asarray(NO_RISK), figures
     if exposure.threshold is None:
@@ -97,9 +98,13 @@ def _survivors(
 
 
 def _peak_and_size(
-    population: Population, values: Principal, sign: Array | float, load: Array, risks: Risks
+    exposure: Exposure,
+    outer: Exposure | None,
+    values: Principal,
+    sign: Array | float,
+    load: Array,
+    risks: Risks,
 ) -> tuple[Scalar, Scalar]:
-    exposure, outer = population.exposure, population.outer
     peak = load * exposure.greatest(values[0])
     if outer is not None:
         peak = jnp.maximum(peak, load * outer.greatest(outer.principal(sign)[0]))
@@ -110,4 +115,4 @@ def _peak_and_size(
 
 @jax.jit
 def log_unproved(exposure: Exposure, load: Array) -> Scalar:
-    return exposure.risks(exposure.principal(jnp.sign(load)), jnp.abs(load)).log_total
+    return exposure.log_risk(load)

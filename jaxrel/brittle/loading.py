@@ -12,14 +12,17 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import logsumexp
-from jaxtyping import Array, Float
+from jaxtyping import Array, ArrayLike, Float
 
-from jaxrel.brittle.exposure import NO_RISK, Curve, Exposure, safe_log
+from jaxrel.brittle.exposure import NO_RISK, Curve, Exposure, LoadTable, safe_log
+from jaxrel.brittle.peaks import Level
 from jaxrel.core.arrays import epsilon
 from jaxrel.probability import normal_score
 from jaxrel.probability.distribution import Distribution
 
 _STEP = 0.008  # of the normal score: a modulus of 50 makes failure a sharp step in it
+# With two variables the sum over the wider one smooths that step, and the other needs few nodes.
+_WIDER, _NARROWER = np.arange(-12, 12.01, 0.04), np.arange(-9, 9.01, 0.75)
 _LOG_RANGE = 60.0
 _LARGEST_LOG_RISK = 70.0
 
@@ -27,21 +30,28 @@ _LARGEST_LOG_RISK = 70.0
 class Curves(NamedTuple):
     """Of one kind of flaw. `backward` is for a load that is reversed, if it can be."""
 
-    forward: Curve
-    backward: Curve | None
+    forward: Curve | LoadTable
+    backward: Curve | LoadTable | None
 
 
 class Loading(eqx.Module):
-    """The factors on the stress field, in service and in any proof test."""
+    """The factors on the stress field, in service and in any proof test. A shock's `level`
+    multiplies the first."""
 
     factor: Float[Array, ""] | Distribution
     proof: Float[Array, ""] | None
     reverses: bool = eqx.field(static=True)
+    level: Level | None = None
+
+    @property
+    def is_random(self) -> bool:
+        return isinstance(self.factor, Distribution) or self.level is not None
 
     def curves(self, exposure: Exposure) -> Curves:
+        typical = jnp.abs(self._load_at(jnp.array([-1.0, 1.0]), 0.0)).mean()
         if not self.reverses:
-            return Curves(exposure.curve(exposure.principal()), None)
-        both = jax.lax.map(lambda s: exposure.curve(exposure.principal(s)), jnp.array([1.0, -1.0]))
+            return Curves(exposure.curve(1.0, typical), None)
+        both = jax.lax.map(lambda sign: exposure.curve(sign, typical), jnp.array([1.0, -1.0]))
         return Curves(*(jax.tree.map(lambda leaf, i=i: leaf[i], both) for i in range(2)))
 
     def log_risk(self, curves: Sequence[Curves], log_multiple: Array | float) -> Array:
@@ -80,12 +90,28 @@ class Loading(eqx.Module):
         return jnp.where(unknown, jnp.nan, multiple)
 
     def _nodes(self) -> tuple[Array, np.ndarray]:
-        if not isinstance(self.factor, Distribution):
-            return self.factor[None], np.zeros(1)
-        reach = 16 if epsilon() < 1e-10 else 12
-        scores = np.arange(-reach, reach + _STEP / 2, _STEP)
-        log_weights = -(scores**2) / 2 + np.log(_STEP / np.sqrt(2 * np.pi))
-        return jax.vmap(self.factor.value_at)(jnp.asarray(scores)), log_weights
+        """Loads, and the logarithms of their probabilities."""
+        if not self.is_random:
+            return self._load_at(jnp.zeros(1), 0.0), np.zeros(1)
+        if self.level is None or not isinstance(self.factor, Distribution):
+            reach = 16 if epsilon() < 1e-10 else 12
+            scores = np.arange(-reach, reach + _STEP / 2, _STEP)
+            return self._load_at(jnp.asarray(scores), scores), _log_weights(scores)
+        wider, narrower = (grid.ravel() for grid in np.meshgrid(_WIDER, _NARROWER))
+        low, high = self._load_at(jnp.array([-1.0, 1.0]), 0.0)
+        level_is_wider = self.level.log_std * (jnp.abs(high) + jnp.abs(low)) > high - low
+        pair = jnp.where(level_is_wider, np.stack([narrower, wider]), np.stack([wider, narrower]))
+        return self._load_at(*pair), np.add.outer(*map(_log_weights, (_NARROWER, _WIDER))).ravel()
+
+    def _load_at(self, scores: Array, level_scores: ArrayLike) -> Array:
+        """At normal scores of the factor and of the level."""
+        if isinstance(self.factor, Distribution):
+            load = jax.vmap(self.factor.value_at)(scores)
+        else:
+            load = jnp.broadcast_to(self.factor, scores.shape)
+        if self.level is None:
+            return load
+        return load * self.level.median * jnp.exp(self.level.log_std * jnp.asarray(level_scores))
 
     def _at_loads(
         self, curves: Sequence[Curves], loads: Array, log_multiple: Array | float
@@ -99,6 +125,10 @@ class Loading(eqx.Module):
                 risk = jnp.where(loads < 0, backward.log_risk(log_loads), risk)
             risks.append(jnp.maximum(risk, NO_RISK))
         return reduce(jnp.logaddexp, risks)
+
+
+def _log_weights(scores: np.ndarray) -> np.ndarray:
+    return -(scores**2) / 2 + np.log((scores[1] - scores[0]) / np.sqrt(2 * np.pi))
 
 
 def _less(log_risk: Array, log_proof: Array) -> Array:

@@ -7,6 +7,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jaxrel.brittle.flaws import Flaws
+from jaxrel.brittle.peaks import PeakStress, Transient
 from jaxrel.core.arrays import as_floats, is_traced, non_negative, one_each
 from jaxrel.core.errors import InputError, unknown
 from jaxrel.structures.static_stress import StaticStress
@@ -16,6 +17,7 @@ class Points(NamedTuple):
     stress: Float[Array, "point component"]
     measure: Float[Array, " point"]
     owners: Int[np.ndarray, " point"] | None
+    transient: Transient | None = None
 
 
 def points_of(field: StaticStress, kind: str, parts: tuple[str, ...] | None) -> Points:
@@ -28,6 +30,8 @@ def points_of(field: StaticStress, kind: str, parts: tuple[str, ...] | None) -> 
             "flaws in the surface need stresses on it, and these have none. Read a result that "
             "has its mesh and nodal stresses, such as a .frd."
         )
+    if isinstance(field, PeakStress):
+        points = points._replace(transient=field.transients[kind])
     if parts is None:
         return points
     for name in set(parts) - set(field.parts):
@@ -35,7 +39,11 @@ def points_of(field: StaticStress, kind: str, parts: tuple[str, ...] | None) -> 
     chosen: Any = np.isin(field.parts, parts)
     if is_traced(field.part_index, points.owners):
         chosen = as_floats(chosen, "parts")
-    return points._replace(measure=points.measure * chosen[field.part_index][points.owners])
+    measure = points.measure
+    if kind == "surface" and (surface := field.surface) is not None:
+        # A bond does not heal a face's flaws. One between two parts that have them is no face.
+        measure = surface.whole_area * ((surface.beyond < 0) | (chosen[surface.beyond] == 0))
+    return points._replace(measure=measure * chosen[field.part_index][points.owners])
 
 
 def require_some(points: Points, flaws: Flaws) -> None:
@@ -43,7 +51,7 @@ def require_some(points: Points, flaws: Flaws) -> None:
         where = "the model" if flaws.parts is None else ", ".join(flaws.parts)
         raise InputError(
             f"{where} has no {flaws.kind} for these flaws, so their risk would read as none. Faces "
-            "that are cut, or shared with another part, are not surface."
+            "that are cut are not surface."
         )
 
 

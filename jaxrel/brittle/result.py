@@ -53,6 +53,7 @@ class WeakestLinkResult(Printed, eqx.Module):
         populations: a `FlawRisk` for each kind of flaw, in the order given.
         proof_pf: the share of parts that a proof test breaks.
         load_factor: as given; of a random one, the value that accounts for the most failures.
+            It includes a shock's level.
         stress: the `StaticStress`, if one was given.
     """
 
@@ -103,11 +104,14 @@ class WeakestLinkResult(Printed, eqx.Module):
             )
         tail = (1 - checked_confidence(confidence)) / 2
         multiples = np.asarray(positive(multiple, "multiple"))
+        # A seed goes by rank, so that the order in which the flaws are listed changes nothing.
+        pairs = sorted(
+            zip(self._exposures, self.populations, strict=True),
+            key=lambda pair: (pair[1].flaws.kind != "volume", float(pair[1].risk)),
+        )
         curves = [
             drawn_curves(exposure, each.flaws._draws, self._loading, seed)  # type: ignore[arg-type]
-            for seed, (exposure, each) in enumerate(
-                zip(self._exposures, self.populations, strict=True)
-            )
+            for seed, (exposure, each) in enumerate(pairs)
         ]
         drawn = drawn_probabilities(curves, self._loading, multiples.ravel())
         low, high = np.quantile(np.asarray(drawn), [tail, 1 - tail], axis=1)

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jaxrel.brittle.flaws import unit_labels
+from jaxrel.brittle.peaks import PeakStress
 from jaxrel.core.printing import lowest_rows
 from jaxrel.core.text import GAP, Block, Table
-from jaxrel.probability.distribution import Distribution
 
 if TYPE_CHECKING:
     from jaxrel.brittle.result import WeakestLinkResult
@@ -48,7 +48,14 @@ def _headlines(result: "WeakestLinkResult") -> list[str]:
         lines.append(f"90 % bounds from the fit: {low:.3g} to {high:.3g}")
     if (place := riskiest(result)) is not None:
         lines.append(f"Most risk: {place[0]}, element {place[1]}")
-    if isinstance(result._loading.factor, Distribution):
+    if (level := result._loading.level) is not None:
+        decibels = 20 * level.log_std / np.log(10)
+        lines.append(
+            f"Over the shock's level: {decibels:.3g} dB about {level.median:.4g} times the nominal"
+        )
+    if isinstance(result.stress, PeakStress) and result.stress.preloaded:
+        lines.append("The stresses include the model's preload, which no load factor multiplies")
+    if result._loading.is_random:
         lines.append(f"Likeliest load factor at failure: {float(result.load_factor):.4g}")
     if result.proof_pf is not None:
         lines.append(f"Share that the proof test breaks: {float(result.proof_pf):.4g}")

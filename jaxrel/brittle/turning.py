@@ -1,65 +1,108 @@
-"""How much risk two instants a point miss, where principal directions turn during a shock.
+"""The risk over all of a shock's instants, as a multiple of that over two instants a point.
 
-A crack feels the greatest normal stress that its own plane ever meets. The mean of that over all
-planes is too dear for every point, so it is taken at a sample of the riskiest.
+A crack feels the greatest normal stress that its own plane ever meets. Where the principal
+directions turn, two instants miss some planes; under a preload, both open the same ones. The mean
+over all planes is too dear for every point, so it is taken at a sample, drawn by risk.
 """
 
-from collections import defaultdict
+from collections.abc import Callable, Sequence
 from functools import cache
-from typing import Any
 
+import equinox as eqx
+import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Array, Float, Int
 
-from jaxrel.brittle.peak_search import Modal, tensor_sizes
+from jaxrel.brittle.criteria import power
+from jaxrel.brittle.peak_search import Modal, tension, tensor_sizes
+from jaxrel.core.arrays import HIGHEST, safe_divide
 
-_SAMPLE, _PLANES, _INSTANTS = 32, 600, 1024
+_SAMPLE, _PLANES, _INSTANTS = 64, 600, 1024
 _LITTLE = 1e-3  # of a point's risk
+_STEEPEST = 100  # beyond this modulus the planes are too far apart
 
 
-class Turning:
-    """A priority sample, by risk, in each part's volume and on its surface."""
+class Turning(eqx.Module):
+    """Some points of each part, with the volume or area that each stands for.
 
-    def __init__(self, history: Float[np.ndarray, "instant mode"], shape: float) -> None:
-        self.history, self.shape, self.rng = history, shape, np.random.default_rng(0)
-        self.kept: dict[tuple[int, int], list[tuple[Any, ...]]] = defaultdict(list)
+    `states` are the two instants' stresses, and `extremes` the greatest and the least normal stress
+    on each plane. Neither includes the preload, which is `steady`.
+    """
 
-    def offer(
-        self, modal: Modal, states: np.ndarray, peaks: np.ndarray, measure: np.ndarray, parts: Any
-    ) -> None:
-        risks = measure * peaks ** min(self.shape, 100)
-        priorities = risks / (1 - self.rng.random(len(risks)))
-        for part in np.unique(parts).tolist():
-            rows = np.flatnonzero((parts == part) & (risks > 0))
-            kept = self.kept[part, modal.shape[-1]]
-            for row in rows[np.argsort(-priorities[rows])[: _SAMPLE + 1]]:
-                kept.append((priorities[row], risks[row], modal[row].copy(), states[row].copy()))
-            kept.sort(key=lambda entry: -entry[0])
-            del kept[_SAMPLE + 1 :]
+    weights: Float[Array, "part sample"]
+    steady: Float[Array, "part sample component"]
+    states: Float[Array, "part sample 2 component"]
+    extremes: Float[Array, "part sample 2 plane"]
 
-    def factors(self) -> dict[int, float]:
-        """By part, the risk over all instants, as a multiple of that over the two."""
-        found: dict[int, float] = {}
-        for (part, _), kept in self.kept.items():
-            if kept:
-                floor = kept[_SAMPLE][0] if len(kept) > _SAMPLE else 0.0
-                weights = [max(risk, floor) for _, risk, _, _ in kept[:_SAMPLE]]
-                ratios = [self._ratio(*entry[2:]) for entry in kept[:_SAMPLE]]
-                found[part] = max(found.get(part, 0.0), float(np.average(ratios, weights=weights)))
-        return found
+    def factors(self, load: Array, shape: Array, threshold: Array | None) -> Float[Array, " part"]:
+        planes = _planes(self.steady.shape[-1])
+        steady = jnp.matmul(self.steady, planes, precision=HIGHEST)[:, :, None]
+        counted = steady + load * jnp.matmul(self.states, planes, precision=HIGHEST)
+        once = counted.max(axis=2, keepdims=True)
+        felt = jnp.maximum(steady + (load * self.extremes).max(axis=2, keepdims=True), once)
+        cut = 0.0 if threshold is None else threshold
 
-    def _ratio(self, modal: np.ndarray, states: np.ndarray) -> float:
-        planes = _planes(modal.shape[-1])
-        counted = np.maximum(states @ planes, 0)
-        if (top := counted.max()) == 0:
-            return 1.0
-        stress = self.history @ modal
-        sizes = tensor_sizes(stress)
-        rows = np.flatnonzero(sizes > top * _LITTLE ** (1 / self.shape))
-        strongest = rows[np.argsort(-sizes[rows])[:_INSTANTS]]
-        rows = np.union1d(strongest, rows[:: 1 + len(rows) // _INSTANTS])
-        felt = np.maximum((stress[rows] @ planes).max(axis=0, initial=0), counted.max(axis=0))
-        return float(((felt / top) ** self.shape).sum() / ((counted / top) ** self.shape).sum())
+        def ratio(higher: Array, lower: Array) -> Array:
+            top = higher.max(axis=(1, 2, 3), keepdims=True)
+            unit, modulus = jnp.where(top > 0, top, 1.0), jnp.minimum(shape, _STEEPEST)
+            above, below = (
+                (self.weights * power(each / unit, modulus).sum(axis=(2, 3))).sum(axis=1)
+                for each in (higher, lower)
+            )
+            return safe_divide(above, below, 1.0)
+
+        # A threshold leaves the lesser instants less weight, so the first ratio is safe without.
+        return ratio(felt, once) * ratio(once - cut, counted - cut)
+
+
+def sample_turning(
+    history: Float[np.ndarray, "instant mode"],
+    modal_at: Callable[[int], Float[np.ndarray, "mode component"]],
+    states: Float[np.ndarray, "point 2 component"],
+    steady: Float[np.ndarray, "point component"] | None,
+    measure: Float[np.ndarray, " point"],
+    parts: Int[np.ndarray, " point"],
+    count: int,
+    shape: float,
+    levels: Sequence[float],
+) -> Turning:
+    """For `count` parts. The sample serves the shock at any of `levels`, and between them."""
+    base = np.zeros_like(states[:, 0]) if steady is None else steady
+    peaks = np.array([tension(base[:, None] + x * states, shape).max(axis=1) for x in levels])
+    rows, weights = np.zeros((count, _SAMPLE), int), np.zeros((count, _SAMPLE))
+    extremes = np.zeros((count, _SAMPLE, 2, _planes(states.shape[-1]).shape[1]))
+    # Under a preload a weak instant can matter too.
+    least = _LITTLE ** (1 / shape) if steady is None else 0.0
+    for part in range(count):
+        own = np.flatnonzero((parts == part) & (measure > 0))
+        if peaks[:, own].any():
+            picks, chances = _drawn(peaks[:, own], measure[own], shape)
+            rows[part], shares = own[picks], measure[own[picks]] / chances
+            weights[part] = shares / shares.max()
+            for row in np.unique(rows[part]).tolist():
+                floor = least * peaks[0, row] / levels[0]
+                extremes[part, rows[part] == row] = _extremes(history, modal_at(row), floor)
+    return Turning(weights, base[rows], states[rows], extremes)  # type: ignore[arg-type]
+
+
+def _drawn(peaks: np.ndarray, measure: np.ndarray, shape: float) -> tuple[np.ndarray, np.ndarray]:
+    """Rows and their chances, evenly through the ranks of the risk: no order of points matters."""
+    peaks = peaks[peaks.any(axis=1)]
+    risks = measure * (peaks / peaks.max(axis=1, keepdims=True)) ** min(shape, _STEEPEST)
+    chances = (risks / risks.sum(axis=1, keepdims=True)).mean(axis=0)
+    order = np.argsort(-chances)
+    picks = order[np.searchsorted(chances[order].cumsum(), (np.arange(_SAMPLE) + 0.499) / _SAMPLE)]
+    return picks, chances[picks]
+
+
+def _extremes(history: np.ndarray, modal: Modal, floor: float) -> Float[np.ndarray, "2 plane"]:
+    stress = history @ modal
+    sizes = tensor_sizes(stress)
+    rows = np.flatnonzero(sizes > floor)
+    strongest = rows[np.argsort(-sizes[rows])[:_INSTANTS]]
+    rows = np.union1d(strongest, rows[:: 1 + len(rows) // _INSTANTS])
+    normal = stress[rows] @ _planes(modal.shape[-1])
+    return np.stack([normal.max(axis=0, initial=0), normal.min(axis=0, initial=0)])
 
 
 @cache

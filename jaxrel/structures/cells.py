@@ -1,4 +1,4 @@
-"""The solid cells of a mesh: their shape functions, their Gauss rules and their free faces."""
+"""The solid cells of a mesh: their shape functions, their Gauss rules and their outer faces."""
 
 from collections.abc import Mapping
 from functools import cache
@@ -10,7 +10,7 @@ from jaxtyping import Float, Int
 from jaxrel.core.errors import InputError
 from jaxrel.structures.fem import interpolation as shapes
 from jaxrel.structures.fem.interpolation import Basis, Rule
-from jaxrel.structures.mesh import FACE_CORNERS, shape_of, unshared
+from jaxrel.structures.mesh import FACE_CORNERS, partners, shape_of
 
 Cells = Mapping[str, Int[np.ndarray, "cell node"]]
 
@@ -93,15 +93,25 @@ def face_table(kind: str, order: int) -> Table:
     return Table(weights, np.stack(values), np.stack(slopes))
 
 
-def free_faces(cells: Cells) -> dict[str, tuple[np.ndarray, np.ndarray]]:
-    """For each kind, the cell and the number of every face that no other cell shares."""
+class Faces(NamedTuple):
+    """Of one kind of cell: each face's cell, its number there, and the part beyond it or -1."""
+
+    cell: Int[np.ndarray, " face"]
+    number: Int[np.ndarray, " face"]
+    beyond: Int[np.ndarray, " face"]
+
+
+def outer_faces(cells: Cells, part_index: Int[np.ndarray, " cell"]) -> dict[str, Faces]:
+    """For each kind, every face that no other cell of its own part shares."""
     corners = []
     for kind, nodes in cells.items():
         name, spread = _as_solid(kind)
         corners.append(np.asarray(nodes)[:, spread.argmax(axis=1)[_corners(name)]])
-    free = unshared(np.concatenate([faces.reshape(-1, 4) for faces in corners]))
-    pieces = np.split(free, np.cumsum([faces[..., 0].size for faces in corners]))
-    return {
-        kind: np.nonzero(piece.reshape(faces.shape[:2]))  # type: ignore[misc]
-        for kind, piece, faces in zip(cells, pieces, corners, strict=False)
-    }
+    other = partners(np.concatenate([faces.reshape(-1, 4) for faces in corners]))
+    own = np.repeat(part_index, np.concatenate([np.full(*faces.shape[:2]) for faces in corners]))
+    beyond, found, start = np.where(other < 0, -1, own[other]), {}, 0
+    for kind, faces in zip(cells, corners, strict=True):
+        rows = start + np.arange(faces[..., 0].size).reshape(faces.shape[:2])
+        outer = beyond[rows] != own[rows]
+        found[kind], start = Faces(*np.nonzero(outer), beyond[rows[outer]]), start + rows.size  # type: ignore[call-arg]
+    return found

@@ -1,8 +1,10 @@
 """The geometry on which results are drawn."""
 
+from collections import OrderedDict
+
 import equinox as eqx
 import numpy as np
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Float, Int
 
 FACE_CORNERS = {
     "hexahedron": [
@@ -46,8 +48,9 @@ class Mesh(eqx.Module):
     """
 
     points: Float[np.ndarray, "location 3"]
-    cells: dict[str, Int[np.ndarray, "cell node"]]
-    outlines: dict[str, Outlines] = eqx.field(default_factory=dict)
+    # Elements count through the kinds in turn, and JAX would sort a plain dict's keys.
+    cells: dict[str, Int[np.ndarray, "cell node"]] = eqx.field(converter=OrderedDict)
+    outlines: dict[str, Outlines] = eqx.field(default_factory=dict, converter=OrderedDict)
 
     @property
     def has_cells(self) -> bool:
@@ -69,7 +72,7 @@ class Mesh(eqx.Module):
         """The corners of each shell, and of each face that belongs to one solid only. A triangle
         repeats its last. `by_position` joins solids that each have points of their own."""
         faces = self._faces(SOLID_SHAPES)
-        alone = unshared(_positions(np.asarray(self.points))[faces] if by_position else faces)
+        alone = partners(_positions(np.asarray(self.points))[faces] if by_position else faces) < 0
         return np.concatenate([faces[alone], self._faces(("quad", "triangle"))])
 
     def lines(self) -> Int[np.ndarray, "line 2"]:
@@ -86,17 +89,17 @@ class Mesh(eqx.Module):
         return np.concatenate([np.zeros((0, 4), int), *faces])
 
 
-def unshared(faces: Int[np.ndarray, "face 4"]) -> Bool[np.ndarray, " face"]:
-    """Whether no other face has the same corners. Those of a collapsed cell that are only lines
-    are no faces."""
+def partners(faces: Int[np.ndarray, "face 4"]) -> Int[np.ndarray, " face"]:
+    """Another face with the same corners, or -1. Those of a collapsed cell that are only lines are
+    no faces, and are their own partners."""
     keys = np.sort(faces, axis=1)
     keys[:, 1:][keys[:, 1:] == keys[:, :-1]] = -1
     keys.sort(axis=1)
     order = np.lexsort(keys.T)
-    differs = np.diff(keys[order], axis=0).any(axis=1)
-    alone = np.empty(len(keys), bool)
-    alone[order] = (np.append(True, differs) & np.append(differs, True))[: len(keys)]
-    return alone & (keys[:, 1] >= 0)
+    pairs = np.flatnonzero(~np.diff(keys[order], axis=0).any(axis=1))
+    found = np.full(len(keys), -1)
+    found[order[pairs]], found[order[pairs + 1]] = order[pairs + 1], order[pairs]
+    return np.where(keys[:, 1] >= 0, found, np.arange(len(keys)))
 
 
 def _positions(points: Float[np.ndarray, "point 3"]) -> Int[np.ndarray, " point"]:

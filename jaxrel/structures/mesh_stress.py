@@ -14,11 +14,10 @@ from jaxtyping import Float
 
 from jaxrel.core.arrays import is_traced, require, whole_number
 from jaxrel.core.errors import InputError, Note
-from jaxrel.structures.cells import Cells, Table, face_table, free_faces, volume_table
+from jaxrel.structures.cells import Cells, Faces, Table, face_table, outer_faces, volume_table
+from jaxrel.structures.labels import index_parts
 from jaxrel.structures.mesh import Mesh
 from jaxrel.structures.static_stress import StaticStress, Surface
-
-Faces = Mapping[str, tuple[np.ndarray, np.ndarray]]
 
 _POINT_BUDGET = 400_000
 _MANY_ELEMENTS = 150_000
@@ -34,7 +33,6 @@ def static_stress_on_mesh(
     ids: Any = None,
     node_ids: Any = None,
     order: int | None = None,
-    faces: Faces | None = None,
     notes: Sequence[Note] = (),
 ) -> StaticStress:
     """Interpolate `stress` by each cell's shape functions. Elements count through `mesh.cells`.
@@ -45,14 +43,13 @@ def static_stress_on_mesh(
         part, ids: one for each element.
         node_ids: (points,). Points with one id are one node, so a face between parts is not free.
         order: Gauss points along each axis of a cell. By default small meshes get more.
-        faces: the free faces, where they are not those that one cell alone has.
     """
     cells = solid_cells(mesh)
     order = gauss_order(order, sum(map(len, cells.values())))
     nodal, notes = _at_nodes(stress, cells, len(mesh.points)), list(notes)
     if any(values.shape[1] == 1 for values in nodal.values()):
         notes.append(ONE_STRESS)
-    faces = faces_of(cells, node_ids) if faces is None else faces
+    faces = faces_of(cells, node_ids, part)
     traced = is_traced(mesh.points, nodal)
     drawn = Mesh(jax.lax.stop_gradient(mesh.points) if traced else mesh.points, cells)  # type: ignore[arg-type]
 
@@ -60,13 +57,13 @@ def static_stress_on_mesh(
         sample = _sample_traced if traced else _sample
         points = mesh.points if traced else np.asarray(mesh.points, float)
         pieces = [
-            sample(kind, order, points, nodes, nodal[kind], *faces[kind])
+            sample(kind, order, points, nodes, nodal[kind], *faces[kind][:2])
             for kind, nodes in cells.items()
         ]
         join = jnp.concatenate if traced else np.concatenate
         inside, volume, outside, area, places = (join(a) for a in zip(*pieces, strict=True))
-        owners, face_owners = element_indices(cells, faces, order)
-        surface = Surface(outside, area, face_owners, places)  # type: ignore[arg-type]
+        owners, face_owners, beyond = element_indices(cells, faces, order)
+        surface = Surface(outside, area, face_owners, places, beyond)  # type: ignore[arg-type]
         return StaticStress(
             inside, volume, units=units, part=part, ids=ids, element_index=owners,
             surface=surface, **more,
@@ -93,11 +90,12 @@ def solid_cells(mesh: Mesh | None) -> dict[str, np.ndarray]:
     return cells
 
 
-def faces_of(cells: Cells, node_ids: Any) -> Faces:
-    if node_ids is None:
-        return free_faces(cells)
-    nodes = np.unique(node_ids, return_inverse=True)[1]
-    return free_faces({kind: nodes[rows] for kind, rows in cells.items()})
+def faces_of(cells: Cells, node_ids: Any, part: Any) -> dict[str, Faces]:
+    """`part` names each element's, as `StaticStress` takes it."""
+    if node_ids is not None:
+        nodes = np.unique(node_ids, return_inverse=True)[1]
+        cells = {kind: nodes[rows] for kind, rows in cells.items()}
+    return outer_faces(cells, index_parts(part, sum(map(len, cells.values())))[1])
 
 
 def gauss_order(order: int | None, elements: int, budget: int = _POINT_BUDGET) -> int:
@@ -109,11 +107,13 @@ def gauss_order(order: int | None, elements: int, budget: int = _POINT_BUDGET) -
     return order
 
 
-def element_indices(cells: Cells, faces: Faces, order: int) -> tuple[np.ndarray, np.ndarray]:
-    """The element of each point in the volume, and of each point on the surface."""
+def element_indices(cells: Cells, faces: Mapping[str, Faces], order: int) -> tuple[np.ndarray, ...]:
+    """The element of each point in the volume; and of each on the surface, and the part beyond."""
     starts = np.cumsum([0, *map(len, cells.values())])
-    owners = np.concatenate([start + faces[k][0] for k, start in zip(cells, starts, strict=False)])
-    return np.repeat(np.arange(starts[-1]), order**3), np.repeat(owners, order**2)
+    owners = [start + faces[kind].cell for kind, start in zip(cells, starts, strict=False)]
+    beyond = [faces[kind].beyond for kind in cells]
+    on_faces = (np.repeat(np.concatenate(each), order**2) for each in (owners, beyond))
+    return np.repeat(np.arange(starts[-1]), order**3), *on_faces
 
 
 def _at_nodes(stress: Any, cells: Cells, points: int) -> dict[str, Any]:

@@ -18,12 +18,19 @@ from jaxrel.structures.mesh import Mesh
 
 
 class Surface(eqx.Module):
-    """The integration points of the free faces. `stress` is 11, 22 and 12, in each face's plane."""
+    """The integration points of each part's faces. `stress` is 11, 22 and 12, in a face's plane.
+    `beyond` is the part that is bonded to the face, or -1 where it is free."""
 
     stress: Float[Array, "point 3"]
-    area: Float[Array, " point"]
+    whole_area: Float[Array, " point"]
     element_index: Int[np.ndarray, " point"]
     points: Float[Array, "point 3"]
+    beyond: Int[np.ndarray, " point"]
+
+    @property
+    def area(self) -> Float[Array, " point"]:
+        """What is free."""
+        return self.whole_area * (self.beyond < 0)
 
 
 class StaticStress(eqx.Module):
@@ -103,10 +110,18 @@ class StaticStress(eqx.Module):
         if not is_traced(count) and not count:
             raise InputError(f"no face lies in the plane square to {normal} at {at}. Check both.")
         cuts = (jnp if is_traced(along, self._cuts) else np).vstack([self._cuts, along])
-        cut = eqx.tree_at(lambda field: (field.surface.area, field._cuts), self, (area, cuts))
+        cut = eqx.tree_at(lambda field: (field.surface.whole_area, field._cuts), self, (area, cuts))
         if self.rough is None:
             return cut
         return eqx.tree_at(lambda field: field.rough, cut, self.rough.cut(normal, at))
+
+    @property
+    def least_copies(self) -> Any:
+        """How many times the part repeats the model, if each cut that is square to the earlier ones
+        is a plane of symmetry."""
+        cuts, library = self._cuts, jnp if is_traced(self._cuts) else np
+        slanted = library.abs((cuts[:, None] * cuts).sum(axis=2)) > 1e-6
+        return 2 ** (~library.tril(slanted, -1).any(axis=1)).sum()
 
     def __repr__(self) -> str:
         faces = "" if self.surface is None else f" and {len(self.surface.area)} on the surface"
@@ -121,4 +136,4 @@ def _off_the_plane(surface: Surface, normal: Array, offset: Array) -> tuple[Arra
     # Result files keep six digits of a coordinate.
     distance = jnp.abs(jnp.sum(surface.points * normal, axis=1) - offset)
     within = distance <= 1e-5 * jnp.sum(jnp.abs(surface.points * normal), axis=1).max()
-    return jnp.where(within, 0.0, surface.area), within.sum()
+    return jnp.where(within, 0.0, surface.whole_area), within.sum()

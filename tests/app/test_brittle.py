@@ -5,6 +5,7 @@ from types import SimpleNamespace
 import meshio
 import numpy as np
 import pytest
+from scipy import integrate, stats
 
 import jaxrel as rel
 from jaxrel.app.examples import write_example
@@ -66,7 +67,7 @@ def test_a_static_study(folder):
     keys = "load_factor = 1.5\nproof_factor = 1\ncopies = 2\ntarget_pf = 0.01\norder = 2\n"
     result = rel.run_study(study(folder, STATIC + keys + LAW), folder / "out")
     found, risk = result.to_dict()["brittle"], 0.75**10 - 0.5**10
-    assert found["risk"] == pytest.approx(risk) and found["parts"]["A"]["risk"] == found["risk"]
+    assert [found["risk"], found["parts"]["A"]["risk"]] == pytest.approx([risk, risk], rel=1e-12)
     assert (0.75 * found["allowed_load"]) ** 10 - 0.5**10 == pytest.approx(-np.log(0.99))
     assert found["governing"] == {"part": "A", "kind": "element", "id": 7}
     (row,) = csv.DictReader((folder / "out/brittle.csv").read_text().splitlines())
@@ -97,7 +98,8 @@ def test_a_static_study(folder):
         ('file = "disk.inp"\n' + LAW, "disk.inp is not solved"),
         (LAW, "it has no stresses"),
         (SHOCK + STATIC + LAW, "would load nothing"),
-        (SHOCK + "scatter_db = 3\n" + LAW, "scatter_db goes with"),
+        (SHOCK + "transient = false\n" + LAW, "transient goes with"),
+        (STATIC + "scatter_db = 3\n" + LAW, "scatter_db goes with"),
         ('[shock]\ndirection = "z"\nsrs = [[9, 1], [99, 9]]\nunit = "g"\n' + LAW, "time history"),
     ],
 )
@@ -143,9 +145,16 @@ def test_a_shock_loads_the_part_as_it_does_in_the_shock_analysis(tmp_path):
     path = tmp_path / "study.toml"
     path.write_text(path.read_text() + "\n[brittle]\norder = 3\n" + law)
     result = rel.run_study(path)
-    peak = float(result.brittle.populations[0].peak_stress)
+    peak = float(result.brittle.populations[0].peak_stress / result.brittle.load_factor)
     assert peak == pytest.approx(
         float(result.shock.parts["ALUMINIUM"].transient_peak_stress), rel=0.25
     )
-    assert "nominal-shock" in [note.code for note in result.warnings]
+    assert result.to_dict()["brittle"]["loading"]["scatter_db"] == 1.5
+    path.write_text(path.read_text().replace("order = 3", "order = 3\nscatter_db = 0"))
+    risk = float(rel.run_study(path).brittle.risk)
+
+    def chance(score):
+        return stats.norm.pdf(score) * -np.expm1(-risk * 10 ** (10 * 1.5 * score / 20))
+
+    assert float(result.brittle.pf) == pytest.approx(integrate.quad(chance, -9, 12)[0], rel=1e-5)
     assert result.to_dict()["brittle"]["parts"]["STEEL"]["pf"] == 0

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 import jaxrel as rel
+from jaxrel.app.plots.brittle import element_centres
+from jaxrel.core.errors import Note
 from jaxrel.structures.mesh import Mesh
 from jaxrel.structures.mesh_stress import static_stress_on_mesh
 from tests.brittle import parts
@@ -76,14 +78,48 @@ def test_a_threshold_that_only_the_surface_passes_is_warned_of():
     assert result.pf == 0 and codes(result) == ["coarse-integration"]
 
 
-def test_surface_that_is_left_out_is_never_silent():
-    field, law = two_cubes(1, part=["glass", "steel"]), {"shape": 2, "scale": 1}
-    flaws = rel.Flaws(**law, reference_area=1, parts="glass")
-    assert "joined-surface" in codes(rel.weakest_link(field, flaws=flaws))
-    for normal, at in (("x", 0), ("y", 0), ("y", 1), ("z", 0), ("z", 1)):
+def test_a_bonded_face_has_the_flaws_of_its_own_part():
+    def area(field, parts):
+        flaws = rel.Flaws(2, 1, reference_area=1, parts=parts)
+        return float(rel.weakest_link(field, flaws=flaws, copies=1).risk)
+
+    points, nodes = box("hex8", (2, 1, 1), (2, 1, 1))
+    mesh, pressure = Mesh(points, {"hexahedron": nodes}), np.tile([1, 1, 1, 0, 0, 0], (12, 1))
+    field = static_stress_on_mesh(mesh, pressure, units="m-kg-s", order=2, part=["glass", "a"])
+    areas = [area(field, parts) for parts in ("glass", "a", ["a", "glass"], None)]
+    assert areas == pytest.approx(2 * np.array([6, 6, 10, 10]))
+    for normal, at in (("x", 0), ("x", 1), ("y", 0), ("y", 1), ("z", 0), ("z", 1)):
         field = field.cut(normal, at)
     with pytest.raises(rel.InputError, match="glass has no surface"):
-        rel.weakest_link(field, flaws=flaws)
+        area(field, "glass")
+
+
+def test_by_default_each_square_cut_doubles_the_model():
+    def risk(field, **options):
+        return rel.weakest_link(field, shape=2, scale=1, reference_volume=1, **options).risk
+
+    field = two_cubes(1).cut("x").cut("y").cut("y", 1)
+    found = [risk(field, copies=1), risk(field), jax.jit(risk)(field)]
+    assert found == pytest.approx([2 / 3, 8 / 3, 8 / 3])
+
+
+def test_a_sector_needs_its_count():
+    field = two_cubes(1, notes=[Note("sector-model", "Set copies.")])
+    law = {"shape": 2, "scale": 1, "reference_volume": 1}
+    with pytest.raises(rel.InputError, match="Set copies"):
+        rel.weakest_link(field, **law)
+    result = rel.weakest_link(field, **law, copies=180)
+    assert float(result.risk) == pytest.approx(120) and "sector-model" not in codes(result)
+
+
+def test_a_cut_keeps_each_element_with_its_own_cell():
+    corners = np.vstack([np.zeros(3), np.eye(3)])
+    points, bricks = box("hex8", (1, 1, 1), (1, 1, 1))
+    cells = {"tetra": np.arange(8, 12)[None], "hexahedron": bricks}
+    mesh = Mesh(np.vstack([points, corners + 5]), cells)
+    field = static_stress_on_mesh(mesh, np.ones((12, 6)), units="m-kg-s", order=2).cut("x")
+    assert np.bincount(field.element_index, field.volume) == pytest.approx([1 / 6, 1])
+    np.testing.assert_allclose(element_centres(field.mesh)[:, 0], [5.25, 0.5])
 
 
 def test_a_spinning_disk_matches_quadrature_of_its_closed_form():

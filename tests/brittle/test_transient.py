@@ -1,4 +1,3 @@
-import re
 from functools import cache
 
 import numpy as np
@@ -59,7 +58,6 @@ def test_a_rebound_counts_where_it_opens_other_flaws(component, faces):
     flaws = [rel.Flaws(10, 100, reference_volume=8), rel.Flaws(10, 100, reference_area=4 * faces)]
     for each in rel.weakest_link(field, flaws=flaws).populations:
         assert float(each.risk) == pytest.approx(expected / 100**10, rel=0.005)
-    assert "turning-stress" not in notes(field)
 
 
 def test_a_part_is_searched_as_closely_beside_one_with_far_more_stress():
@@ -74,19 +72,6 @@ def test_a_part_is_searched_as_closely_beside_one_with_far_more_stress():
     history = np.einsum("pn,nmc,mt->ptc", volume_table("hexahedron", 2).values, own, coordinates())
     found = risks(field.stress)[16:].reshape(8, 2).max(axis=1)
     np.testing.assert_allclose(found, risks(history).max(axis=1), rtol=0.005)
-
-
-def test_the_risk_that_turning_stress_adds_is_warned_of():
-    stress = np.zeros((8, 3, 6))
-    stress[:, 0, :2], stress[:, 1, 3] = [1e6, -1e6], 2.5e6
-    field = rel.peak_stress(model(stress), PULSE, direction="z", damping=0.02, order=2)
-    angle = np.arange(360) * np.pi / 360
-    planes = np.zeros((6, 360))
-    planes[[0, 1, 3]] = np.cos(angle) ** 2, np.sin(angle) ** 2, np.sin(2 * angle)
-    every = (np.maximum(coordinates().T @ stress[0] @ planes, 0).max(axis=0) ** 10).sum()
-    two = (np.maximum(np.asarray(field.stress[:2]) @ planes, 0) ** 10).sum()
-    stated = re.search(r"about ([\d.]+) in model", notes(field)["turning-stress"])
-    assert float(stated[1]) == pytest.approx(every / two, rel=0.1) and every > 1.3 * two
 
 
 def test_a_static_case_adds_the_missing_mass():

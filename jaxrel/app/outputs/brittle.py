@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from jaxrel.brittle.flaws import Flaws, reference_key
+from jaxrel.brittle.peaks import PeakStress
 from jaxrel.brittle.result import FlawRisk, WeakestLinkResult
 from jaxrel.brittle.summary import part_risks, riskiest
 from jaxrel.formats.csv_file import write_csv
@@ -74,7 +75,10 @@ def write(result: WeakestLinkResult, folder: Path) -> None:
 def _fields(result: WeakestLinkResult) -> dict[str, np.ndarray]:
     field = result.stress
     assert field is not None
-    values = np.asarray(principal_stresses(field.stress)) * float(result.load_factor)
+    stress, load = field.stress, float(result.load_factor)
+    if isinstance(field, PeakStress):
+        stress = field.transients["volume"].per_unit(stress, load)
+    values = np.asarray(principal_stresses(stress)) * load
     greatest = np.full(len(field.ids), -np.inf)
     np.maximum.at(greatest, field.element_index, values.max(axis=1))
     fields = _figures(result.element_risk) | {"greatest_principal_stress": greatest}

@@ -75,7 +75,9 @@ def _draw_against_load(axes: Axes, result: WeakestLinkResult) -> None:
     low, high = np.asarray(result.allowed_load(np.array([lowest, 0.999])))
     if not np.isfinite(high):
         low, high = 0.5, 2.0
-    multiples = np.geomspace(min(low / 1.5, 0.9), max(high, 1.1), 80)
+    # A preload alone may pass any probability, and then no load is low enough.
+    start, end = min(low / 1.5, 0.9), max(high, 1.1)
+    multiples = np.geomspace(max(start, min(end, 10) / 1e3), end, 80)
     draw_probability(axes, result, multiples, multiples, lowest)
     if pf >= lowest:
         axes.plot(1, pf, "o", color=RED, label=f"in service: {pf:.3g}")

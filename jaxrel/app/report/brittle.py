@@ -22,8 +22,10 @@ from jaxrel.app.report.blocks import (
 )
 from jaxrel.app.report.view import Field
 from jaxrel.brittle.flaws import reference_key, unit_labels
+from jaxrel.brittle.peaks import PeakStress
 from jaxrel.brittle.result import WeakestLinkResult
 from jaxrel.structures.modal import Location
+from jaxrel.structures.static_stress import StaticStress
 
 
 def chapter(result: WeakestLinkResult, found: Entry, *_: object) -> Chapter:
@@ -59,7 +61,7 @@ def chapter(result: WeakestLinkResult, found: Entry, *_: object) -> Chapter:
             *([field.worst_table(elements, "element")] if total != 0 else []),
             _flaws(found["flaws"], stress.units),
         ],
-        list(_assumptions(found)),
+        [*_of_a_shock(stress), *_assumptions(found)],
         field,
     )
 
@@ -105,9 +107,18 @@ def _flaws(kinds: list[Entry], units: str) -> Table:
     return tabulate("The flaws to blame", sorted(kinds, key=lambda kind: -kind["pf"]), columns)
 
 
+def _of_a_shock(stress: StaticStress) -> Iterator[str]:
+    if not isinstance(stress, PeakStress):
+        return
+    if stress.level is None:
+        yield "The shock's level is exact, but for any scatter of the load factor."
+    else:
+        yield "The probability is taken over the shock's level, which is one lognormal variable."
+    if stress.preloaded:
+        yield "The model's preload is added. It is exact, and no load factor multiplies it."
+
+
 def _assumptions(found: Entry) -> Iterator[str]:
-    if "shock" in (found["loading"] or {}):
-        yield "The load is the nominal transient of the shock, with none of the shock's scatter."
     yield "Fracture is fast: there is no slow crack growth, fatigue or change with temperature."
     yield (
         "Flaws are spread evenly and face every way alike, the part has the specimens' flaws, and "

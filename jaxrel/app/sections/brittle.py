@@ -61,7 +61,8 @@ class BrittleSection(Section):
     gravity: Quantity = None
     direction: Direction = None
     order: int | None = None
-    copies: int = 1
+    copies: int | None = None
+    scatter_db: Number = None
     cuts: list[CutEntry] | None = None
     criterion: str = "independent-action"
     shetty_constant: Number = None

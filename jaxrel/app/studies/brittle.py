@@ -8,6 +8,7 @@ from typing import Any
 from jaxrel.app.documents import to_json
 from jaxrel.app.outputs.environment import shock_document
 from jaxrel.app.sections.brittle import BrittleSection, LoadEntry
+from jaxrel.app.sections.shock import ShockSection
 from jaxrel.app.studies.brittle_flaws import study_flaws
 from jaxrel.app.studies.model import beside, gravity_cases, group_options
 from jaxrel.app.studies.setting import Setting
@@ -33,7 +34,7 @@ Source = Callable[[], StaticStress]
 
 _LAWS = {"normal": Normal, "lognormal": Lognormal, "gumbel": Gumbel, "weibull": Weibull}
 _BODY_KEYS = ("rpm", "axis", "centre", "gravity", "direction")
-_INDEX_KEYS = ("energy_cov", "scatter_db", "level", "correlation")
+_SCATTER_KEYS = ("energy_cov", "scatter_db", "level", "correlation")
 
 
 def prepare(section: BrittleSection, setting: Setting) -> Callable[[], WeakestLinkResult]:
@@ -43,7 +44,8 @@ def prepare(section: BrittleSection, setting: Setting) -> Callable[[], WeakestLi
             factor = _load_factor(section.load_factor)
         checked_criterion(section.criterion, section.shetty_constant)
         checked_loading(factor, section.proof_factor)
-        whole_number(section.copies, "copies", 1)
+        if section.copies is not None:
+            whole_number(section.copies, "copies", 1)
         gauss_order(section.order, 1)
         if section.target_pf is not None and not 0 < section.target_pf < 1:
             raise InputError(f"target_pf must be above 0 and below 1; got {section.target_pf}.")
@@ -81,7 +83,15 @@ def _loading(section: BrittleSection, setting: Setting) -> dict[str, Any]:
     if (shock := setting.study.shock) is not None and _under_shock(section, setting):
         record, units = study_shock(shock, setting.folder), str(setting.study.model.units)
         loading |= {"shock": shock_document(record, units), "direction": shock.direction}
+        loading |= _scatter(section, shock)
     return loading
+
+
+def _scatter(section: BrittleSection, shock: ShockSection) -> dict[str, Any]:
+    """The shock's, unless the brittle part has its own."""
+    if section.scatter_db is None:
+        return shock.given(*_SCATTER_KEYS)
+    return section.given("scatter_db") | shock.given("level")
 
 
 def _load_factor(entry: LoadEntry | None) -> Any:
@@ -108,6 +118,8 @@ def _source(section: BrittleSection, setting: Setting, shape: float) -> Source:
         raise InputError("[brittle]: step goes with static. Remove it.")
     if _under_shock(section, setting):
         return _from_shock(section, setting, shape)
+    if section.scatter_db is not None:
+        raise InputError("[brittle]: scatter_db goes with a shock. Make load_factor random.")
     if study.shock is not None and not study.strength:
         raise InputError(
             "[shock] would load nothing, since [brittle] has a static load and there is no "
@@ -159,13 +171,10 @@ def _refuse_own_loads(path: Path) -> None:
 def _from_shock(section: BrittleSection, setting: Setting, shape: float) -> Source:
     study = setting.study
     assert study.shock is not None
-    cases = study.shock.static
+    cases, scatter = study.shock.static, _scatter(section, study.shock)
     if not study.strength:
-        for key in study.shock.given(*_INDEX_KEYS, "transient", "probability"):
-            raise InputError(
-                f"[shock]: {key} goes with [strength]. Remove it; a brittle part takes the load's "
-                "scatter from load_factor."
-            )
+        for key in study.shock.given("transient", "probability"):
+            raise InputError(f"[shock]: {key} goes with [strength]. Remove it.")
         if study.model.criterion is not None:
             raise InputError("[model]: criterion goes with [strength]. [brittle] has its own.")
     with located("[shock]"):
@@ -183,23 +192,18 @@ def _from_shock(section: BrittleSection, setting: Setting, shape: float) -> Sour
         setting.progress("Finding each point's peak")
         with located("[brittle]"):
             return peak_stress(
-                model, shock, direction=direction, shape=shape, static=static, **options
+                model, shock, direction=direction, shape=shape, static=static, **options, **scatter
             )
 
     return search
 
 
 def _notes(section: BrittleSection, setting: Setting) -> Iterator[Note]:
-    shock, shocked = setting.study.shock, _under_shock(section, setting)
+    shocked = _under_shock(section, setting)
     if others := setting.study.given("vibration", *(() if shocked else ("shock",))):
         yield Note(
             "load-left-out",
             f"The brittle part's risk is from its {'shock' if shocked else 'static load'} alone, "
-            f"without [{'] or ['.join(others)}]. Loads that act together would raise it.",
-        )
-    if shock is not None and shocked and (keys := shock.given(*_INDEX_KEYS)):
-        yield Note(
-            "nominal-shock",
-            f"The brittle part takes the nominal transient of the modes, without the "
-            f"{' and '.join(keys)} of [shock]. Its load's scatter comes from load_factor alone.",
+            f"without [{'] or ['.join(others)}]. Loads that act together would raise it: "
+            "a static load adds to a shock as the preload of [model].",
         )
