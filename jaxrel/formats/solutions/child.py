@@ -4,7 +4,6 @@ import json
 import os
 import subprocess
 import sys
-import tempfile
 from collections.abc import Callable
 from importlib import import_module
 from importlib.util import find_spec
@@ -14,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from jaxrel.core.errors import InputError
+from jaxrel.formats.scratch import scratch_folder
 from jaxrel.formats.solutions.limits import check_room, damaged
 
 Arrays = dict[str, np.ndarray]
@@ -41,10 +41,10 @@ def in_child(reader: Callable[..., Arrays], paths: list[Path], **options: Any) -
     seconds = _LEAST_SECONDS + size / _BYTES_A_SECOND
     job = [reader.__module__, reader.__name__, [str(path) for path in paths], options, size]
     settings = {"PYTHONPATH": os.pathsep.join(filter(None, sys.path)), "OPENBLAS_NUM_THREADS": "1"}
-    with tempfile.TemporaryDirectory(prefix="jaxrel-") as name:
+    with scratch_folder() as folder:
         try:
             run = subprocess.run(
-                [sys.executable, "-P", "-m", __name__, name],
+                [sys.executable, "-P", "-m", __name__, folder],
                 input=json.dumps(job).encode(),
                 capture_output=True,
                 timeout=seconds,
@@ -52,7 +52,6 @@ def in_child(reader: Callable[..., Arrays], paths: list[Path], **options: Any) -
             )
         except subprocess.TimeoutExpired:
             raise damaged(f"its reader did not finish in {seconds:.0f} s") from None
-        folder = Path(name)
         if not (folder / "answer.json").is_file():
             said = run.stderr.decode(errors="replace").strip().splitlines()[-1:]
             raise damaged(": ".join([f"its reader crashed with status {run.returncode}", *said]))
