@@ -17,7 +17,8 @@ from jaxrel.brittle.peaks import PeakStress
 from jaxrel.brittle.points import Points, bare_points, points_of, require_some
 from jaxrel.brittle.result import WeakestLinkResult, assemble
 from jaxrel.core.arrays import is_traced, plain_values, positive, require, single, whole_number
-from jaxrel.core.errors import InputError, unknown, warn
+from jaxrel.core.errors import InputError, warn
+from jaxrel.core.names import known_name
 from jaxrel.probability.distribution import Distribution
 from jaxrel.structures.static_stress import StaticStress
 
@@ -64,7 +65,7 @@ def weakest_link(
     law = {"shape": shape, "scale": scale, "threshold": threshold}
     law |= {"reference_volume": reference_volume, "reference_area": reference_area}
     kinds = _flaws(flaws, law, None if field is None else field.units)
-    constant = checked_criterion(criterion, shetty_constant)
+    criterion, constant = checked_criterion(criterion, shetty_constant)
     loading = checked_loading(load_factor, proof_factor)
     if isinstance(field, PeakStress):
         loading = replace(loading, level=field.level)
@@ -143,15 +144,14 @@ def _flaws(flaws: Any, law: dict[str, Any], units: str | None) -> list[Flaws]:
     return [k if units is None or k.units in (None, units) else k.to(units) for k in kinds]
 
 
-def checked_criterion(name: str, constant: Any) -> Any:
-    """Shetty's constant."""
-    if name not in CRITERIA:
-        raise unknown("criterion", name, CRITERIA)
+def checked_criterion(name: str, constant: Any) -> tuple[str, Any]:
+    """The criterion's usual name, and Shetty's constant."""
+    name = known_name("criterion", name, CRITERIA)
     if constant is not None and name != BATDORF:
         raise InputError(f'shetty_constant goes with the criterion "batdorf", not "{name}".')
     value = positive(_SHETTY if constant is None else constant, "shetty_constant")
     require(value, lambda c: c >= 0.5, "shetty_constant", "at least 0.5 (0.8 to 2 is usual)")
-    return single(value, "shetty_constant")
+    return name, single(value, "shetty_constant")
 
 
 def checked_loading(factor: Any, proof: Any) -> Loading:

@@ -11,7 +11,7 @@ from jaxtyping import Array, Float
 
 from jaxrel.core.arrays import is_traced, non_negative, positive, single
 from jaxrel.core.errors import InputError, Note, located
-from jaxrel.core.units import split_quantity, unit_system
+from jaxrel.core.units import split_quantity, system_name, unit_system
 
 _POWERS = {"volume": 3, "surface": 2}
 _POWER_OF_LENGTH = re.compile(r"(.*?)\s*(?:\^|\*\*)?([23\u00b2\u00b3])")
@@ -68,7 +68,7 @@ class Flaws(eqx.Module):
                 "measured; or, for flaws in the surface, reference_area in its place."
             )
         if units is not None:
-            unit_system(units)
+            units = system_name(units)
         self.kind, self.units = "surface" if reference_volume is None else "volume", units
         name = "reference_area" if reference_volume is None else "reference_volume"
         size = reference_area if reference_volume is None else reference_volume

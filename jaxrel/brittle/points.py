@@ -9,7 +9,8 @@ from jaxtyping import Array, Float, Int
 from jaxrel.brittle.flaws import Flaws
 from jaxrel.brittle.peaks import PeakStress, Transient
 from jaxrel.core.arrays import as_floats, is_traced, non_negative, one_each
-from jaxrel.core.errors import InputError, unknown
+from jaxrel.core.errors import InputError
+from jaxrel.core.names import known_name
 from jaxrel.structures.static_stress import StaticStress
 
 
@@ -34,9 +35,7 @@ def points_of(field: StaticStress, kind: str, parts: tuple[str, ...] | None) -> 
         points = points._replace(transient=field.transients[kind])
     if parts is None:
         return points
-    for name in set(parts) - set(field.parts):
-        raise unknown("part", name, field.parts)
-    chosen: Any = np.isin(field.parts, parts)
+    chosen: Any = np.isin(field.parts, [known_name("part", name, field.parts) for name in parts])
     if is_traced(field.part_index, points.owners):
         chosen = as_floats(chosen, "parts")
     measure = points.measure

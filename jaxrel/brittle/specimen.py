@@ -10,10 +10,12 @@ from jaxtyping import Array, ArrayLike
 
 from jaxrel.brittle.flaws import Draws, Flaws, reference_key
 from jaxrel.core.arrays import positive, single
-from jaxrel.core.errors import InputError, located, unknown
-from jaxrel.core.units import unit_system
+from jaxrel.core.errors import InputError, located
+from jaxrel.core.names import known_name
+from jaxrel.core.units import system_name, unit_system
 from jaxrel.probability.weibull_result import WeibullFit
 
+_SYNONYMS = {"3-point": "three-point", "4-point": "four-point", "tension": "tensile"}
 _DIMENSIONS = {
     "tensile": ({"length", "diameter"}, {"length", "width", "depth"}),
     "three-point": ({"width", "depth", "span"},),
@@ -39,8 +41,7 @@ class Specimen:
 
     def __init__(self, kind: str, *, units: str, **dimensions: Any) -> None:
         system = unit_system(units)
-        if kind not in _DIMENSIONS:
-            raise unknown("kind of specimen", kind, _DIMENSIONS)
+        kind = known_name("kind of specimen", kind, _DIMENSIONS, _SYNONYMS)
         if set(dimensions) not in _DIMENSIONS[kind]:
             wanted = "; or ".join(", ".join(sorted(names)) for names in _DIMENSIONS[kind])
             given = ", ".join(sorted(dimensions)) or "none"
@@ -52,7 +53,7 @@ class Specimen:
             lengths[name] = float(np.asarray(single(positive(length, name), name)))
         if lengths.get("inner_span", 0) >= lengths.get("span", np.inf):
             raise InputError("inner_span, between the loads, must be shorter than span.")
-        vars(self).update(kind=kind, units=units, dimensions=lengths)
+        vars(self).update(kind=kind, units=system_name(units), dimensions=lengths)
 
     def effective_volume(self, shape: ArrayLike) -> Array:
         """The volume that, all at the greatest stress, is as likely to break."""
@@ -82,8 +83,7 @@ class Specimen:
                 "fit must be one fit from fit_weibull; of a fit by origins, pick one by its name. "
                 f"Got {type(fit).__name__}."
             )
-        if kind not in ("volume", "surface"):
-            raise unknown("kind of flaw", kind, ("volume", "surface"))
+        kind = known_name("kind of flaw", kind, ("volume", "surface"))
         if fit.threshold > 0 and self.kind != "tensile":
             raise InputError(
                 "with a threshold, a bent bar's effective size changes with its load, so its fit "

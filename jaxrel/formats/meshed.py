@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from jaxrel.core.errors import InputError, located, unknown
+from jaxrel.core.names import by_known_name, find_name, known_name
 from jaxrel.formats.mesh_file import Cells, MeshFile, Rows
 from jaxrel.structures.fem.model import Elements, Material, Structure
 
@@ -36,6 +37,8 @@ def build_structure(
             "a mesh holds no materials. Give materials: one Material, or one for each group by "
             f"name. Its groups are: {', '.join(mesh.cell_groups) or 'none'}."
         )
+    if mesh.cell_groups:
+        materials = by_known_name("group", materials, mesh.cell_groups)
     blocks = [
         block
         for name, material in materials.items()
@@ -71,7 +74,9 @@ def _part(mesh: MeshFile, name: str, material: Material, thickness: Any) -> Iter
             f"the group {name!r} holds no solid or shell. Mesh it, and in Gmsh leave Mesh.SaveAll "
             "at 0, since it erases the groups."
         )
-    own = thickness.get(name) if isinstance(thickness, Mapping) else thickness
+    own = thickness
+    if isinstance(thickness, Mapping):
+        own = thickness.get(find_name("group", name, map(str, thickness)))
     for kind in nodes:
         table, numbers = np.concatenate(nodes[kind]), np.concatenate(ids[kind])
         with located(f"part {name!r}"):
@@ -104,9 +109,8 @@ def _check_thickness(thickness: Any, blocks: list[Elements]) -> None:
     shells = [block.part for block in blocks if block.kind == "shell4"]
     if thickness is not None and not shells:
         raise InputError("a thickness is given, but no shell has a material. Give it one.")
-    for name in thickness if isinstance(thickness, Mapping) else ():
-        if name not in shells:
-            raise unknown("group of shells with a material", name, shells)
+    if isinstance(thickness, Mapping):
+        by_known_name("group of shells with a material", thickness, map(str, shells))
 
 
 def _check_overlap(blocks: list[Elements]) -> None:
@@ -176,8 +180,9 @@ def _restraints(mesh: MeshFile, fixed: Any, blocks: list[Elements]) -> Any:
 
 
 def _nodes_of(mesh: MeshFile, name: str) -> Rows:
-    if name not in mesh.node_groups and name not in mesh.cell_groups:
-        raise _no_group(name, [*mesh.cell_groups, *mesh.node_groups])
+    groups = [*mesh.cell_groups, *mesh.node_groups]
+    if (name := find_name("group", name, groups) or name) not in groups:
+        raise _no_group(name, groups)
     if name in mesh.node_groups:
         return mesh.node_groups[name]
     pairs = zip(mesh.blocks, mesh.cell_groups[name], strict=True)
@@ -186,7 +191,4 @@ def _nodes_of(mesh: MeshFile, name: str) -> Rows:
 
 def _columns(axes: Any) -> Rows:
     names = axes if isinstance(axes, list | tuple) else str(axes).replace(",", " ").split()
-    for name in names or [""]:
-        if name not in _FREEDOMS:
-            raise unknown("axis", name, _FREEDOMS)
-    return np.array([_FREEDOMS.index(name) for name in names])
+    return np.array([_FREEDOMS.index(known_name("axis", n, _FREEDOMS)) for n in names or [""]])

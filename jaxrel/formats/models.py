@@ -9,13 +9,15 @@ import equinox as eqx
 import numpy as np
 
 from jaxrel.core.arrays import finite, whole_number
-from jaxrel.core.errors import InputError, Note, located, unknown
+from jaxrel.core.errors import InputError, Note, located
+from jaxrel.core.names import known_name
 from jaxrel.core.options import flag
-from jaxrel.core.units import unit_system
+from jaxrel.core.units import system_name, unit_system
 from jaxrel.formats.abaqus.fil import EXPORT, read_fil, read_fil_static
 from jaxrel.formats.ansys.output import read_output
 from jaxrel.formats.ansys.rst import read_rst
 from jaxrel.formats.calculix.modal import read_calculix, read_static_stress
+from jaxrel.formats.companions import in_any_case
 from jaxrel.formats.exodus import read_exodus
 from jaxrel.formats.field_series import read_field_series
 from jaxrel.formats.files import as_path, reading, staged
@@ -164,8 +166,9 @@ def read_solution(path: Path, wanted: Wanted) -> Solution:
         wanted = replace(wanted, step=whole_number(wanted.step, "step", 1))
     if wanted.stress_at is not None and not form.stress_at:
         raise InputError("its stresses are read where they are. Leave stress_at out.")
-    if wanted.stress_at not in (None, *form.stress_at):
-        raise unknown("stress_at", wanted.stress_at, form.stress_at)
+    if wanted.stress_at is not None:
+        places = known_name("stress_at", wanted.stress_at, form.stress_at)
+        wanted = replace(wanted, stress_at=places)
     checked_size(path)
     with parsing():
         return form.read(path, wanted)
@@ -228,9 +231,9 @@ def _check_units(path: Path, units: str | None) -> None:
 
 
 def _units(solution: Solution, units: str | None) -> str:
-    if None not in (units, solution.units) and units != solution.units:
+    units = system_name(units or solution.units)
+    if solution.units is not None and units != system_name(solution.units):
         raise InputError(f"it is in {solution.units}, but units is {units}. Make them agree.")
-    unit_system(units := units or solution.units)
     if solution.labelled_units not in (None, units):
         message = (
             f"The result is labelled {solution.labelled_units}, and was read as {units}. The units "
@@ -257,7 +260,8 @@ def _add_table(solution: Solution, table: Any) -> ModeTable:
 
 def _add_companion(path: Path, solution: Solution, has_factors: bool) -> None:
     names = [name.format(path.stem) for name in _format(path).companions]
-    for companion in [each for name in names if (each := path.with_name(name)).is_file()][:1]:
+    beside = [in_any_case(path.with_name(name)) for name in names]
+    for companion in [each for each in beside if each.is_file()][:1]:
         with reading(companion), parsing():
             printed = _PRINTED[companion.suffix.lower()](companion, solution.modes)
             if has_factors:

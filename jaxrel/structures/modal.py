@@ -15,7 +15,7 @@ from jaxrel.core.arrays import finite, one_each, positive, require, safe_divide
 from jaxrel.core.errors import InputError, Note, located
 from jaxrel.core.printing import Printed, columns_table
 from jaxrel.core.text import MOST_ROWS, Block
-from jaxrel.core.units import unit_system
+from jaxrel.core.units import system_name
 from jaxrel.structures.direction import unit_vector
 from jaxrel.structures.influence import Influence
 from jaxrel.structures.labels import index_parts, numbering
@@ -109,7 +109,7 @@ class ModalModel(Printed, eqx.Module):
         mode_numbers: Sequence[int] | None = None,
         notes: Sequence[Note] = (),
     ) -> None:
-        unit_system(units)
+        units = system_name(units)
         every_frequency = _shaped(frequencies, "frequencies", (None,))
         modes = every_frequency.size
         numbers = numbering(mode_numbers, modes, "mode_numbers")

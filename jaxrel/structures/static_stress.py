@@ -11,7 +11,7 @@ from jaxtyping import Array, ArrayLike, Float, Int
 
 from jaxrel.core.arrays import finite, is_traced, non_negative, one_each, single
 from jaxrel.core.errors import InputError, Note
-from jaxrel.core.units import unit_system
+from jaxrel.core.units import system_name, unit_system
 from jaxrel.structures.direction import unit_vector
 from jaxrel.structures.labels import index_parts, numbering
 from jaxrel.structures.mesh import Mesh
@@ -75,7 +75,7 @@ class StaticStress(eqx.Module):
         rough: "StaticStress | None" = None,
         notes: Sequence[Note] = (),
     ) -> None:
-        unit_system(units)
+        units = system_name(units)
         self.stress = finite(stress, "stress")
         if self.stress.ndim != 2 or self.stress.shape[1] != 6 or not self.stress.size:
             raise InputError(f"stress must have the shape (points, 6); got {self.stress.shape}.")

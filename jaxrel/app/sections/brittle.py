@@ -4,7 +4,15 @@ from typing import Any
 
 from pydantic import field_validator
 
-from jaxrel.app.sections.keys import Channel, Direction, Number, Numbers, Quantity, Section
+from jaxrel.app.sections.keys import (
+    Channel,
+    Direction,
+    Number,
+    Numbers,
+    Quantity,
+    Section,
+    refuse_bare_acceleration,
+)
 
 
 class SpecimenEntry(Section):
@@ -74,6 +82,12 @@ class BrittleSection(Section):
     @classmethod
     def _tables(cls, value: Any) -> Any:
         return [value] if isinstance(value, dict) else value
+
+    @field_validator("gravity")
+    @classmethod
+    def _with_unit(cls, value: Any) -> Any:
+        refuse_bare_acceleration(value, "it")
+        return value
 
     @field_validator("load_factor", mode="before")
     @classmethod

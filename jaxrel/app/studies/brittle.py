@@ -17,7 +17,8 @@ from jaxrel.brittle.analysis import checked_criterion, checked_loading, weakest_
 from jaxrel.brittle.result import WeakestLinkResult
 from jaxrel.brittle.transient import peak_stress
 from jaxrel.core.arrays import positive, whole_number
-from jaxrel.core.errors import InputError, Note, located, unknown, warn
+from jaxrel.core.errors import InputError, Note, located, warn
+from jaxrel.core.names import known_name
 from jaxrel.formats.decks.cards import read_cards
 from jaxrel.formats.decks.steps import LOADS
 from jaxrel.formats.models import read_static
@@ -99,9 +100,8 @@ def _load_factor(entry: LoadEntry | None) -> Any:
         return 1.0 if entry is None else entry.mean
     if entry.cov is None or entry.distribution is None:
         raise InputError('cov and distribution go together, such as 0.1 and "lognormal".')
-    if entry.distribution not in _LAWS:
-        raise unknown("distribution", entry.distribution, _LAWS)
-    return _LAWS[entry.distribution](mean=positive(entry.mean, "mean"), cov=entry.cov)
+    law = _LAWS[known_name("distribution", entry.distribution, _LAWS)]
+    return law(mean=positive(entry.mean, "mean"), cov=entry.cov)
 
 
 def _under_shock(section: BrittleSection, setting: Setting) -> bool:

@@ -8,7 +8,8 @@ from jaxrel.app.sections.brittle import FlawsEntry
 from jaxrel.app.studies.model import beside
 from jaxrel.brittle.flaws import Flaws
 from jaxrel.brittle.specimen import Specimen
-from jaxrel.core.errors import InputError, located, unknown
+from jaxrel.core.errors import InputError, located
+from jaxrel.core.names import find_name, known_name
 from jaxrel.formats.strengths import read_strengths
 from jaxrel.probability.weibull_fit import fit_weibull
 
@@ -50,7 +51,7 @@ def _fitted(entry: FlawsEntry, path: Path, units: str, named: set[str | None]) -
             'data needs specimen, such as { kind = "four-point", width = "4 mm", ... }.'
         )
     origin = (entry.origin or "").lower()
-    kind = entry.kind or origin
+    kind = (entry.kind or origin).lower()
     if origin in ("volume", "surface") and kind != origin:
         raise InputError(f'kind is "{kind}", but the origin is "{entry.origin}". Remove kind.')
     if entry.kind is None and kind not in ("volume", "surface"):
@@ -73,9 +74,9 @@ def _fitted(entry: FlawsEntry, path: Path, units: str, named: set[str | None]) -
 
 
 def _checked_origin(origin: str | None, found: list[str], named: set[str | None]) -> str:
-    if origin is not None and origin not in found:
-        raise unknown("origin", origin, found)
-    if origin is None or not named >= set(found):
+    if origin is not None:
+        origin = known_name("origin", origin, found)
+    if origin is None or not {find_name("origin", name, found) for name in named} >= set(found):
         raise InputError(
             f"its specimens broke from {' and '.join(map(repr, found))} flaws. Give each a "
             "[[brittle.flaws]] table with its origin, or the part's risk would leave some out."

@@ -7,6 +7,7 @@ from pathlib import Path
 from jaxrel.app.studies.file import Study
 from jaxrel.app.studies.model import study_model
 from jaxrel.core.errors import located
+from jaxrel.core.names import matching_names
 from jaxrel.core.progress import Progress
 from jaxrel.structures.modal import ModalModel
 from jaxrel.structures.strength import Strength
@@ -39,4 +40,5 @@ class Setting:
         if (section := self.study.vibration) is None:
             return False
         nodes = [section.node, *(entry.node for entry in (section.inputs or {}).values())]
-        return self.study.model.criterion == "displacement" or any(n is not None for n in nodes)
+        moving = matching_names(self.study.model.criterion, ["displacement"])
+        return bool(moving) or any(n is not None for n in nodes)

@@ -12,6 +12,7 @@ from jaxrel.core.errors import InputError, Note
 from jaxrel.formats.calculix.checks import participation_notes
 from jaxrel.formats.calculix.dat import FrequencyTables, read_dat
 from jaxrel.formats.calculix.frd import FREQUENCY, LOAD_STEP, STATIC, Block, Frd, read_frd
+from jaxrel.formats.companions import in_any_case
 from jaxrel.formats.files import reading
 from jaxrel.formats.solutions.factors import scaled_factors
 from jaxrel.formats.solutions.limits import check_room
@@ -42,7 +43,7 @@ class Layout(NamedTuple):
 
 
 def read_calculix(path: Path, wanted: Wanted) -> Solution:
-    dat, deck = path.with_suffix(".dat"), path.with_suffix(".inp")
+    dat, deck = (in_any_case(path.with_suffix(suffix)) for suffix in (".dat", ".inp"))
     # With no deck to look at, only the shapes can show that the factors are wrong.
     frd = read_frd(path, ("STRESS", "DISP") if wanted.shapes or not deck.is_file() else ("STRESS",))
     solution = _outline(frd, dat)

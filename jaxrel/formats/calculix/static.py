@@ -12,6 +12,7 @@ from jaxrel.core.errors import InputError, Note
 from jaxrel.core.units import unit_system
 from jaxrel.formats.calculix.dat_static import read_dat_static
 from jaxrel.formats.calculix.frd import ELEMENT_TYPES, Block, Frd, read_frd
+from jaxrel.formats.companions import in_any_case
 from jaxrel.formats.files import reading
 from jaxrel.formats.fingerprints import fingerprint
 from jaxrel.formats.solutions.solution import chosen_step, find, skipped_note
@@ -102,7 +103,7 @@ def _count(elements: dict[str, np.ndarray]) -> int:
 
 
 def _deck(path: Path) -> bytes:
-    deck = path.with_suffix(".inp")
+    deck = in_any_case(path.with_suffix(".inp"))
     return fingerprint(deck).read_bytes() if deck.is_file() else b""
 
 

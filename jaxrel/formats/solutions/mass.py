@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxrel.core.arrays import positive, single
-from jaxrel.core.errors import InputError, unknown
+from jaxrel.core.errors import InputError
+from jaxrel.core.names import by_known_name
 from jaxrel.formats.solutions.locations import at_nodes
 from jaxrel.formats.solutions.solution import Elements, Nodes, Solution
 from jaxrel.structures.cells import volume_table
@@ -37,10 +38,8 @@ def why_no_integrals(solution: Solution) -> str | None:
 def with_density(solids: list[Elements], density: Any) -> list[Elements]:
     """`density` is one number, or one for each part by name. It replaces the file's own."""
     parts = sorted({str(name) for group in solids for name in np.unique(group.parts)})
-    by_part = dict(density) if isinstance(density, Mapping) else dict.fromkeys(parts, density)
-    for name in by_part:
-        if name not in parts:
-            raise unknown("part in density", name, parts)
+    given = density if isinstance(density, Mapping) else dict.fromkeys(parts, density)
+    by_part = by_known_name("part in density", given, parts)
     if missing := [name for name in parts if name not in by_part]:
         raise InputError(f"density has no entry for {', '.join(missing)}. Give one for each part.")
     values = np.array([single(positive(by_part[name], "density"), "density") for name in parts])

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from jaxrel.core.arrays import floats_in_place, require
-from jaxrel.core.errors import InputError, unknown
+from jaxrel.core.errors import InputError
+from jaxrel.core.names import by_known_name
 from jaxrel.formats.solutions.solution import ModeTable
 from jaxrel.formats.tables.headings import bracketed, hertz_in, units_in, without_brackets
 from jaxrel.formats.tables.table import Table, read_table
@@ -64,9 +65,7 @@ def read_mode_table(path: Path, numbers: np.ndarray) -> ModeTable:
 
 def mode_table_from(columns: Mapping[str, Any], numbers: np.ndarray) -> ModeTable:
     arrays = {}
-    for name, values in columns.items():
-        if name not in KEYS:
-            raise unknown("column", name, KEYS)
+    for name, values in by_known_name("column", columns, KEYS).items():
         arrays[name] = np.array(floats_in_place(values, name), float)
         require(arrays[name], np.isfinite, name, "finite")
         if name.endswith("mass"):

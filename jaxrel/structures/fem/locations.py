@@ -9,7 +9,8 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jaxrel.core.arrays import is_traced
-from jaxrel.core.errors import InputError, unknown
+from jaxrel.core.errors import InputError
+from jaxrel.core.names import known_name
 from jaxrel.structures.fem.discrete import Spring
 from jaxrel.structures.fem.element import Responding
 from jaxrel.structures.fem.matrices import Vectors, chunk_size, in_chunks
@@ -40,8 +41,7 @@ class Recovered(NamedTuple):
 
 def locate(topology: Topology, labels: Labels, at: str) -> Locations:
     """The solids and the shells, part by part; or the springs, if there is nothing else."""
-    if not isinstance(at, str) or at not in _KINDS:
-        raise unknown("stress_at", at, _KINDS)
+    at = known_name("stress_at", at, _KINDS)
     elements = {row: batch.element for row, batch in enumerate(topology.batches)}
     stressed: dict[int, Responding] = {
         row: e for row, e in elements.items() if isinstance(e, Solid | Shell)

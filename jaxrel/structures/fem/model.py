@@ -8,9 +8,10 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from jaxrel.core.arrays import finite, non_negative, one_or_each, positive, require, single
-from jaxrel.core.errors import InputError, located, unknown
+from jaxrel.core.errors import InputError, located
 from jaxrel.core.foreign import native
-from jaxrel.core.units import unit_system
+from jaxrel.core.names import known_name
+from jaxrel.core.units import system_name
 from jaxrel.structures.direction import unit_vector
 from jaxrel.structures.fem.frozen import Frozen
 
@@ -77,15 +78,14 @@ class Elements(eqx.Module):
         integration: str | None = None,
     ) -> None:
         with located(f"part {part!r}"):
-            if kind not in NODE_COUNTS:
-                raise unknown("kind of element", kind, NODE_COUNTS)
+            kind = known_name("kind of element", kind, NODE_COUNTS)
             if not isinstance(material, Material):
                 raise InputError(
                     "it has no material. Give it a Material(youngs_modulus, poissons_ratio, "
                     "density)."
                 )
-            if integration not in (None, *INTEGRATIONS[kind]):
-                raise unknown(f"integration of {kind}", integration, INTEGRATIONS[kind])
+            if integration is not None:
+                integration = known_name(f"integration of {kind}", integration, INTEGRATIONS[kind])
             if (thickness is None) == (kind == "shell4"):
                 raise InputError("a shell needs a thickness, and a solid takes none.")
             self._nodes = _rows(nodes, (NODE_COUNTS[kind],))
@@ -193,7 +193,7 @@ class Structure(eqx.Module):
         fixed: Any = None,
         node_ids: Any = None,
     ) -> None:
-        unit_system(units)
+        units = system_name(units)
         self.points, self.units = finite(points, "points"), units
         if self.points.ndim != 2 or self.points.shape[1] != 3:
             raise InputError(f"points must have the shape (nodes, 3); got {self.points.shape}.")

@@ -8,7 +8,8 @@ import numpy as np
 from jaxtyping import Array, ArrayLike
 
 from jaxrel.core.arrays import whole_number
-from jaxrel.core.errors import InputError, Note, unknown
+from jaxrel.core.errors import InputError, Note
+from jaxrel.core.names import known_name
 from jaxrel.structures.fem.eigen import differentiable_modes
 from jaxrel.structures.fem.groups import Modes
 from jaxrel.structures.fem.host import Host
@@ -48,8 +49,8 @@ def solve_modes(
         loads: likewise, named patterns of forces and moments, each (nodes, 3) or (nodes, 6).
     """
     wanted = whole_number(modes, "modes", 1)
-    if solver not in (None, *_SOLVERS):
-        raise unknown("solver", solver, _SOLVERS)
+    if solver is not None:
+        solver = known_name("solver", solver, _SOLVERS)
     topology, labels, numbers = take_apart(structure)
     locations, free = locate(topology, labels, stress_at), len(topology.free)
     if wanted > free:
