@@ -8,7 +8,8 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxrel.core.arrays import non_negative, one_each, require
-from jaxrel.core.errors import InputError, unknown
+from jaxrel.core.errors import InputError
+from jaxrel.core.names import known_name
 from jaxrel.probability.moments import lognormal_cov
 
 # How many standard deviations the nominal level stands above the median.
@@ -29,9 +30,7 @@ def environment_scatter(
             raise InputError("level goes with scatter_db; with energy_cov the shock is the mean.")
         cov = one_each(non_negative(energy_cov, "energy_cov"), modes, "energy_cov", "mode")
         return jnp.ones(modes), cov
-    level = "median" if level is None else level
-    if str(level) not in _LEVELS:
-        raise unknown("level", level, _LEVELS)
+    level = known_name("level", "median" if level is None else level, _LEVELS)
     decibels = one_each(non_negative(scatter_db, "scatter_db"), modes, "scatter_db", "mode")
     require(decibels, lambda db: db <= 30, "scatter_db", "at most 30 (3 is usual)")
     return _lognormal_energy(decibels, _LEVELS[level])
