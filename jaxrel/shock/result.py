@@ -179,11 +179,11 @@ class ShockResult(Printed, eqx.Module):
 
     def weakest_in(self, part: str | None) -> Location:
         """The location likeliest to fail, or with no figure; of equals, by the lowest index."""
-        pf, used = np.asarray(self.locations.pf), np.asarray(self.utilisation)
-        beta = np.asarray(self.locations.beta)
+        beta, pf = np.asarray(self.locations.beta), np.asarray(self.locations.pf)
         # At its ceiling an index says nothing of the load.
-        beta = np.where(np.asarray(self.at_ceiling), np.inf, beta)
-        return self._first(part, np.where(np.isnan(beta), np.nan, -pf), beta, -used)
+        loaded = np.where(np.asarray(self.at_ceiling), np.inf, beta)
+        likeliest = np.where(np.isnan(beta), np.nan, -pf)
+        return self._first(part, likeliest, loaded, -np.asarray(self.utilisation))
 
     def _first(self, part: str | None, *keys: ArrayLike) -> Location:
         """By each key in turn, with NaN first. Ties go by name and number, never by row."""

@@ -175,16 +175,17 @@ def study(tmp_path_factory):
 def test_the_page_agrees_with_the_result(study):
     result, out = study
     words, shock, (data,) = words_in(out), result.shock, views_in(out)
-    assert f"Verdict Shock Reliability index {shock.beta:.3f} at {shock.governing}" in words
+    assert f"Shock Failure probability, an upper bound {shock.pf:.2e} weakest at " in words
+    assert f"weakest at {shock.weakest}" in words and f"index {shock.beta:.3f}" in words
     assert "it is not a probability" in words and "passes or fails nothing" in words
     assert shock.blame()[0].name in words and 'limit = "200 MPa"' in words
     assert result.warnings and all(note.message in words for note in result.warnings)
     for file in (out / "results.json", *(out.parent / n for n in ("study.toml", "part.dat"))):
         assert hashlib.sha256(file.read_bytes()).hexdigest() in words
-    assert unpacked(data).values.min() == np.float32(shock.beta)
+    assert unpacked(data).values.max() == np.float32(np.log10(shock.locations.pf.max()))
     # A level with 1 dB of scatter has an energy whose logarithm scatters by 0.1 ln 10.
     assert f"variation of {np.expm1((0.1 * np.log(10)) ** 2) ** 0.5:.3g}." in words
-    assert "peak energies are independent" in words
+    assert "All modes move together" in words
     assert AWKWARD in words and AWKWARD in data["parts"]
     text = (out / "report.html").read_text(encoding="utf-8")
     assert AWKWARD not in text and str(out.parent) not in text
@@ -201,16 +202,17 @@ def rewritten(result, out, folder):
     return words_in(folder)
 
 
-def test_a_requirement_leads_the_verdict(study, tmp_path):
+@pytest.mark.parametrize(("beta", "accepts"), [(1, True), (1, False), (9, True)])
+def test_a_requirement_leads_the_verdict(study, tmp_path, beta, accepts):
     result, out = study
-    for margin, word in ((-0.01, "met"), (0.01, "not met")):
-        judged = rel.run_study(
-            out.parent / "study.toml", require_beta=float(result.shock.beta) + margin
-        )
-        words = rewritten(judged, out, tmp_path)
-        assert f"Verdict Requirement {word}:" in words and "fails nothing" not in words
-        assert ("stands only if the warning" in words) == (margin < 0)
-        assert judged.to_dict()["requirement"]["met"] == (margin < 0)
+    codes = [note.code for note in result.warnings] * accepts
+    text = (out.parent / "study.toml").read_text()
+    (path := out.parent / "judged.toml").write_text(f"{text}\n[requirement]\naccept = {codes}")
+    judged, met = rel.run_study(path, require_beta=beta), beta == 1 and accepts
+    words = rewritten(judged, out, tmp_path)
+    assert f"Verdict Requirement {'met' if met else 'not met'}:" in words
+    assert "fails nothing" not in words and ("The study accepts the warning" in words) == met
+    assert judged.to_dict()["requirement"]["met"] == met
 
 
 def with_a_failed_location(result, row=5):
@@ -229,7 +231,7 @@ def with_a_failed_location(result, row=5):
 def test_a_failed_location_is_the_verdict(study, tmp_path):
     result, out = study
     words = rewritten(with_a_failed_location(result), out, tmp_path)
-    assert f"Reliability index no result at {result.shock.model.location(5)}" in words
+    assert f"an upper bound no result weakest at {result.shock.model.location(5)}" in words
     assert "No result at 1 of 16 locations. Treat them as unsafe" in words and "step-limit" in words
     assert f"background:{FAILED}" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
@@ -298,4 +300,4 @@ def test_36000_elements_stay_under_10_mb_unthinned(shape, tmp_path):
     (tmp_path / "index.png").write_bytes(bytes(3_000_000))
     rewritten(study, tmp_path, tmp_path)
     assert (tmp_path / "report.html").stat().st_size < 10e6
-    assert unpacked(*views_in(tmp_path)).values.min() == np.float32(result.beta)
+    assert unpacked(*views_in(tmp_path)).values.max() == np.float32(np.log10(result.pf))

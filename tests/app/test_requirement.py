@@ -7,7 +7,7 @@ from scipy.stats import norm
 import jaxrel as rel
 from jaxrel.app.outputs.environment import shock_document
 from jaxrel.app.requirement import judge
-from tests.app.results_files import brittle, document, monte_carlo, pf, shock, vibration
+from tests.app.results_files import PLACE, brittle, document, monte_carlo, pf, shock, vibration
 from tests.app.test_cli import jaxrel
 
 STUDY = """
@@ -85,6 +85,26 @@ def test_a_near_miss_is_not_rounded_up_to_the_requirement():
     assert "shock gives 2.999 " in judge(document(shock=shock(2.9996)), 3).line
 
 
+@pytest.mark.parametrize("code", ["truncation", "skipped-elements", "a-code-of-tomorrow"])
+def test_a_doubt_holds_a_requirement_back_until_it_is_accepted_by_name(code):
+    found = document(shock=shock(4.0), warnings=[{"code": code}, {"code": "index-at-ceiling"}])
+    for accepted in ([], ["clipping"]):
+        verdict = judge(found | {"accepted_warnings": accepted}, 3)
+        assert not verdict.met and f'accept = ["{code}"]' in verdict.line
+        assert verdict.to_dict()["unaccepted"] == [code]
+    verdict = judge(found | {"accepted_warnings": [code.upper()]}, 3)
+    assert verdict.met and verdict.line.endswith(f"accepts the warning {code}.")
+    assert not judge(found | {"accepted_warnings": [code]}, 5).met
+
+
+def test_at_one_level_the_probability_must_reach_the_index_too():
+    found = shock(2.8, pf=1.9e-2, weakest=PLACE, one_level=True)
+    verdict = judge(document(shock=found), 2.5)
+    assert not verdict.met and "gives 2.074 (the failure probability of 1.90e-02" in verdict.line
+    assert judge(document(shock=found), 2).met
+    assert judge(document(shock=found | {"one_level": False}), 2.5).met
+
+
 def test_no_analysis_is_no_pass():
     assert not judge(document(), 3).met
 
@@ -119,7 +139,7 @@ def test_a_pipeline_runs_judges_and_compares(tmp_path):
         ]
     )
     # The same environment in other words, on a stronger design.
-    study.write_text(text.replace("limit = 2000", "limit = 3000").replace('"50 g"', "490.3325"))
+    study.write_text(text.replace("limit = 2000", "limit = 3000").replace("50 g", "490.3325 m/s^2"))
     strong = rel.run_study(study, require_beta=3)
     assert strong.requirement.met and "Requirement met" in strong._repr_html_()
     (tmp_path / "strong").write_text(json.dumps(strong.to_dict()))

@@ -106,7 +106,7 @@ def test_the_files_agree_with_the_result(tmp_path):
     np.testing.assert_array_equal(mesh.point_data["id"][mesh.cells[0].data[1]], made.BRICKS[1][1])
     assert (tmp_path / "out/index.png").read_bytes().startswith(b"\x89PNG")
     titles = [axes.get_title() for axes in result.plot().axes]
-    assert any(title.startswith(f"Index {beta.min():.3f} at") for title in titles)
+    assert any(title.startswith(f"Weakest at {result.shock.weakest.part[:3]}") for title in titles)
 
 
 def test_a_study_reports_a_labelled_bound_on_the_probability(tmp_path):

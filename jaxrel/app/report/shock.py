@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from jaxrel.app.report.blocks import (
+    NO_RESULT,
     Chapter,
     Column,
     Entry,
@@ -36,7 +37,9 @@ def chapter(result: ShockResult, found: Entry, fields: Entry, required: float | 
     model = result.model
     weakest = result.weakest
     label = "failure probability" + ", at most" * (result.pf_kind != "exact")
-    field = Field(label, fields["pf"], model, model.mesh, weakest, True, required)
+    # A place whose search failed is not shown as safe, whatever its probability.
+    pf = np.where(np.isnan(fields["beta"]), np.nan, fields["pf"])
+    field = Field(label, pf, model, model.mesh, weakest, True, required)
     unit = readable_unit(result.stress_unit or model.units)
     energy = unit_system(model.units).label("energy") or model.units
     parts = [part | {"name": name} for name, part in sorted(found["parts"].items())]
@@ -116,7 +119,8 @@ def _verdict(result: ShockResult, found: Entry, fields: Entry, blamed: list[Blam
     ]
     label = "Failure probability" + ", an upper bound" * (not exact)
     where = f"weakest at {result.weakest}"
-    return Verdict(label, str(probability(found["pf"])), where, meaning, facts, alarms)
+    figure = NO_RESULT if np.isnan(found["beta"]) else str(probability(found["pf"]))
+    return Verdict(label, figure, where, meaning, facts, alarms)
 
 
 def _parts(parts: list[Entry], found: Entry, unit: str, scale: float) -> Table:
