@@ -3,19 +3,19 @@
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.special import ndtr
 from jaxtyping import Array, Float
+from scipy.special import log_ndtr
 
 from jaxrel.core.arrays import safe_divide
 from jaxrel.core.chunks import map_batches
 from jaxrel.core.devices import split_jit
-from jaxrel.probability.normal_score import log_exponential
+from jaxrel.probability.normal_score import cdf
 from jaxrel.shock.laws import StrengthLaw
 from jaxrel.shock.loads import LOG_HARSHEST, Failure, Loads, chance_below, highest, never_lost
 
 # Normal scores of the level; the strength's are their mirror image. No float holds the tail beyond.
-_SCORES = np.arange(-6.5, 38, 0.25)
-_FINE_SCORES = np.arange(-6.5, 38, 0.0025)
+_SCORES = np.arange(-6.5, 37.5, 0.25)
+_FINE_SCORES = np.arange(-6.5, 37.5, 0.0025)
 # The trapezoidal rule holds six digits while a score moves the other variable's by under this.
 _STEEPEST = 3.0
 _CHUNK = 512
@@ -25,7 +25,7 @@ _CHUNK = 512
 def at_one_level(loads: Loads) -> Failure:
     """All terms move as the first does. A part has one strength, independent of the others'."""
     log_std, peak = loads.log_std[0], loads.amplitude.sum(1)
-    strengths = jax.vmap(_strength_at, (0, None))(loads.strength, -jnp.asarray(_SCORES))
+    strengths = jax.vmap(_strengths)(loads.strength)
 
     def of_chunk(lanes: tuple[Array, Array, Array]) -> Array:
         peak, preload, part = lanes
@@ -47,8 +47,8 @@ def _levels(log_std: Array, scores: np.ndarray) -> Array:
     return jnp.exp(jnp.minimum(log_std * scores, LOG_HARSHEST))
 
 
-def _strength_at(law: StrengthLaw, scores: Array) -> Array:
-    reduced = law.spread * jnp.where(law.weibull, log_exponential(scores), scores)
+def _strengths(law: StrengthLaw) -> Array:
+    reduced = law.spread * jnp.where(law.weibull, np.log(-log_ndtr(_SCORES)), -_SCORES)
     return jnp.where(law.normal, 1 + reduced, jnp.exp(law.log_scale + reduced))
 
 
@@ -62,7 +62,7 @@ def _of_locations(
     room = strengths - preload
     both = (room > 0) & (peak > 0)
     log_ratio = jnp.log(jnp.where(peak > 0, peak, 1.0)) - jnp.log(jnp.where(both, room, 1.0))
-    by_strength = weights * jnp.where(both, ndtr(safe_divide(log_ratio, log_std)), room <= 0)
+    by_strength = weights * jnp.where(both, cdf(safe_divide(log_ratio, log_std)), room <= 0)
 
     likeliest = peak[:, 0] * multiples[by_level.argmax(1)]
     strength_width = law.spread[:, 0] * jnp.where(law.normal[:, 0], 1, preload[:, 0] + likeliest)

@@ -2,10 +2,10 @@
 
 import equinox as eqx
 import jax.numpy as jnp
-from jax.scipy.special import ndtr
 from jaxtyping import Array, Float, Int
 
 from jaxrel.core.arrays import safe_divide
+from jaxrel.probability.normal_score import cdf
 from jaxrel.shock.laws import StrengthLaw
 from jaxrel.structures.modal import lowest_by_part
 
@@ -42,7 +42,7 @@ def chance_below(load: Array, law: StrengthLaw) -> Array:
     log_load = jnp.log(jnp.where(load > 0, load, 1.0))
     reduced = safe_divide(jnp.where(law.normal, load - 1, log_load - law.log_scale), law.spread)
     weibull = -jnp.expm1(-jnp.exp(jnp.minimum(reduced, 5.0)))
-    chance = jnp.where(law.weibull, weibull, ndtr(reduced))
+    chance = jnp.where(law.weibull, weibull, cdf(reduced))
     return jnp.where((law.spread == 0) | ((load <= 0) & ~law.normal), load >= 1, chance)
 
 

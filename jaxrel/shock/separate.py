@@ -5,12 +5,12 @@ from functools import partial
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.special import log_ndtr, ndtr
 from jaxtyping import Array
 
 from jaxrel.core.arrays import HIGHEST
 from jaxrel.core.chunks import map_batches
 from jaxrel.core.devices import split_jit
+from jaxrel.probability.normal_score import cdf, log_cdf
 from jaxrel.shock.laws import PeakLaw, StrengthLaw
 from jaxrel.shock.loads import LOG_HARSHEST, Failure, Loads, chance_below, highest, never_lost
 from jaxrel.shock.sampling import Estimate, Part, estimate_parts, total
@@ -30,9 +30,9 @@ def for_any_correlation(loads: Loads, one_strength: bool) -> Failure:
     Without `one_strength`, each mode has a strength of its own, which may follow the shock.
     """
     log_std, scores = loads.log_std[:, None], jnp.asarray(_SCORES)
-    log_means = log_std**2 / 2 + log_ndtr(log_std - scores) - log_ndtr(-scores)
+    log_means = log_std**2 / 2 + log_cdf(log_std - scores) - log_cdf(-scores)
     tail_means = jnp.exp(jnp.minimum(log_means, LOG_HARSHEST))
-    beyond = ndtr(-scores)
+    beyond = cdf(-scores)
 
     def bound(lanes: tuple[Array, Array, Array]) -> Array:
         amplitude, preload, part = lanes
