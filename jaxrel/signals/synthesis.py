@@ -26,6 +26,8 @@ if TYPE_CHECKING:
 
 _MOST_Q = 100
 _PATIENCE, _MOST_WORK = 2, 5e8
+_TOLERANCE_DB = 1.5
+_FEWEST_PHASINGS, _MOST_PHASINGS, _PHASINGS_WORK = 8, 32, 3e8
 
 
 class SynthesizedShock(Printed, eqx.Module):
@@ -79,7 +81,7 @@ def synthesize_shock(
     key: Any = 0,
     duration: Any = None,
     dt: Any = None,
-    tolerance_db: float = 1.5,
+    tolerance_db: float = _TOLERANCE_DB,
 ) -> SynthesizedShock:
     """A sum of wavelets whose maximax spectrum, at the table's Q, follows the table.
 
@@ -109,6 +111,24 @@ def synthesize_shock(
     notes = check.notes(_advice(wanted, len(samples) - 1))
     warn(notes)
     return _result(Record(samples, wanted.dt, table.unit, measured=False), table, check, notes)
+
+
+def phasings(table: SrsTable, key: Any, duration: Any) -> list[Record]:
+    """Records of one length that follow the table, each with wavelets of its own.
+
+    They are for a caller that corrects what they miss, so each is fitted once and is not checked.
+    There are as many as a fixed amount of work allows.
+    """
+    wanted = _specification(table, None, _TOLERANCE_DB)
+    steps = lengths_to_try(duration, wanted.dt, wanted.frequencies[0], wanted.q)[0]
+    random = np.random.default_rng(np.asarray(jax.random.key_data(as_key(key))))
+    records: list[Record] = []
+    work = 0.0
+    while len(records) < (_MOST_PHASINGS if work < _PHASINGS_WORK else _FEWEST_PHASINGS):
+        fit = _fit_once(wanted, steps, 1, random)
+        records.append(Record(fit.samples, wanted.dt, table.unit, measured=False))
+        work += fit.work
+    return records
 
 
 def _specification(table: SrsTable, dt: Any, tolerance_db: Any) -> Specification:
@@ -146,14 +166,18 @@ def _tries(
     wanted: Specification, lengths: list[int], random: np.random.Generator
 ) -> Iterator[tuple[Fit, Check]]:
     """A fit that holds on its lines but fails between them needs more lines, not more time."""
-    low, high = wanted.frequencies[[0, -1]] * wanted.dt
     for steps in lengths:
         for density in (1, 2):
-            wavelets = draw_wavelets(random, low, high, wanted.q, steps)
-            fit = fit_wavelets(wavelets, wanted.target(density), random)
+            fit = _fit_once(wanted, steps, density, random)
             yield fit, check_record(fit.samples, wanted)
             if not fit.lines_met:
                 break
+
+
+def _fit_once(wanted: Specification, steps: int, density: int, random: np.random.Generator) -> Fit:
+    low, high = wanted.frequencies[[0, -1]] * wanted.dt
+    wavelets = draw_wavelets(random, low, high, wanted.q, steps)
+    return fit_wavelets(wavelets, wanted.target(density), random)
 
 
 def _advice(wanted: Specification, steps: int) -> str:

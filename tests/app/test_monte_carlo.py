@@ -53,10 +53,11 @@ def test_a_study_reports_the_reliability_beside_the_index(tmp_path):
 
 @pytest.mark.slow
 def test_a_study_with_only_a_table_writes_the_record_that_it_played(tmp_path):
-    result = rel.run_study(with_section(tmp_path, 'input = "scaled-record"'), tmp_path / "out")
+    result = rel.run_study(with_section(tmp_path, ""), tmp_path / "out")
     record = rel.read_record(tmp_path / "out/monte_carlo_record.csv")
-    np.testing.assert_array_equal(record.values, result.monte_carlo.input.values)
+    np.testing.assert_array_equal(record.values, result.monte_carlo.input[0].values)
     assert result.monte_carlo.plot().axes
+    assert "records of different phasing made for the table" in words_in(tmp_path / "out")
 
 
 @pytest.mark.slow

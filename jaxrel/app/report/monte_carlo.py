@@ -84,6 +84,10 @@ def _input(shock: Entry) -> str:
         return f"{sines} of {shock['distribution']} amplitude"
     if shock["kind"] == "records":
         return f"drawn from {counted(shock['records'], 'record')}"
+    if shock["records"] > 1:
+        return (
+            f"{shock['records']} records of different phasing made for the table, scaled at random"
+        )
     return "one record, scaled at random"
 
 
@@ -95,6 +99,11 @@ def _assumptions(found: Entry) -> Iterator[str]:
         if found["random_modes"]
         else "The frequencies and the damping are the same in every trial."
     )
+    if any(part.get("coverage") is not None for part in found["parts"].values()):
+        yield (
+            "The input sets only when the modes peak: each is held to the peak that the study "
+            "gives it. A real shock may bring them nearer together, up to the upper bound."
+        )
     if found["importance_sampled"]:
         yield "Harsh inputs were drawn on purpose, and weighted down to their true chance."
     yield "The probability holds for the assumed distributions; a small one rests on their tails."

@@ -42,12 +42,12 @@ def run_example(folder: Path, progress: Callable[[str], None]) -> str:
         f"Reliability by Monte Carlo, in per cent\n\n{text_table(simulated)}\n\n"
         "The peak energies are those of the paper's Table 1, and the failure energies are exact.\n"
         "Why the printed indices differ is not known, and nothing is tuned to match them.\n"
-        "The sines are calibrated to those energies, which Table 3's miss by a few per cent."
+        "The trials have those energies, lognormal. Table 3's sines miss them by a few per cent."
     )
 
 
 def _reliabilities(number: int, found: SimulationResult) -> list[str]:
-    shares = [*(part.reliability for part in found.parts.values()), found.reliability]
+    shares = [*(found.parts[f"spring {n}"].reliability for n in (1, 2)), found.reliability]
     interval = " to ".join(f"{100 * end:.2f}" for end in found.interval.tolist())
     ours = [f"{100 * float(share):.2f}" for share in shares]
     return [str(number), *ours, interval, f"{100 * _PRINTED_RELIABILITY[number]:.2f}"]

@@ -20,11 +20,12 @@ from jaxrel.shock.laws import strength_law
 from jaxrel.shock.missing_mass import GravityCase
 from jaxrel.shock.result import ShockResult
 from jaxrel.shock.simulation.cautions import cautions, record_cautions
+from jaxrel.shock.simulation.energies import Energies
 from jaxrel.shock.simulation.figures import tabulate
-from jaxrel.shock.simulation.inputs import Energies, Inputs, inputs_like
+from jaxrel.shock.simulation.inputs import Inputs, inputs_like
 from jaxrel.shock.simulation.records import Level, RecordTrials, in_few_lengths
 from jaxrel.shock.simulation.result import SimulationResult
-from jaxrel.shock.simulation.settings import TRIALS, Settings, refuse
+from jaxrel.shock.simulation.settings import RECORDS, SINES, TRIALS, Settings, refuse
 from jaxrel.shock.simulation.sines import SineTrials
 from jaxrel.shock.simulation.structure import Structure
 from jaxrel.shock.simulation.trials import Strengths, draw_modes, run_trials
@@ -75,12 +76,14 @@ def simulate_shock(
             which the trials take in turn, at a random level if a scatter is given.
         trials: 10,000 by default, or the count of records if that is more.
         key: a JAX random key or an integer seed.
-        input: what stands for a nominal shock. "decayed-sines", the default, are calibrated to its
-            peak energies. "scaled-record" is its record, or one made for its SRS table.
+        input: what stands for a nominal shock. "scaled-record" is its record or pulse, or several
+            records made for its SRS table, at a random level: the default where `scatter_db`
+            moves all the modes together. "decayed-sines" give each mode a peak of its own: the
+            default otherwise, and where a setting is given that only they have.
         decay: of the sines, in 1/s. By default 0.025 times the lowest one's angular frequency.
-        duration: of the sines, by default `4.5 / decay`; or of the record made for a table.
-        energy_threshold: a mode gets a sine if it has over this share of the largest energy; 0.01
-            by default.
+        duration: of the sines, by default `4.5 / decay`; or of the records made for a table.
+        energy_threshold: a mode gets a sine if it has over this share of the largest energy, 0.01
+            by default, or over 5 % of a part's summed peak.
         frequency_cov: the scatter of the natural frequencies: one, or one a mode.
         damping_cov: likewise, of the damping. With either, every trial is stepped by itself.
         draw_strengths: draw one for each part and trial, as the paper does. By default they are
@@ -139,8 +142,8 @@ def simulate_shock(
     beside = nominal if isinstance(nominal, ShockResult) else None
     if beside is not None:
         _check_same_study(beside, case)
-    lognormal = scatter_db is not None
-    return _simulate(model, records or shock, strength, case, settings, lognormal, beside, progress)
+    decibels = scatter_db is not None
+    return _simulate(model, records or shock, strength, case, settings, decibels, beside, progress)
 
 
 def check_settings(**given: Any) -> None:
@@ -157,7 +160,7 @@ def _simulate(
     strength: Any,
     case: Case,
     settings: Settings,
-    lognormal: bool,
+    in_decibels: bool,
     nominal: ShockResult | None,
     progress: Progress,
 ) -> SimulationResult:
@@ -169,31 +172,29 @@ def _simulate(
         )
     progress("Preparing the trials' inputs")
     central = settings.integrator != "exact"
-    structure = Structure.of(
-        model, case, central=central, given_dt=settings.dt, chunk_size=settings.chunk_size
-    )
-    energies = Energies.of(case)
+    stepping = {"central": central, "given_dt": settings.dt, "chunk_size": settings.chunk_size}
+    energies = Energies.of(model, case)
+    structure = Structure.of(model, case, energies.leader, **stepping)
     drawn = draw_modes(structure, settings, energies.leader, count)
     if records:
-        inputs = Inputs(RecordTrials.of(structure, records, Level.of(case), drawn))
+        inputs = Inputs(RECORDS, RecordTrials.of_set(structure, records, Level.of(case), drawn))
     elif isinstance(shock, RandomSines):
-        inputs = Inputs(SineTrials.of(structure, shock, structure.demand, drawn))
+        inputs = Inputs(SINES, SineTrials.of(structure, shock, drawn))
     else:
-        inputs = inputs_like(shock, case, energies, structure, settings, drawn, lognormal)
+        inputs = inputs_like(shock, case, energies, structure, settings, drawn, in_decibels)
 
-    laws = list(by_part(model, strength, strength_law).values())
-    strengths = Strengths(laws, np.asarray(case.capacity.limit, float))
+    laws = by_part(model, strength, strength_law)
+    strengths = Strengths(
+        [laws[name] for name in model.parts], np.asarray(case.capacity.limit, float)
+    )
     sampled = len(records) if records else None
     trials = run_trials(inputs.trials, drawn, strengths, settings, count, sampled, progress)
-    fit = None if inputs.fit is None else inputs.fit.checked_on(trials.plain_scores)
 
-    notes = [*cautions(inputs, trials, fit, records), *_of_the_data(model, shock, case, nominal)]
-    known = (*(() if nominal is None else nominal.warnings), *inputs.issued)
+    notes = [*cautions(inputs, trials, records), *_of_the_data(model, shock, case, nominal)]
+    known = () if nominal is None else nominal.warnings
     fresh = [note for note in notes if note not in known]
     warn(fresh)
-    return tabulate(
-        inputs, trials, fit, case, strengths, settings, records, drawn, nominal, (*known, *fresh)
-    )
+    return tabulate(inputs, trials, case, strengths, settings, drawn, nominal, (*known, *fresh))
 
 
 def _of_the_data(

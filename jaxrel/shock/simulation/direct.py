@@ -16,7 +16,7 @@ from jaxrel.core.devices import device_count, split_jit
 from jaxrel.core.progress import Report
 from jaxrel.shock.peaks.search import search_one
 from jaxrel.shock.peaks.tiles import Field
-from jaxrel.shock.simulation.stepping import Modes, Peaks, could_still_grow, free_steps, respond
+from jaxrel.shock.simulation.stepping import Modes, Peaks, free_steps, respond
 
 _SPAN, _MOST_NUMBERS = 4096, 2**22
 
@@ -38,15 +38,14 @@ def step_each(
     trials = len(lanes.steps)
     each = max(min(chunk_size, _MOST_NUMBERS // (_SPAN * lanes.gain.shape[1])), 1)
     size = min(each * device_count(), trials)
-    peaks, ringing = np.zeros((trials, groups)), False
+    peaks, bound = np.zeros((2, trials, groups))
     for start in range(0, trials, size):
         report(start, trials)
         # The last chunk repeats a trial, to keep its shape.
         rows = np.minimum(np.arange(start, start + size), trials - 1)
-        peaks[rows], bound = _one_chunk(field, groups, lanes, rows, central)
-        ringing |= could_still_grow(bound, peaks[rows])
+        peaks[rows], bound[rows] = _one_chunk(field, groups, lanes, rows, central)
     report(trials, trials)
-    return Peaks(peaks, ringing)
+    return Peaks.cut_off(peaks, bound)
 
 
 def _one_chunk(
@@ -88,7 +87,7 @@ def _advance_share(
     state: Array,
     peaks: Array,
 ) -> tuple[Array, Array, Array]:
-    each = jax.vmap(partial(respond, central=central))
+    each = jax.vmap(partial(respond, central=central, columns=gain.shape[1]))
     history, state, envelope = each(modes, dt, samples, state)
     largest = jax.ops.segment_max(field.blocks.size.max(1), field.blocks.group, peaks.shape[1])
 

@@ -10,24 +10,23 @@ from jaxrel.core.errors import Note
 from jaxrel.core.units import unit_system
 from jaxrel.shock.case import Case
 from jaxrel.shock.result import ShockResult
-from jaxrel.shock.simulation.calibration import Calibration
 from jaxrel.shock.simulation.estimate import Estimate
 from jaxrel.shock.simulation.inputs import Inputs
+from jaxrel.shock.simulation.modal import ModalTrials
+from jaxrel.shock.simulation.records import RecordTrials
 from jaxrel.shock.simulation.result import Method, PartReliability, SimulationResult
-from jaxrel.shock.simulation.settings import RECORDS, SCALED, SINES, Settings
-from jaxrel.shock.simulation.sines import SineTrials
+from jaxrel.shock.simulation.settings import RECORDS, Settings
 from jaxrel.shock.simulation.trials import Strengths, Trials
+from jaxrel.signals.random_sines import RandomSines
 from jaxrel.signals.record import Record
 
 
 def tabulate(
     inputs: Inputs,
     trials: Trials,
-    fit: Calibration | None,
     case: Case,
     strengths: Strengths,
     settings: Settings,
-    records: tuple[Record, ...] | None,
     drawn: Any,
     nominal: ShockResult | None,
     warnings: tuple[Note, ...],
@@ -35,19 +34,20 @@ def tabulate(
     source, peaks = inputs.trials, trials.peaks.values
     model, dimension = source.structure.model, case.criterion.dimension
     errors = _failure_energy_errors(trials.strengths, case)
+    fit = source.fit if isinstance(source, ModalTrials) else None
+    held = fit is not None or inputs.of_table
     parts = tuple(
         PartReliability(
             **_reliability(found),
             limit=_array(strengths.limits[row]),
             mean_peak_stress=_array(trials.weights @ peaks[:, row]),
-            coverage=None if inputs.coverage is None else _array(inputs.coverage[row]),
+            coverage=_array(1.0) if held else None,
             failure_energy_error=None if errors is None else _array(errors[row]),
         )
         for row, found in enumerate(trials.parts)
     )
-    of_sines = isinstance(source, SineTrials)
     method = Method(
-        SINES if of_sines else RECORDS if records else SCALED,
+        inputs.kind,
         settings.integrator,
         float(source.dt),
         source.steps,
@@ -64,8 +64,8 @@ def tabulate(
         frequencies=None if drawn is None else _array(drawn.omega / (2 * np.pi)),
         damping=None if drawn is None else _array(drawn.damping),
         strengths=None if trials.strengths is None else _array(trials.strengths),
-        input=source.sines if isinstance(source, SineTrials) else records or source.records[0],
-        calibration=fit,
+        input=_input(inputs),
+        calibration=None if fit is None else fit.checked_on(trials.plain_scores),
         method=method,
         nominal=nominal,
         units=model.units,
@@ -75,6 +75,13 @@ def tabulate(
         _laws=tuple(strengths.laws),
         warnings=warnings,
     )
+
+
+def _input(inputs: Inputs) -> RandomSines | Record | tuple[Record, ...]:
+    source = inputs.trials
+    if not isinstance(source, RecordTrials):
+        return source.sines
+    return source.records if source.held or inputs.kind == RECORDS else source.records[0]
 
 
 def _reliability(found: Estimate) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """What the summed peaks of the basis inputs say of where, and how often, a part can fail.
 
-No location's peak passes `sum_k reach_k |A_k|`. That sum is cheap at every location, so it finds
-the ways to fail that the hottest location would hide, and it bounds the failure probability.
+No location's peak passes its preload plus `sum_k reach_k |A_k|`. That is cheap at every location,
+so it finds the ways to fail that the hottest one would hide, and it bounds the failure probability.
 """
 
 from collections.abc import Callable
@@ -18,13 +18,14 @@ _ALIKE, _MOST_RAYS = 0.93, 10
 
 class Reach(NamedTuple):
     by_part: list[np.ndarray]  # (locations, basis), for a unit of each amplitude
+    preloads: list[np.ndarray]  # at the same locations
     amplitudes: Callable[[np.ndarray], np.ndarray]  # at their own, correlated, normal scores
     root: np.ndarray  # the symmetric root of those scores' correlation
 
     def rays(self) -> np.ndarray:
         """Unit directions of the independent scores in which some part's load grows fastest."""
         outward = self.root * np.sign(self._slopes(np.zeros(len(self.root))))[:, None]
-        found = [_distinct(*self._steepest(reach), _MOST_RAYS) for reach in self.by_part]
+        found = [_distinct(*self._steepest(*part), _MOST_RAYS) for part in self._parts]
         every = np.vstack([*found, _unit(outward)])
         return _distinct(every, np.linalg.norm(every, axis=1).round(), len(every))
 
@@ -38,21 +39,26 @@ class Reach(NamedTuple):
         rise = np.maximum(*(np.abs(self.amplitudes(side * scores)) for side in (1, -1))) - centre
         stretch = np.linalg.norm(self.root, 2)
 
-        def highest(reach: np.ndarray) -> np.ndarray:
+        def highest(reach: np.ndarray, preload: np.ndarray) -> np.ndarray:
             together = np.minimum(reach @ rise.T, stretch * np.sqrt(reach**2 @ rise.T**2))
-            return ((reach @ centre)[:, None] + together).max(0)
+            return ((preload + reach @ centre)[:, None] + together).max(0)
 
         beyond = chdtrc(len(self.root), _SHELLS**2)
-        within = np.exp(log_pf(np.column_stack([highest(reach) for reach in self.by_part])))
+        within = np.exp(log_pf(np.column_stack([highest(*part) for part in self._parts])))
         return -np.diff(beyond) @ within + beyond[-1]
 
-    def _steepest(self, reach: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    @property
+    def _parts(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        return list(zip(self.by_part, self.preloads, strict=True))
+
+    def _steepest(self, reach: np.ndarray, preload: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each location's own direction, and its summed peak far out along that."""
         scores = np.zeros_like(reach)
         for _ in range(_TURNS):
             rays = _unit((reach * self._slopes(scores)) @ self.root)
             scores = _RADIUS * rays @ self.root
-        return rays, np.sum(reach * np.abs(self.amplitudes(scores)), axis=1) * rays.any(1)
+        summed = preload + np.sum(reach * np.abs(self.amplitudes(scores)), axis=1)
+        return rays, summed * rays.any(1)
 
     def _slopes(self, scores: np.ndarray) -> np.ndarray:
         return np.abs(self.amplitudes(scores + 0.1)) - np.abs(self.amplitudes(scores - 0.1))

@@ -33,7 +33,8 @@ class Reliability(eqx.Module):
 class PartReliability(Reliability):
     limit: Scalar
     mean_peak_stress: Scalar
-    # The summed peak under a typical input, over that under the shock that it stands for.
+    # The summed peak under an input, over that under the shock that it stands for: 1, since every
+    # mode is held to its peak. `None` where the input is the shock itself.
     coverage: Scalar | None
     # Of drawn strengths: the error of their squares' mean and standard deviation (Table 4).
     failure_energy_error: Float[Array, "2"] | None
@@ -61,7 +62,7 @@ class SimulationResult(Printed, Reliability):
     trials: int = eqx.field(static=True)
     peak_stress: Float[Array, "trial part"]
     weights: Float[Array, " trial"]
-    # Of the sines, in their unit; or the factor on the trial's record.
+    # Of the sines, in their unit, as each one's own mode feels it; or the factor on the record.
     amplitudes: Float[Array, "trial sine"]
     frequencies: Float[Array, "trial mode"] | None  # where they or the damping are random
     damping: Float[Array, "trial mode"] | None

@@ -10,10 +10,9 @@ from jaxrel.core.errors import InputError
 from jaxrel.core.progress import Report, quietly
 from jaxrel.probability.correlation import check_correlation
 from jaxrel.shock.columns import TOLERANCE
-from jaxrel.shock.demand import Demand
 from jaxrel.shock.laws import symmetric_root
-from jaxrel.shock.peaks.tiles import Field
 from jaxrel.shock.simulation.direct import Lanes
+from jaxrel.shock.simulation.drive import Drive
 from jaxrel.shock.simulation.reach import Reach
 from jaxrel.shock.simulation.records import in_few_lengths
 from jaxrel.shock.simulation.stepping import Modes, Peaks, check_step, choose_step
@@ -28,26 +27,19 @@ _SAMPLES_PER_CYCLE, _GAUGE_SAMPLES = 64, 24
 
 @dataclass(frozen=True)
 class SineTrials:
-    """`tuned_to` names the mode whose frequency each sine follows, where that is random."""
+    """Each is the response to one member of the family, as it is."""
 
     structure: Structure
     sines: RandomSines
     dt: float
     step_error: float  # the share of a peak that the step may cost
-    tuned_to: np.ndarray | None
 
     @staticmethod
-    def of(
-        structure: Structure,
-        sines: RandomSines,
-        demand: Demand,
-        drawn: Modes | None,
-        tuned_to: np.ndarray | None = None,
-    ) -> "SineTrials":
-        """`demand` is what a typical member asks of the modes."""
+    def of(structure: Structure, sines: RandomSines, drawn: Modes | None) -> "SineTrials":
+        """A typical member must ask about as much of the modes as the nominal shock."""
         size = np.hypot(sines.mean, sines.std).sum() * structure.in_model_units(sines.unit)
         rate = _rate(sines)
-        gauged = structure.accurate_step(demand, size, rate)
+        gauged = structure.accurate_step(np.append(structure.nominal[:-1], size), rate)
         accurate = min(gauged, 2 * math.pi / (_SAMPLES_PER_CYCLE * rate))
         fastest = (structure.modes if drawn is None else drawn).omega.max()
         dt = choose_step(accurate, structure.given_dt, fastest, structure.central)
@@ -58,7 +50,7 @@ class SineTrials:
                 f"{longest:.4g} s. Give a shorter dt or none, or a longer duration."
             )
         error = max(TOLERANCE * (dt / gauged) ** 2, (rate * dt) ** 2 / 12)
-        return SineTrials(structure, sines, dt, error, tuned_to)
+        return SineTrials(structure, sines, dt, error)
 
     @staticmethod
     def typical(sines: RandomSines) -> Record:
@@ -104,11 +96,10 @@ class SineTrials:
         return self._at_own_scores(scores @ self.root)
 
     def reach(self) -> Reach:
-        structure, model = self.structure, self.structure.model
-        unit = structure.in_model_units(self.sines.unit)
-        reach = np.asarray(structure.size, float) @ self.superposition.column_reach() * unit
-        by_part = [reach[model.part_index == part] for part in range(structure.groups)]
-        return Reach(by_part, self._at_own_scores, self.root)
+        structure = self.structure
+        columns = self.superposition.column_reach()[: len(structure.nominal), : self.dimension]
+        reach = structure.size @ columns * structure.in_model_units(self.sines.unit)
+        return structure.reach(reach, self._at_own_scores, self.root)
 
     def _at_own_scores(self, scores: np.ndarray) -> np.ndarray:
         mean, std = (np.asarray(array, float) for array in (self.sines.mean, self.sines.std))
@@ -120,7 +111,6 @@ class SineTrials:
         if drawn is None:
             return self.superposition.peaks(amplitudes, report)
         omega = np.broadcast_to(self._omega, amplitudes.shape)
-        omega = omega if self.tuned_to is None else drawn.omega[:, self.tuned_to]
 
         def samples(rows: np.ndarray, start: int, count: int) -> np.ndarray:
             return self._samples(amplitudes[rows], omega[rows], start, count)
@@ -134,17 +124,21 @@ class SineTrials:
         modes = None if superposed else self.structure.repeated(len(scores))
         return self.peaks(scores, modes, quietly).values
 
-    def superposed_on(self, field: Field, groups: int, modes: Modes, chunk: int) -> Superposition:
-        def basis(start: int, count: int) -> np.ndarray:
-            return self._samples(np.ones((self.dimension, 1)), self._omega[:, None], start, count)
+    def drive(self, amplitudes: np.ndarray, tuned_to: np.ndarray) -> Drive:
+        """One member, whose sines follow the frequencies of the modes `tuned_to`."""
 
-        central = self.structure.central
-        return Superposition(field, groups, modes, basis, self.steps, self.dt, central, chunk)
+        def samples(omega: np.ndarray, start: int, count: int) -> np.ndarray:
+            return self._samples(amplitudes, omega[:, tuned_to], start, count)
+
+        return Drive(samples, self.steps, self.dt, self.dt)
 
     @cached_property
     def superposition(self) -> Superposition:
-        whole = self.structure
-        return self.superposed_on(whole.field, whole.groups, whole.modes, whole.chunk_size)
+        def each_sine(_omega: np.ndarray, start: int, count: int) -> np.ndarray:
+            return self._samples(np.ones((self.dimension, 1)), self._omega[:, None], start, count)
+
+        gain = np.ones((len(self.structure.nominal), self.dimension))
+        return self.structure.under(Drive(each_sine, self.steps, self.dt, self.dt), gain)
 
     @property
     def _omega(self) -> np.ndarray:

@@ -28,18 +28,29 @@ class Peaks(NamedTuple):
     # Whether a free decay was cut off while a peak could still have grown by a hundredth.
     ringing: bool
 
+    @staticmethod
+    def cut_off(found: np.ndarray, to_come: np.ndarray) -> "Peaks":
+        """A peak that could still grow is taken at the most that it could reach."""
+        growing = could_still_grow(to_come, found)
+        return Peaks(np.where(growing, to_come, found), bool(growing.any()))
+
 
 def respond(
-    modes: Modes, dt: Array, samples: Samples, state: State, central: bool
+    modes: Modes, dt: Array, samples: Samples, state: State, central: bool, columns: int
 ) -> tuple[Float[Array, "step column"], State, Float[Array, " column"]]:
-    """The histories, with the input as the last; the state after them; and their free envelope."""
+    """The histories; the state after them; and their free envelope.
+
+    After the modes comes the input, and then, if `columns` leaves room, a preload's constant 1.
+    """
     steppers = (
         CentralDifference(modes.omega * dt, modes.damping)
         if central
         else Oscillators.tuned(modes.omega, modes.damping, dt)
     )
     responses, state = steppers.history(samples, state)
-    return jnp.column_stack([responses, samples]), state, jnp.append(steppers.envelope(state), 0.0)
+    steady = jnp.ones((len(samples), columns - state.size - 1), responses.dtype)
+    envelope = jnp.hstack([steppers.envelope(state), 0.0, steady[0]])
+    return jnp.column_stack([responses, samples, steady]), state, envelope
 
 
 def free_steps(modes: Modes, dt: Any) -> Any:
@@ -48,8 +59,8 @@ def free_steps(modes: Modes, dt: Any) -> Any:
     return np.minimum(MOST_FREE_CYCLES * cycle, MOST_FREE_STEPS)
 
 
-def could_still_grow(bound: np.ndarray, peaks: np.ndarray) -> bool:
-    return bool((bound > 1.01 * peaks).any())
+def could_still_grow(bound: np.ndarray, peaks: np.ndarray) -> np.ndarray:
+    return bound > 1.01 * peaks
 
 
 def choose_step(accurate: float, given: float | None, fastest: float, central: bool) -> float:

@@ -1,11 +1,14 @@
 """The structure as a simulation steps it, with any scatter of its frequencies and damping."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
+from jaxrel.core.arrays import HIGHEST
 from jaxrel.core.errors import InputError
 from jaxrel.core.progress import Report
 from jaxrel.core.units import unit_system
@@ -14,29 +17,55 @@ from jaxrel.shock.columns import Gauge, pseudo_acceleration, response_columns
 from jaxrel.shock.demand import Demand, modal_demand
 from jaxrel.shock.peaks.tiles import Field, Layout, cut_blocks
 from jaxrel.shock.simulation.direct import Lanes, step_each
+from jaxrel.shock.simulation.drive import Drive
+from jaxrel.shock.simulation.reach import Reach
 from jaxrel.shock.simulation.stepping import Modes, Peaks
+from jaxrel.shock.simulation.superposed import Superposition
 from jaxrel.signals.random_sines import amplitudes_at
 from jaxrel.signals.record import Record
+from jaxrel.structures.criterion import Criterion
 from jaxrel.structures.modal import ModalModel
 
 
 @dataclass(frozen=True)
 class Structure:
+    """Its histories are each mode's `omega^2 x`, and then the input."""
+
     model: ModalModel
     demand: Demand  # of the nominal shock, on the host
-    field: Field
-    size: np.ndarray  # (locations, columns)
+    nominal: np.ndarray  # each history's peak under that shock
+    moved: np.ndarray  # whether the base's motion reaches a mode, or one of equal frequency
+    field: Field  # of each history, and then of any preload
+    size: np.ndarray  # (locations, histories)
+    preload: np.ndarray  # its size at each location
     central: bool
     given_dt: float | None
     chunk_size: int
 
     @staticmethod
-    def of(model: ModalModel, case: Case, **stepping: Any) -> "Structure":
-        columns, size = response_columns(case.criterion, case.demand, case.static)
+    def of(model: ModalModel, case: Case, leader: np.ndarray, **stepping: Any) -> "Structure":
+        """`leader` names each mode's cluster of equal frequencies."""
         demand = jax.device_get(case.demand)
-        typical = np.append(pseudo_acceleration(demand), demand.rigid_acceleration or 0.0)
-        blocks = _cut_blocks(size, Layout.of(np.asarray(model.part_index)), typical)
-        return Structure(model, demand, Field(columns, blocks), np.asarray(size), **stepping)
+        factor, peak = (_of_cluster(leader, a) for a in (demand.participation, demand.peak))
+        moved = factor > 1e-9 * np.linalg.norm(np.asarray(model.participation))
+        if demand.rigid_acceleration is None:
+            # Given energies, and not the participation, say how a cluster's members combine.
+            factor = np.where(moved, factor, 1.0)
+            signed = factor * demand.peak / np.where(peak > 0, peak, 1)
+            demand = replace(demand, participation=signed.astype(demand.peak.dtype))
+        pseudo = demand.omega**2 * peak / np.where(factor > 0, factor, 1)
+        nominal = np.append(pseudo, demand.rigid_acceleration or 0.0)
+        columns, size = response_columns(case.criterion, demand, case.static)
+        if model.preload is not None and case.criterion.dimension == "stress":
+            columns, size = _with_preload(columns, size, case.criterion.projection, model.preload)
+        layout = Layout.of(np.asarray(model.part_index))
+        field = Field(columns, _cut_blocks(size, layout, np.append(nominal, 1)[: size.shape[1]]))
+        own, steady = np.split(np.asarray(size, float), [len(nominal)], axis=1)
+        return Structure(model, demand, nominal, moved, field, own, steady.sum(1), **stepping)
+
+    @property
+    def preloaded(self) -> bool:
+        return self.field.blocks.size.shape[2] > len(self.nominal)
 
     @property
     def groups(self) -> int:
@@ -49,13 +78,15 @@ class Structure:
     def in_model_units(self, unit: str | None) -> float:
         return unit_system(self.model.units).factor(unit, "acceleration")
 
-    def demand_under(self, record: Record) -> Any:
-        nominal = self.demand
-        return jax.device_get(modal_demand(self.model, record, nominal.direction, nominal.damping))
+    def peaks_under(self, record: Record) -> np.ndarray:
+        """Of each history."""
+        own = self.demand
+        demand = jax.device_get(modal_demand(self.model, record, own.direction, own.damping))
+        return np.append(pseudo_acceleration(demand), demand.rigid_acceleration)
 
-    def accurate_step(self, demand: Demand, drive: float, fastest_input: float = np.inf) -> float:
-        """The step that keeps a peak under `demand`, whose input peaks at `drive`."""
-        pseudo, (omega, damping) = pseudo_acceleration(demand), self.modes
+    def accurate_step(self, peaks: np.ndarray, fastest_input: float = np.inf) -> float:
+        """The step that keeps a part's peak, where the histories have these."""
+        pseudo, drive, (omega, damping) = peaks[:-1], peaks[-1], self.modes
         gauge = Gauge.of(self.model, self.size, omega, self.size[:, :-1] @ pseudo)
         # A mode far above the input follows it, and rings only as much as the input's start asks.
         rings = np.minimum(1, 2 * fastest_input / omega)
@@ -70,7 +101,28 @@ class Structure:
         return gains
 
     def step_each(self, lanes: Lanes, report: Report) -> Peaks:
+        gain = np.pad(lanes.gain, ((0, 0), (0, int(self.preloaded))), constant_values=1)
+        lanes = lanes._replace(gain=gain)
         return step_each(self.field, self.groups, lanes, self.central, self.chunk_size, report)
+
+    def under(self, drive: Drive, gain: np.ndarray) -> Superposition:
+        """`gain` is (histories, basis). The drive has an input for each basis, or one for all."""
+
+        def inputs(start: int, count: int) -> np.ndarray:
+            samples = drive.samples(self.modes.omega[None], start, count)
+            return np.pad(samples, ((0, int(self.preloaded and len(samples) > 1)), (0, 0)))
+
+        if self.preloaded:
+            gain = np.pad(gain, (0, 1))
+            gain[-1, -1] = 1
+        stepping = drive.steps, drive.dt, drive.free_dt, self.central, self.chunk_size
+        return Superposition(self.field, self.groups, self.modes, inputs, gain, *stepping)
+
+    def reach(self, reach: np.ndarray, amplitudes: Callable, root: np.ndarray) -> Reach:
+        """From each location's summed peak for a unit of each amplitude."""
+        parts = [np.asarray(self.model.part_index) == part for part in range(self.groups)]
+        by_part, preloads = ([array[rows] for rows in parts] for array in (reach, self.preload))
+        return Reach(by_part, preloads, amplitudes, root)
 
     def repeated(self, trials: int) -> Modes:
         return Modes(*(np.broadcast_to(array, (trials, len(array))) for array in self.modes))
@@ -92,6 +144,20 @@ def scattered_modes(nominal: Modes, covs: Modes, leader: np.ndarray, scores: np.
             "must be under critical damping. Give a smaller one."
         )
     return Modes(omega, damping)
+
+
+def _of_cluster(leader: np.ndarray, values: Any) -> np.ndarray:
+    """For each mode, the root of the sum of the squares over its cluster."""
+    return np.sqrt(np.bincount(leader, np.asarray(values, float) ** 2))[leader]
+
+
+@jax.jit
+def _with_preload(
+    columns: Criterion, size: jax.Array, projection: jax.Array, preload: jax.Array
+) -> tuple[Criterion, jax.Array]:
+    steady = jnp.matmul(preload, projection, precision=HIGHEST)
+    field = jnp.concatenate([columns.field, steady[:, None]], axis=1)
+    return replace(columns, field=field), jnp.column_stack([size, jnp.linalg.norm(steady, axis=1)])
 
 
 _cut_blocks = jax.jit(cut_blocks)

@@ -9,6 +9,7 @@ import numpy as np
 
 from jaxrel.core.printing import lowest_rows
 from jaxrel.core.text import GAP, Block, Table, number_text
+from jaxrel.shock.simulation.settings import RECORDS
 from jaxrel.signals.random_sines import RandomSines
 from jaxrel.signals.record import Record
 
@@ -41,7 +42,7 @@ def _verdict(result: "SimulationResult") -> list[Block]:
     low, high = np.asarray(result.pf_interval)
     method = result.method
     used = [
-        _input(result.input),
+        _input(result.input, method.input),
         f"{method.steps:,} steps of {method.dt:.3g} s, by the "
         + ("exact recursion" if method.integrator == "exact" else "central difference"),
         "strengths drawn" if method.draw_strengths else "strengths integrated out",
@@ -55,7 +56,7 @@ def _verdict(result: "SimulationResult") -> list[Block]:
     ]
 
 
-def _input(shock: Any) -> str:
+def _input(shock: Any, kind: str) -> str:
     if isinstance(shock, RandomSines):
         count = shock.mean.size
         return (
@@ -64,7 +65,8 @@ def _input(shock: Any) -> str:
         )
     if isinstance(shock, Record):
         return f"Input: one record of {(shock.values.size - 1) * shock.dt:.4g} s, scaled"
-    return f"Input: {len(shock):,} record{'s' * (len(shock) > 1)}"
+    made = "" if kind == RECORDS else " of different phasing made for the table, scaled"
+    return f"Input: {len(shock):,} record{'s' * (len(shock) > 1)}{made}"
 
 
 def _parts(result: "SimulationResult") -> Table:
@@ -73,7 +75,8 @@ def _parts(result: "SimulationResult") -> Table:
     shown = [*lowest_rows([-float(found.pf) for _, found in named[:-1]]), -1]
     rows = [[named[row][0], *_cells(named[row][1])] for row in shown]
     if result.nominal is not None:
-        nominal = [*jax.device_get(result.nominal.parts).values(), result.nominal]
+        by_name = jax.device_get(result.nominal.parts)
+        nominal = [*(by_name[name] for name in result.parts), result.nominal]
         for heading, key, form in (
             ("index", "beta", ".3f"),
             ("safety factor", "safety_factor", ".2f"),
@@ -94,13 +97,14 @@ def _calibration(result: "SimulationResult") -> list[Block]:
     if result.calibration is None or not isinstance(result.input, RandomSines):
         return []
     found = jax.device_get(result.calibration)
-    errors = found.fit_mean_error, found.fit_std_error, found.mean_error, found.std_error
+    errors = found.fit_mean_error, found.mean_error, found.std_error
     columns = found.modes, np.asarray(result.input.frequencies), *errors
     rows = [
         [f"mode {mode} ({frequency:.5g} Hz)", *(f"{round(e, 4) + 0:+.2%}" for e in shares)]
         for mode, frequency, *shares in zip(*columns, strict=True)
     ]
-    headings = ["error of peak energy", "fit: mean", "fit: std", "trials: mean", "trials: std"]
-    shown = lowest_rows(-np.abs(errors).max(0))
+    headings = ["error of peak energy", "sines alone", "trials: mean", "trials: std"]
+    shown = lowest_rows(-np.abs(errors[1:]).max(0))
     table = Table([headings, *(rows[row] for row in shown)], hidden=len(rows) - len(shown))
-    return [table, "(on the nominal structure)" * result.method.random_modes]
+    where = ", on the nominal structure" * result.method.random_modes
+    return [table, f"(a gain on each mode takes up what the sines alone miss{where})"]

@@ -16,12 +16,12 @@ from jaxrel.core.chunks import map_batches
 from jaxrel.core.devices import device_count, split_jit
 from jaxrel.core.progress import Report, quietly
 from jaxrel.shock.peaks.order import alike_together
-from jaxrel.shock.peaks.search import peak_near, search_trials
+from jaxrel.shock.peaks.search import search_trials
 from jaxrel.shock.peaks.sweep import Best
 from jaxrel.shock.peaks.tiles import WINDOW, Field, History, Windows, cut_windows
 from jaxrel.shock.simulation.stepping import Modes, Peaks, could_still_grow, free_steps, respond
 
-_MOST_NUMBERS = 2**24
+_MOST_NUMBERS, _BOUNDED_AT_ONCE = 2**24, 128
 
 
 class _Segment(NamedTuple):
@@ -34,30 +34,22 @@ class _Segment(NamedTuple):
 
 @dataclass(frozen=True)
 class Superposition:
-    """`basis(start, count)` gives the inputs' samples, which are zero from number `steps` on."""
+    """`inputs(start, count)` gives the inputs' samples, which are zero from number `steps` on.
+
+    Each basis is the histories of its own input, or of the only one, times its column of `gain`.
+    Any basis beyond those that the trials weigh is a preload's, whose weight is 1.
+    """
 
     field: Field
     groups: int
     modes: Modes
-    basis: Callable[[int, int], np.ndarray]
+    inputs: Callable[[int, int], np.ndarray]
+    gain: Float[np.ndarray, "column basis"]
     steps: int
     dt: float
+    free_dt: float
     central: bool
     chunk_size: int
-
-    def peaks(self, weights: np.ndarray, report: Report = quietly) -> Peaks:
-        return self._search(weights, report, None)
-
-    def slopes(self, weights: np.ndarray) -> np.ndarray:
-        """(trials, groups, basis): each peak's derivative. Times the weights, it is the peak."""
-        slopes = np.zeros((len(weights), self.groups, weights.shape[1]))
-        self._search(weights, quietly, slopes)
-        return slopes
-
-    def column_peaks(self, weights: np.ndarray) -> np.ndarray:
-        """The peak of each history in one trial, while its input lasts."""
-        forced = islice(self._segments(), self.steps // self._span + 1)
-        return np.max([np.abs(np.asarray(s.history) @ weights).max(0) for s in forced], axis=0)
 
     def column_reach(self) -> np.ndarray:
         """(columns, basis): what no history of a basis ever passes."""
@@ -66,9 +58,12 @@ class Superposition:
             reach = np.maximum(reach, np.asarray(segment.windows.top).max(2))
         return np.maximum(reach, segment.envelope)
 
-    def _search(self, weights: np.ndarray, report: Report, slopes: np.ndarray | None) -> Peaks:
+    def peaks(self, weights: np.ndarray, report: Report = quietly) -> Peaks:
+        weights = np.pad(weights, ((0, 0), (0, self._bases - weights.shape[1])), constant_values=1)
         trials, forced = len(weights), self.steps // self._span + 1
-        last = (self.steps + free_steps(self.modes, self.dt)) // self._span
+        # The step changes with the first segment that the input does not reach.
+        free_from = self.steps if self.free_dt == self.dt else forced * self._span
+        last = (free_from + free_steps(self.modes, self.free_dt)) // self._span
         peaks, bound = np.zeros((trials, self.groups)), np.full((trials, self.groups), np.inf)
         order = np.arange(trials)
         at_once = self.chunk_size * min(device_count(), -(-trials // self.chunk_size))
@@ -81,52 +76,48 @@ class Superposition:
             for start in range(0, len(unfinished), at_once):
                 report(min(number * trials + start, forced * trials), forced * trials)
                 rows = unfinished[start : start + at_once]
-                self._raise(segment, weights, rows, at_once, peaks, slopes)
+                peaks[rows] = self._raised(segment, weights[rows], peaks[rows], at_once)
             if number + 1 >= forced:
                 bound = np.abs(weights) @ np.asarray(segment.still_to_come)
             if number >= last or (bound <= peaks).all():
                 break
         report(forced * trials, forced * trials)
-        return Peaks(peaks, could_still_grow(bound, peaks))
+        (growing,) = np.nonzero(could_still_grow(bound, peaks).any(1))
+        for start in range(0, len(growing), _BOUNDED_AT_ONCE):
+            rows = growing[start : start + _BOUNDED_AT_ONCE]
+            bound[rows] = self._to_come(segment, weights[rows])
+        return Peaks.cut_off(peaks, bound)
 
-    def _raise(
-        self,
-        segment: _Segment,
-        weights: np.ndarray,
-        rows: np.ndarray,
-        width: int,
-        peaks: Any,
-        slopes: Any,
-    ) -> None:
+    def _raised(
+        self, segment: _Segment, weights: np.ndarray, peaks: np.ndarray, width: int
+    ) -> np.ndarray:
         # Every chunk has one shape, and so one compiled form. A trial of no weight costs little.
-        chunk, so_far = (
-            np.pad(array[rows], ((0, width - len(rows)), (0, 0))).T for array in (weights, peaks)
-        )
-        best = _search_chunks(
-            self.field, segment.history, segment.windows, (chunk, so_far), self.chunk_size
-        )
-        found = np.asarray(best.value).T[: len(rows)]
-        if slopes is not None:
-            fresh = _slopes(self.field.criterion, segment.history, chunk, best.location, best.near)
-            rose = (found > peaks[rows])[..., None]
-            slopes[rows] = np.where(rose, np.asarray(fresh)[: len(rows)], slopes[rows])
-        peaks[rows] = found
+        chunk = tuple(np.pad(a, ((0, width - len(a)), (0, 0))).T for a in (weights, peaks))
+        best = _search_chunks(self.field, segment.history, segment.windows, chunk, self.chunk_size)
+        return np.asarray(best.value).T[: len(weights)]
 
-    @cached_property
+    def _to_come(self, segment: _Segment, weights: np.ndarray) -> np.ndarray:
+        """Closer than the segment's own bound, which takes each basis at its worst location."""
+        blocks, highest = self.field.blocks, np.zeros((self.groups, len(weights)))
+        each = np.asarray(blocks.size) @ (np.asarray(segment.envelope) @ np.abs(weights).T)
+        np.maximum.at(highest, np.asarray(blocks.group), each.max(1))
+        return highest.T
+
+    @property
     def _bases(self) -> int:
-        return len(self.basis(0, 1))
+        return self.gain.shape[1]
 
     @cached_property
     def _span(self) -> int:
         """One of few lengths, so that studies share their compiled code."""
-        affordable = _MOST_NUMBERS // (self._bases * (len(self.modes.omega) + 1))
+        affordable = _MOST_NUMBERS // self.gain.size
         wanted = 2**15 if self.steps < 2**16 else 2**18
         return max(min(wanted, 2 ** (affordable.bit_length() - 1)), 16 * WINDOW)
 
     @cached_property
     def _first(self) -> _Segment:
         """Most inputs fit in it, and so are stepped only once however often they are searched."""
-        return self._segment(0, np.zeros((self._bases, len(self.modes.omega)), complex))
+        return self._segment(0, np.zeros((len(self.inputs(0, 1)), len(self.modes.omega)), complex))
 
     def _segments(self) -> Iterator[_Segment]:
         segment = self._first
@@ -134,20 +125,22 @@ class Superposition:
             yield segment
             segment = self._segment(start, segment.state)
 
-    def _segment(self, start: int, state: Any) -> _Segment:
-        samples = self.basis(start, self._span)
-        return _step(self.field, self.modes, self.dt, samples, state, self.groups, self.central)
+    def _segment(self, start: int, state: np.ndarray | Array) -> _Segment:
+        dt = self.free_dt if start > self.steps else self.dt
+        stepping = self.modes, dt, self.inputs(start, self._span), state
+        return _step(self.field, stepping, self.gain, self.groups, self.central)
 
 
 @partial(jax.jit, static_argnames=("groups", "central"))
-def _step(
-    field: Field, modes: Modes, dt: Array, samples: Array, state: Array, groups: int, central: bool
-) -> _Segment:
-    each = jax.vmap(partial(respond, modes, dt, central=central), out_axes=(2, 0, 1))
-    history, state, envelope = each(samples, state)
-    bound = jnp.matmul(field.blocks.size, envelope, precision=HIGHEST).max(1)
+def _step(field: Field, stepping: tuple, gain: Array, groups: int, central: bool) -> _Segment:
+    modes, dt, samples, state = stepping
+    one = partial(respond, modes, dt, central=central, columns=len(gain))
+    history, state, envelope = jax.vmap(one, out_axes=(2, 0, 1))(samples, state)
+    size, (nodes, top, sag) = jnp.abs(gain), cut_windows(history)
+    windows = Windows(nodes * gain[..., None], top * size[..., None], sag * size)
+    bound = jnp.matmul(field.blocks.size, envelope * size, precision=HIGHEST).max(1)
     by_group = jax.ops.segment_max(bound, field.blocks.group, groups)
-    return _Segment(history, cut_windows(history), state, envelope, by_group.T)
+    return _Segment(history * gain, windows, state, envelope * size, by_group.T)
 
 
 @partial(split_jit, static_argnames="size")
@@ -161,11 +154,3 @@ def _search_chunks(
         return turned(search_trials(field, history, windows, *turned(rows)))
 
     return turned(map_batches(of_chunk, turned(columns), size))
-
-
-@jax.jit
-def _slopes(
-    criterion: Any, history: History, weights: Array, location: Array, near: Array
-) -> Array:
-    by_group = jax.vmap(jax.grad(partial(peak_near, criterion, history)), (None, 0, 0))
-    return jax.vmap(by_group, 1)(weights, location, near)

@@ -1,10 +1,12 @@
 """Draw the trials, find their peaks, and hold those against the strengths."""
 
+import math
 from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from jaxrel.core.arrays import as_floats, one_each
 from jaxrel.core.progress import Progress, counting
@@ -12,6 +14,7 @@ from jaxrel.probability.draws import standard_normal
 from jaxrel.shock.laws import StrengthLaw
 from jaxrel.shock.mixture import true_law
 from jaxrel.shock.simulation.estimate import NEGLIGIBLE, Estimate, Sample, estimate
+from jaxrel.shock.simulation.inputs import Source
 from jaxrel.shock.simulation.records import RecordTrials
 from jaxrel.shock.simulation.settings import Settings
 from jaxrel.shock.simulation.sines import SineTrials
@@ -63,6 +66,19 @@ def _piece(key: Any, stream: int, number: int) -> jax.Array:
     return standard_normal(own, (_DRAWS_AT_ONCE,))
 
 
+def spread_evenly(scores: np.ndarray, records: int) -> np.ndarray:
+    """Each record's first trial keeps its normal scores, and its others go on by Richtmyer's rule.
+
+    They are still normal, but leave less error than the independent ones that the interval takes
+    them for. So a figure that should equal the upper bound does not pass it by chance.
+    """
+    trials, width = scores.shape
+    whole = range(2, 16 * width)
+    primes = [n for n in whole if all(n % d for d in range(2, math.isqrt(n) + 1))][:width]
+    turn, record = np.divmod(np.arange(trials), records)
+    return ndtri(((ndtr(scores[record]) + np.outer(turn, np.sqrt(primes))) % 1).clip(1e-15))
+
+
 def draw_modes(
     structure: Structure, settings: Settings, leader: np.ndarray, trials: int
 ) -> Modes | None:
@@ -79,7 +95,7 @@ def draw_modes(
 
 
 def run_trials(
-    source: SineTrials | RecordTrials,
+    source: Source,
     drawn: Modes | None,
     strengths: Strengths,
     settings: Settings,
@@ -90,8 +106,10 @@ def run_trials(
     """`records` is their count, where they are a sample of the shocks that may come."""
     key, parts = settings.key, len(strengths.laws)
     report = counting(progress, f"Simulating {count:,} trials")
+    played = len(source.records) if isinstance(source, RecordTrials) else 1
+    phasings = isinstance(source, RecordTrials) and source.held
     if isinstance(source, RecordTrials) and drawn is None:
-        source.at_nominal_level(report)
+        source.curves(report)
     reach, tilt = source.reach(), true_law(source.dimension)
     # The bound is the nominal structure's, under these very inputs.
     bounded = records is None and drawn is None
@@ -99,8 +117,11 @@ def run_trials(
     if source.can_tilt and not settings.draw_strengths:
         probe = partial(source.probe, superposed=drawn is None)
         tilt = find_tilt(lambda u: strengths.log_pf(probe(u)), reach.rays(), most > NEGLIGIBLE)
-    plain = draws(key, _INPUT, count, source.dimension)
-    scores, weights = tilted_scores(tilt, plain, draws(key, _CENTRE, count, 1)[:, 0])
+    normal = np.hstack([draws(key, _CENTRE, count, 1), draws(key, _INPUT, count, source.dimension)])
+    # The user's own sines are drawn at random, as the paper's are.
+    normal = normal if isinstance(source, SineTrials) else spread_evenly(normal, played)
+    choices, plain = normal[:, 0], normal[:, 1:]
+    scores, weights = tilted_scores(tilt, plain, choices)
     peaks = source.peaks(scores, drawn, report)
 
     values = None
@@ -112,10 +133,11 @@ def run_trials(
     with np.errstate(divide="ignore"):
         any_part = -np.expm1(np.log1p(-pf).sum(1))
 
-    cluster = np.arange(count) % (records or count)
+    cluster = np.arange(count) % (played if records or phasings else count)
     weights = weights / np.bincount(cluster)[cluster]
     certain = bounded and source.fixed and values is None
-    sample = Sample(weights / weights.sum(), cluster, records or count * tilt.shares[0], certain)
+    untilted = records or count * tilt.shares[0]
+    sample = Sample(weights / weights.sum(), cluster, untilted, certain, phasings)
     *by_part, whole = (
         estimate(column, sample, bound)
         for column, bound in zip([*pf.T, any_part], [*most, most.sum()], strict=True)

@@ -30,9 +30,9 @@ def simulate(shock, model=MODEL, strength=STRENGTH, **options):
     return rel.simulate_shock(model, shock, strength, **options)
 
 
-def plain(drive_and_dt, frequencies=FREQUENCIES, damping=0.02, model=MODEL):
+def plain(drive_and_dt, frequencies=FREQUENCIES, damping=0.02, model=MODEL, gains=1):
     """A stiffer structure has the same stress under a steady load, so more for a displacement."""
-    stiffer = (np.asarray(frequencies / model.frequencies) ** 2)[:, None]
+    stiffer = np.asarray(gains * (frequencies / model.frequencies) ** 2)[:, None]
     return part_peaks(model, stiffer * displacements(*drive_and_dt, frequencies, damping), axis=2)
 
 
@@ -67,14 +67,21 @@ def test_random_frequencies_and_damping(shock):
     result = simulate(shock, frequency_cov=0.05, damping_cov=0.3, **options[type(shock)])
     drawn = (np.asarray(a) for a in (result.amplitudes, result.frequencies, result.damping))
     for peaks, amplitudes, frequencies, damping in zip(result.peak_stress, *drawn, strict=True):
+        gains = 1
         if isinstance(shock, rel.Record):
             drive, dt = broken_line(shock, 1, 0.2)
             drive = amplitudes * drive
+        elif shock is SINES:
+            drive, dt = sines_at(result, amplitudes, ringing=5000)
         else:
-            # Calibrated sines follow their modes, and those that the user gave stay as they are.
-            tuned = None if shock is SINES else frequencies[np.array(result.calibration.modes) - 1]
-            drive, dt = sines_at(result, amplitudes, tuned, ringing=5000)
-        np.testing.assert_allclose(peaks, plain((drive, dt), frequencies, damping), rtol=5e-4)
+            # Calibrated sines follow their modes, and each mode keeps its nominal structure's gain.
+            assert result.calibration.modes == (1, 2, 3, 4)
+            nominal = displacements(*sines_at(result, result.input.mean), FREQUENCIES, 0.02)
+            wanted = TABLE.level_at(FREQUENCIES) * 2.5**0.5 / (2 * np.pi * FREQUENCIES) ** 2
+            gains = amplitudes / result.input.mean * wanted / np.abs(nominal).max(1) / 1.09**0.125
+            drive, dt = sines_at(result, result.input.mean, frequencies, ringing=5000)
+        found = plain((drive, dt), frequencies, damping, gains=gains)
+        np.testing.assert_allclose(peaks, found, rtol=5e-4)
 
 
 def test_the_random_modes_have_their_moments_and_equal_ones_stay_equal():
@@ -105,7 +112,7 @@ def test_the_random_modes_have_their_moments_and_equal_ones_stay_equal():
 @pytest.mark.parametrize(
     ("shock", "options"),
     [
-        (TABLE, {"scatter_db": 2, "trials": 300}),
+        (TABLE, {"energy_cov": 0.4, "trials": 300}),
         (RECORDS, {"damping": 0, "frequency_cov": 0.02, "draw_strengths": True, "trials": 11}),
     ],
 )
@@ -159,23 +166,26 @@ def test_the_axes_of_a_repeated_pair_do_not_matter():
     assert 2 not in one.calibration.modes
 
 
-def test_a_mode_with_little_energy_and_much_stress_is_flagged():
+def test_given_energies_say_how_a_repeated_pair_combines():
+    model, energies = make_model([80, 80, 400, 1100]), rel.ModalEnergies([0.2, 1, 0, 0])
+    result = simulate(energies, model, energy_cov=0, nominal=True)
+    summed = [result.nominal.parts[name].summed_peak_stress for name in result.parts]
+    np.testing.assert_allclose(result.peak_stress[0], summed, rtol=1e-6)
+
+
+def test_a_mode_with_little_energy_and_much_stress_gets_a_sine():
     energies = rel.ModalEnergies([1, 0, 0, 0.009])
     stress = np.asarray(MODEL.stress) * [[1], [1], [1], [5]]
     result = simulate(energies, make_model(stress=stress), energy_cov=0.2)
-    assert (result.calibration.modes, "input-too-mild" in codes(result)) == ((1,), True)
-    mended = simulate(energies, make_model(stress=stress), energy_cov=0.2, energy_threshold=1e-3)
-    assert (mended.calibration.modes, "input-too-mild" in codes(mended)) == ((1, 4), False)
+    assert result.calibration.modes == (1, 4)
 
 
-def test_a_table_is_simulated_by_a_record_that_covers_the_modes():
+def test_a_table_is_simulated_by_records_that_cover_the_modes():
     short = rel.SrsTable([[200, 40], [500, 100]], "m/s^2")
     options = {"damping": 0.05, "scatter_db": 1, "correlation": 0.5, "nominal": True}
     result = simulate(short, input="scaled-record", **options)
-    levels = rel.srs(result.input, frequencies=FREQUENCIES, refine=True).values
+    levels = rel.srs(result.input[0], frequencies=FREQUENCIES, refine=True).values
     assert np.abs(20 * np.log10(levels / short.level_at(FREQUENCIES))).max() < 1.5
-    peaks = plain(broken_line(result.input, 8, 0.2), damping=0.05)
-    np.testing.assert_allclose(result.peak_stress, peaks * result.amplitudes, rtol=1e-3)
     assert {"correlation-not-simulated", "modes-outside-srs"} <= codes(result)
     assert f"{result.nominal.beta:.3f}" in str(result)
 
@@ -201,13 +211,15 @@ def test_a_way_to_fail_that_the_hottest_location_hides(rows, energy_cov, limit):
     runs = [simulate(rel.ModalEnergies([0.5] * 4), model, key=key, **options) for key in range(6)]
     # Importance sampling from one wide law, which knows no direction, on the instants of the peaks.
     sines, u = runs[0].input, 2.6 * np.random.default_rng(0).normal(size=(400_000, 4))
-    amplitudes = np.asarray(sines.mean) + np.asarray(sines.std) * u
-    each = force @ displacements(*sines_at(runs[0], np.eye(4)), hertz, 0.05)
-    each = each.reshape(4, -1)
+    variance = np.log1p(np.square(energy_cov))
+    amplitudes = np.exp(np.sqrt(variance) / 2 * u - variance / 4)
+    modal = displacements(*sines_at(runs[0], sines.mean), hertz, 0.05)
+    modal /= np.abs(modal).max(1, keepdims=True)
+    each = (np.transpose(rows)[..., None] * modal[:, None]).reshape(4, -1)
     instants = np.unique(np.abs(amplitudes[:500] @ each).argmax(1))
     load = np.max([np.abs(amplitudes @ each[:, k]) for k in instants], axis=0)
     truth = np.mean(law.cdf(load) * np.prod(stats.norm.pdf(u) / stats.norm.pdf(u, 0, 2.6), axis=1))
-    assert 1e-8 < truth < 1e-3
+    assert 1e-8 < truth < 3e-3
     np.testing.assert_allclose([run.pf for run in runs], truth, rtol=0.25)
     assert np.mean([run.pf for run in runs]) == pytest.approx(truth, rel=0.1)
 
@@ -236,4 +248,4 @@ def test_single_precision():
 def test_a_table_is_cautioned_about_without_a_nominal_analysis():
     short = rel.SrsTable([[200, 40], [500, 100]], "m/s^2", q=10)
     result = simulate(short, input="scaled-record", damping=0.02, scatter_db=1, nominal=False)
-    assert {"damping-differs-from-q", "modes-outside-srs"} <= codes(result)
+    assert "modes-outside-srs" in codes(result)

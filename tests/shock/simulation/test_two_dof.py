@@ -40,18 +40,6 @@ def energies_under(result, model, amplitudes):
     return (2 * np.pi * np.asarray(model.frequencies * model.participation[:, 0]) * peaks) ** 2 / 2
 
 
-def on_a_grid(sines, correlation=0.0):
-    """Gauss-Hermite amplitudes of the family, and their weights."""
-    points, weights = np.polynomial.hermite_e.hermegauss(14)
-    first, second = np.array(np.meshgrid(points, points)).reshape(2, -1)
-    scores = np.column_stack([first, correlation * first + np.sqrt(1 - correlation**2) * second])
-    mean, std = np.asarray(sines.mean), np.asarray(sines.std)
-    spread = np.sqrt(np.log1p((std / mean) ** 2))
-    values = mean * np.exp(spread * scores - spread**2 / 2)
-    values = mean + std * scores if sines.distribution == "normal" else values
-    return values, np.outer(weights, weights).ravel() / weights.sum() ** 2
-
-
 @pytest.mark.parametrize(("number", "percent"), [(1, 98.9), (2, 92.0), (3, 93.7), (4, 85.0)])
 def test_table_3s_inputs_give_the_checked_reliabilities(number, percent):
     for drawn in (False, True):
@@ -66,53 +54,55 @@ def test_the_calibration_meets_table_3_and_its_targets(number):
     (_, energies, means, _), model = STRUCTURES[number], two_dof(number)
     result = simulate(rel.ModalEnergies(energies), model, energy_cov=0.2, decay=15)
     np.testing.assert_allclose(result.input.mean / G, means, rtol=0.03)
-    amplitudes, weights = on_a_grid(result.input)
-    found = energies_under(result, model, amplitudes)
-    np.testing.assert_allclose(weights @ found, energies, rtol=0.01)
-    std = np.sqrt(weights @ (found - weights @ found) ** 2)
-    np.testing.assert_allclose(std, 0.2 * np.array(energies), rtol=0.01)
+    # The square of a lognormal peak's mean is under the mean of its square.
+    found = energies_under(result, model, np.asarray(result.input.mean)[None])[0] * 1.04**0.25
+    np.testing.assert_allclose(found, energies, rtol=0.003)
     assert result.calibration.converged
 
 
+def energies_in(result):
+    """Each trial's, where `MODEL` has a force for each mode alone."""
+    return np.asarray(result.peak_stress) ** 2 / 2
+
+
+APART = rel.ModalModel(
+    MODEL.frequencies,
+    MODEL.participation,
+    responses={"force": np.diag(2 * np.pi * MODEL.frequencies)},
+    units="m-kg-s",
+    part=MODEL.parts,
+)
+
+
 @pytest.mark.parametrize(
-    ("scatter", "factor", "cov", "law"),
+    ("scatter", "factor", "cov", "correlation"),
     [
-        ({"energy_cov": [0.9, 0.6], "correlation": -0.4}, 1, [0.9, 0.6], "normal"),
-        ({"energy_cov": 0.5, "correlation": 1}, 1, 0.5, "normal"),
-        ({"energy_cov": 1.5}, 1, 1.5, "lognormal"),
-        ({"scatter_db": 3, "correlation": 0.6}, 1.26945, 0.78200, "lognormal"),
-        ({"scatter_db": 3, "level": "P95/50"}, 0.40753, 0.78200, "lognormal"),
+        ({"energy_cov": [0.9, 0.6], "correlation": -0.4}, 1, [0.9, 0.6], -0.4),
+        ({"energy_cov": 0.5, "correlation": 1}, 1, 0.5, 1),
+        ({"energy_cov": 1.5}, 1, 1.5, 0),
+        ({"scatter_db": 3, "correlation": 0.6}, 1.26945, 0.78200, 0.6),
+        ({"scatter_db": 3, "level": "P95/50"}, 0.40753, 0.78200, 1),
     ],
 )
 @pytest.mark.slow
-def test_the_calibration_follows_each_form_of_scatter(scatter, factor, cov, law):
-    result = simulate(ENERGIES, **scatter)
-    sines, wanted = result.input, factor * np.asarray(ENERGIES.values)
-    amplitudes, weights = on_a_grid(
-        sines, 0 if sines.correlation is None else sines.correlation[0, 1]
-    )
-    found = energies_under(result, MODEL, amplitudes)
-    covariance = np.cov(found.T, aweights=weights, ddof=0)
-    std = np.sqrt(np.diag(covariance))
-    np.testing.assert_allclose([weights @ found, std], [wanted, wanted * cov], rtol=0.01)
-    squares = np.cov(amplitudes.T**2, aweights=weights)
-    of_squares = squares[0, 1] / np.sqrt(squares[0, 0] * squares[1, 1])
-    # The correlation is set for lone modes, before the fit moves the amplitudes' scatter a little.
-    assert of_squares == pytest.approx(scatter.get("correlation", 0), abs=0.01)
-    reported = float(result.calibration.energy_correlation[0, 1])
-    assert reported == pytest.approx(covariance[0, 1] / std.prod(), abs=0.02)
-    assert sines.distribution == law
+def test_the_trials_energies_follow_each_form_of_scatter(scatter, factor, cov, correlation):
+    result = simulate(ENERGIES, APART, trials=50_000, draw_strengths=True, **scatter)
+    found, wanted = energies_in(result), factor * np.asarray(ENERGIES.values)
+    np.testing.assert_allclose(found.mean(0), wanted, rtol=0.005)
+    np.testing.assert_allclose(np.log(found).var(0), np.log1p(np.square(cov)), rtol=0.005)
+    assert stats.skew(np.log(found)) == pytest.approx(0, abs=0.01)
+    assert np.corrcoef(found.T)[0, 1] == pytest.approx(correlation, abs=0.02)
+    assert float(result.calibration.energy_correlation[0, 1]) == pytest.approx(correlation)
 
 
 def test_the_defaults_and_the_reported_mismatch():
-    result = simulate(ENERGIES, energy_cov=0.2, trials=300, draw_strengths=True)
+    result = simulate(ENERGIES, APART, energy_cov=0.2, trials=300, draw_strengths=True)
     decay = 0.025 * 2 * np.pi * float(MODEL.frequencies[0])
     assert (float(result.input.decay), result.input.duration) == pytest.approx((decay, 4.5 / decay))
-    found = energies_under(result, MODEL, np.asarray(result.amplitudes)) / np.asarray(
-        ENERGIES.values
-    )
-    np.testing.assert_allclose(result.calibration.mean_error, found.mean(0) - 1, atol=2e-3)
-    np.testing.assert_allclose(result.calibration.std_error, found.std(0) / 0.2 - 1, atol=2e-3)
+    found = energies_in(result) / np.asarray(ENERGIES.values)
+    np.testing.assert_allclose(result.calibration.mean_error, found.mean(0) - 1, atol=1e-9)
+    np.testing.assert_allclose(result.calibration.std_error, found.std(0) / 0.2 - 1, atol=1e-9)
+    result = simulate(ENERGIES, energy_cov=0.2, trials=300, draw_strengths=True)
     squared = (np.asarray(result.strengths) / LIMITS) ** 2
     errors = [part.failure_energy_error for part in result.parts.values()]
     np.testing.assert_allclose(errors, np.c_[squared.mean(0), squared.std(0) / 0.2] - 1, atol=1e-12)
@@ -123,15 +113,16 @@ def test_the_defaults_and_the_reported_mismatch():
 
 
 @pytest.mark.slow
-def test_close_modes_get_a_best_fit_and_a_warning():
+def test_close_modes_get_energies_that_no_sines_alone_could_give():
+    force = {"force": np.diag(2 * np.pi * np.array([100, 101]))}
     close = rel.ModalModel(
-        [100, 101], MODEL.participation, responses=MODEL.responses, units="m-kg-s", part=MODEL.parts
+        [100, 101], MODEL.participation, responses=force, units="m-kg-s", part=MODEL.parts
     )
-    result = simulate(rel.ModalEnergies([8e-4, 2e-5]), close, energy_cov=0.2)
-    assert {"calibration-out-of-reach", "correlation-not-simulated"} <= codes(result)
-    amplitudes, weights = on_a_grid(result.input)
-    missed = weights @ energies_under(result, close, amplitudes) / [8e-4, 2e-5] - 1
-    np.testing.assert_allclose(result.calibration.fit_mean_error, missed, atol=0.01)
+    result = simulate(rel.ModalEnergies([8e-4, 2e-5]), close, energy_cov=0.2, draw_strengths=True)
+    np.testing.assert_allclose(energies_in(result).mean(0), [8e-4, 2e-5], rtol=0.002)
+    assert np.corrcoef(energies_in(result).T)[0, 1] == pytest.approx(0, abs=0.01)
+    alone = energies_under(result, close, np.asarray(result.input.mean)[None])[0] * 1.04**0.25
+    np.testing.assert_allclose(result.calibration.fit_mean_error, alone / [8e-4, 2e-5] - 1, 0.01)
     assert not result.calibration.converged
 
 
@@ -287,7 +278,7 @@ def test_bad_settings(options, message):
         ({"shock": rel.ModalEnergies([0, 0])}, "cannot start: the shock gives no mode any energy"),
         ({"direction": "y"}, "cannot start: mode 1 .* no participation"),
         ({"duration": "1 ms"}, "cannot start: the sines last 0.001 s"),
-        ({"energy_cov": [0.1, 1.2], "correlation": 1}, "cannot start: no normal amplitudes"),
+        ({"energy_cov": [0.1, 1.2], "correlation": 0.95}, "cannot have the correlation 0.95"),
         ({"decay": 0}, "decay must be positive, unless a duration"),
         ({"energy_threshold": 1}, "1 % is 0.01"),
         ({"input": "sines"}, "unknown input"),

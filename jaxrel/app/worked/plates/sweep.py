@@ -69,13 +69,15 @@ def sweep(family: Family, thicknesses: np.ndarray, progress: Progress) -> Sweep:
     for thickness in thicknesses:
         report(len(rows), len(thicknesses))
         found = simulated(family, thickness)
-        assert found.nominal is not None and found.nominal.model.parts == tuple(PARTS)
-        nominal: list[Any] = [*jax.device_get(found.nominal.parts).values(), found.nominal]
+        assert found.nominal is not None
+        by_name = jax.device_get(found.nominal.parts)
+        nominal: list[Any] = [*(by_name[name] for name in PARTS), found.nominal]
+        sampled = [*(found.parts[name] for name in PARTS), found]
         rows.append(
             [
                 [float(part.beta) for part in nominal],
                 [float(part.safety_factor) for part in nominal],
-                [float(part.reliability) for part in (*found.parts.values(), found)],
+                [float(part.reliability) for part in sampled],
             ]
         )
         for code in {note.code for note in found.warnings}:
