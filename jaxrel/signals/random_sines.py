@@ -9,7 +9,8 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxrel.core.arrays import finite, non_negative, one_each, positive, require, single
-from jaxrel.core.errors import InputError, unknown
+from jaxrel.core.errors import InputError
+from jaxrel.core.names import known_name
 from jaxrel.core.units import SI, known_unit
 from jaxrel.signals.record import seconds
 
@@ -54,8 +55,7 @@ class RandomSines(eqx.Module):
         distribution: str = "normal",
         correlation: Any = None,
     ) -> None:
-        if distribution not in _DISTRIBUTIONS:
-            raise unknown("distribution", distribution, _DISTRIBUTIONS)
+        distribution = known_name("distribution", distribution, _DISTRIBUTIONS)
         self.mean = jnp.atleast_1d((finite if distribution == "normal" else positive)(mean, "mean"))
         self.frequencies = jnp.atleast_1d(
             positive(SI.convert(frequencies, "frequency"), "frequencies")

@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 
 from jaxrel.core.arrays import as_key, non_negative, require, single, whole_number
-from jaxrel.core.errors import InputError, unknown
+from jaxrel.core.errors import InputError
 from jaxrel.core.foreign import native
+from jaxrel.core.names import known_name
+from jaxrel.core.units import bare_ratio
 from jaxrel.shock.simulation.stepping import INTEGRATORS
 from jaxrel.signals.record import seconds
 
@@ -52,15 +54,16 @@ class Settings:
         trials, frequency_cov, damping_cov = native((trials, frequency_cov, damping_cov))
         if trials is not None and whole_number(trials, "trials", 1) > _MOST_TRIALS:
             raise InputError(f"trials must be at most {_MOST_TRIALS:,}; got {trials:,}.")
-        if input is not None and str(input) not in (SINES, SCALED):
-            raise unknown("input", input, (SINES, SCALED))
-        if str(integrator) not in INTEGRATORS:
-            raise unknown("integrator", integrator, INTEGRATORS)
+        if input is not None:
+            input = known_name("input", input, (SINES, SCALED))
+        integrator = known_name("integrator", integrator, INTEGRATORS)
         if not isinstance(draw_strengths, bool | np.bool_):
             raise InputError(f"draw_strengths must be True or False; got {draw_strengths!r:.60}.")
         threshold = _share(energy_threshold, "energy_threshold")
         if threshold is not None:
             require(threshold, lambda share: share < 1, "energy_threshold", "below 1 (1 % is 0.01)")
+        frequency_cov = bare_ratio(frequency_cov, "frequency_cov")
+        damping_cov = bare_ratio(damping_cov, "damping_cov")
         covs = {"frequency_cov": frequency_cov, "damping_cov": damping_cov}
         for name, cov in covs.items():
             require(non_negative(cov, name), lambda c: c <= 1, name, "at most 1 (5 % is 0.05)")

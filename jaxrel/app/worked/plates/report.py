@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from jaxrel.app.outputs.folder import OutputFolder
 from jaxrel.app.plots.figure import BLUE, RED
 from jaxrel.app.studies.run import StudyResult
 from jaxrel.app.worked.plates.mesh import COARSE, FULL, PARTS, Plates, mesh_plates
@@ -22,7 +23,6 @@ from jaxrel.core.progress import Progress
 from jaxrel.core.text import text_table
 from jaxrel.design.result import OptimizeResult
 from jaxrel.formats.csv_file import write_csv
-from jaxrel.formats.files import staged
 
 _NAMES = (*PARTS, "whole")
 # For each figure: its name, and the thickness in mm at which the paper found it highest.
@@ -35,7 +35,7 @@ _FIGURES = {
 
 def run_example(folder: Path, progress: Progress, full: bool = False) -> str:
     plates = mesh_plates(FULL if full else COARSE)
-    with staged(folder) as scratch:
+    with OutputFolder(folder).staged() as scratch:
         swept = _sweep_and_report(plates, progress, scratch)
         best = by_gradient(plates, progress)
         write_sweep(swept, best, scratch)
