@@ -31,21 +31,24 @@ AXIAL, OBLIQUE = np.array([0, 0, 1.0]), np.ones(3) / np.sqrt(3)
 
 def simulate(model, direction, trials=TRIALS, **options):
     """The whole job: calibration, stepping, the peaks and the reliability."""
-    options |= {"energy_cov": 0.5, "dt": DT, "duration": (STEPS - 1) * DT, "nominal": False}
+    options = {"energy_cov": 0.5} | options
+    options |= {"dt": DT, "duration": (STEPS - 1) * DT, "nominal": False}
     return rel.simulate_shock(model, TABLE, STRENGTH, direction=direction, trials=trials, **options)
 
 
-def modal_coordinates(model, direction, result, trial):
-    """(steps, modes), by SciPy's own exact filter for a broken line."""
-    time, sines = DT * np.arange(STEPS), result.input
+def modal_coordinates(model, direction, sines):
+    """(steps, modes), by SciPy's own exact filter, with each mode held to the table's level."""
+    time, hertz = DT * np.arange(STEPS), np.asarray(model.frequencies)
     waves = np.sin(2 * np.pi * np.outer(time, sines.frequencies))
-    drive = np.exp(-float(sines.decay) * time) * (waves @ np.asarray(result.amplitudes[trial]))
+    drive = np.exp(-float(sines.decay) * time) * (waves @ np.asarray(sines.mean))
     columns = []
-    for angle in 2 * np.pi * np.asarray(model.frequencies) * DT:
+    for angle in 2 * np.pi * hertz * DT:
         law = [-1.0], [1, 2 * DAMPING * angle, angle**2]
         numerator, denominator, _ = signal.cont2discrete(law, 1.0, "foh")
         columns.append(signal.lfilter(numerator[0], denominator, drive) * DT**2)
-    return np.column_stack(columns) * (np.asarray(model.participation) @ direction)
+    shapes = np.column_stack(columns) / np.abs(columns).max(1)
+    peaks = np.asarray(TABLE.level_at(hertz)) * 9806.65 / (2 * np.pi * hertz) ** 2
+    return shapes * peaks * (np.asarray(model.participation) @ direction)
 
 
 def plain_peaks(stress, coordinates):
@@ -62,12 +65,10 @@ def plain_peaks(stress, coordinates):
     return np.sqrt(peaks)
 
 
-def error_of(model, stress, direction, result, trial):
-    """Against the plain way, at every location whose summed modal peaks leave it a chance."""
-    coordinates, ours = (
-        modal_coordinates(model, direction, result, trial),
-        result.peak_stress[trial],
-    )
+def error_of(model, stress, direction):
+    """Of a trial with no scatter, at every location whose summed modal peaks leave it a chance."""
+    result = simulate(model, direction, 1, energy_cov=0)
+    coordinates, ours = modal_coordinates(model, direction, result.input), result.peak_stress[0]
     sizes = np.column_stack([plain_peaks(stress[..., [i]], np.ones((1, 1))) for i in range(50)])
     rows = sizes @ np.abs(coordinates).max(0) > 0.99 * np.asarray(ours)[model.part_index]
     peaks = plain_peaks(stress[:, rows], coordinates)
@@ -78,7 +79,7 @@ def error_of(model, stress, direction, result, trial):
 def compare(model, stress, name, direction):
     first = seconds(lambda: simulate(model, direction))
     result = simulate(model, direction)
-    coordinates = modal_coordinates(model, direction, result, 0)[:TIMED_STEPS]
+    coordinates = modal_coordinates(model, direction, result.input)[:TIMED_STEPS]
     contenders = {
         "ours": lambda: simulate(model, direction),
         "plain": lambda: plain_peaks(stress, coordinates),
@@ -89,7 +90,7 @@ def compare(model, stress, name, direction):
         f"{name}: {result.input.mean.size} sines, {result.method.steps:,} steps, reliability "
         f"{result.reliability:.4f}; {times['ours'].repeated:.2f} s, or {first:.1f} s with "
         f"compiling; plain NumPy {plain.repeated / TRIALS:.1f} s a trial; they differ by "
-        f"{error_of(model, stress, direction, result, 0):.0e}"
+        f"{error_of(model, stress, direction):.0e}"
     )
     print_ratio("plain NumPy", plain, times["ours"], 20_000)
     return times["ours"].repeated

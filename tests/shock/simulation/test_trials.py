@@ -64,6 +64,7 @@ def test_the_interval_of_a_set_of_records_allows_for_the_records_that_it_lacks()
 def test_random_frequencies_and_damping(shock):
     of_record = {"input": "scaled-record", "scatter_db": 1}
     options = {rel.RandomSines: {}, rel.Record: of_record, rel.SrsTable: {"energy_cov": 0.3}}
+    options[rel.SrsTable]["energy_threshold"] = 0
     result = simulate(shock, frequency_cov=0.05, damping_cov=0.3, **options[type(shock)])
     drawn = (np.asarray(a) for a in (result.amplitudes, result.frequencies, result.damping))
     for peaks, amplitudes, frequencies, damping in zip(result.peak_stress, *drawn, strict=True):

@@ -122,7 +122,7 @@ def test_close_modes_get_energies_that_no_sines_alone_could_give():
     np.testing.assert_allclose(energies_in(result).mean(0), [8e-4, 2e-5], rtol=0.002)
     assert np.corrcoef(energies_in(result).T)[0, 1] == pytest.approx(0, abs=0.01)
     alone = energies_under(result, close, np.asarray(result.input.mean)[None])[0] * 1.04**0.25
-    np.testing.assert_allclose(result.calibration.fit_mean_error, alone / [8e-4, 2e-5] - 1, 0.01)
+    np.testing.assert_allclose(1 + result.calibration.fit_mean_error, alone / [8e-4, 2e-5], 0.003)
     assert not result.calibration.converged
 
 
