@@ -67,7 +67,7 @@ def plain_peaks(stress, coordinates):
 
 def error_of(model, stress, direction):
     """Of a trial with no scatter, at every location whose summed modal peaks leave it a chance."""
-    result = simulate(model, direction, 1, energy_cov=0)
+    result = simulate(model, direction, 1, energy_cov=0, input="decayed-sines")
     coordinates, ours = modal_coordinates(model, direction, result.input), result.peak_stress[0]
     sizes = np.column_stack([plain_peaks(stress[..., [i]], np.ones((1, 1))) for i in range(50)])
     rows = sizes @ np.abs(coordinates).max(0) > 0.99 * np.asarray(ours)[model.part_index]

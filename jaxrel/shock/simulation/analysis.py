@@ -77,8 +77,8 @@ def simulate_shock(
         trials: 10,000 by default, or the count of records if that is more.
         key: a JAX random key or an integer seed.
         input: what stands for a nominal shock. "scaled-record" is its record or pulse, or several
-            records made for its SRS table, at a random level: the default where `scatter_db`
-            moves all the modes together. "decayed-sines" give each mode a peak of its own: the
+            records made for its SRS table, at a random level: the default where all modes move
+            together, as under `scatter_db`. "decayed-sines" give each mode a peak of its own: the
             default otherwise, and where a setting is given that only they have.
         decay: of the sines, in 1/s. By default 0.025 times the lowest one's angular frequency.
         duration: of the sines, by default `4.5 / decay`; or of the records made for a table.
@@ -142,8 +142,7 @@ def simulate_shock(
     beside = nominal if isinstance(nominal, ShockResult) else None
     if beside is not None:
         _check_same_study(beside, case)
-    decibels = scatter_db is not None
-    return _simulate(model, records or shock, strength, case, settings, decibels, beside, progress)
+    return _simulate(model, records or shock, strength, case, settings, beside, progress)
 
 
 def check_settings(**given: Any) -> None:
@@ -160,7 +159,6 @@ def _simulate(
     strength: Any,
     case: Case,
     settings: Settings,
-    in_decibels: bool,
     nominal: ShockResult | None,
     progress: Progress,
 ) -> SimulationResult:
@@ -181,7 +179,7 @@ def _simulate(
     elif isinstance(shock, RandomSines):
         inputs = Inputs(SINES, SineTrials.of(structure, shock, drawn))
     else:
-        inputs = inputs_like(shock, case, energies, structure, settings, drawn, in_decibels)
+        inputs = inputs_like(shock, case, energies, structure, settings, drawn)
 
     laws = by_part(model, strength, strength_law)
     strengths = Strengths(

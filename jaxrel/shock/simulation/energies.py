@@ -29,9 +29,8 @@ class Energies(NamedTuple):
     @staticmethod
     def of(model: ModalModel, case: Case) -> "Energies":
         clusters, terms, moments = second_moments(case, halved=False)
-        count = len(clusters.leader) + (case.static is not None)
         arrays = terms.energy, moments["peak_energy"], moments["peak_cov"], terms.unit_response
-        nominal, mean, cov, unit = (np.asarray(array, float)[..., :count] for array in arrays)
+        nominal, mean, cov, unit = (np.asarray(array, float) for array in arrays)
         peaks = unit * np.sqrt(mean)
         shares = peaks / part_scale(model, peaks.sum(1))[:, None]
         highest = np.column_stack([highest_by_part(model, share) for share in shares.T])

@@ -1,6 +1,5 @@
 """From a study's shock and its scatter to the inputs of the trials."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -44,20 +43,16 @@ def inputs_like(
     structure: Structure,
     settings: Settings,
     drawn: Modes | None,
-    in_decibels: bool,
 ) -> Inputs:
-    """`in_decibels` says that the scatter was given as that of the shock's level."""
     correlation = energies.score_correlation(case.correlation, structure.model)
-    if in_decibels and case.correlation is None:
-        correlation = np.ones_like(correlation)
-    scatters = (energies.cov > 0) & (energies.mean > 0)
-    together = correlation[np.ix_(scatters, scatters)].min(initial=1) > 1 - 1e-5
-    one_level = in_decibels and together and not np.ptp(case.peak_cov)
+    one_level = case.one_level or not energies.cov.any()
     if (settings.input or _default_input(shock, settings, one_level)) == SINES:
         return Inputs(SINES, _sines(shock, energies, correlation, structure, settings, drawn))
     settings.refuse(("decay", "energy_threshold"), "to a scaled record, which has no sines")
     trials = _scaled(shock, Level.of(case), energies, structure, settings, drawn)
-    return Inputs(SCALED, trials, () if together else tuple(_moved_as_one(case)))
+    scatters = (energies.cov > 0) & (energies.mean > 0)
+    together = correlation[np.ix_(scatters, scatters)].min(initial=1) > 1 - 1e-5
+    return Inputs(SCALED, trials, () if together else (_moved_as_one(case),))
 
 
 def _default_input(shock: Shock, settings: Settings, one_level: bool) -> str:
@@ -103,9 +98,9 @@ def _scaled(
     return RecordTrials.of_table(structure, made, level, drawn)
 
 
-def _moved_as_one(case: Case) -> Iterator[Note]:
+def _moved_as_one(case: Case) -> Note:
     stated = "independently" if case.correlation is None else "with the correlation that was given"
-    yield Note(
+    return Note(
         "correlation-not-simulated",
         f"A record is scaled as a whole, so its peak energies move as one, and not {stated}. That "
         "raises the risk where modes stress one place, and lowers the risk to the whole where they "

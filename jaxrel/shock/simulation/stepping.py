@@ -25,7 +25,7 @@ class Modes(NamedTuple):
 
 class Peaks(NamedTuple):
     values: np.ndarray  # (trials, groups)
-    # Whether a free decay was cut off while a peak could still have grown by a hundredth.
+    # Whether a free decay was cut off while a peak could still have grown by a thousandth.
     ringing: bool
 
     @staticmethod
@@ -60,7 +60,7 @@ def free_steps(modes: Modes, dt: Any) -> Any:
 
 
 def could_still_grow(bound: np.ndarray, peaks: np.ndarray) -> np.ndarray:
-    return bound > 1.01 * peaks
+    return bound > 1.001 * peaks
 
 
 def choose_step(accurate: float, given: float | None, fastest: float, central: bool) -> float:

@@ -56,7 +56,7 @@ class Structure:
         pseudo = demand.omega**2 * peak / np.where(factor > 0, factor, 1)
         nominal = np.append(pseudo, demand.rigid_acceleration or 0.0)
         columns, size = response_columns(case.criterion, demand, case.static)
-        if model.preload is not None and case.criterion.dimension == "stress":
+        if case.preload is not None:
             columns, size = _with_preload(columns, size, case.criterion.projection, model.preload)
         layout = Layout.of(np.asarray(model.part_index))
         field = Field(columns, _cut_blocks(size, layout, np.append(nominal, 1)[: size.shape[1]]))

@@ -77,7 +77,7 @@ def test_each_part_is_printed_with_its_own_index_and_safety_factor():
 @pytest.mark.parametrize(
     ("shock", "options", "kind"),
     [
-        (TAP, {"scatter_db": 1, "correlation": 1}, "scaled-record"),
+        (TAP, {"energy_cov": 0.3, "correlation": 1}, "scaled-record"),
         (TABLE, {"scatter_db": 1, "duration": "5 ms"}, "scaled-record"),
         (TAP, {"scatter_db": 1, "correlation": 0}, "decayed-sines"),
         (TAP, {"scatter_db": [1, 1, 1, 2, 2, 2]}, "decayed-sines"),
@@ -149,7 +149,7 @@ def test_the_sines_hold_each_mode_to_its_drawn_peak(frequencies):
 def test_the_sines_are_no_milder_than_the_studys_own_pulse():
     """A long pulse brings all the modes to their peaks at once, and sines do not."""
     model = in_phase(SPREAD)
-    result = simulate(model, LONG_PULSE, energy_cov=0, trials=1)
+    result = simulate(model, LONG_PULSE, energy_cov=0, input="decayed-sines", trials=1)
     own = von_mises(stresses(model, broken_line(LONG_PULSE, 8, 0.02))).max(1)
     np.testing.assert_allclose(result.peak_stress[0], own, rtol=1e-3)
 
@@ -160,10 +160,9 @@ def test_slight_modes_share_a_factor_and_keep_their_stress():
     static[..., 0] = np.array([[1, 0.02, 0.02, 0.02, 0.02, 0.02], [0.01, 0, 0, 0, 0, 0.5]]) * 190e6
     model, study = sharing(SPREAD, static), {"energy_cov": 0.4}
     result = simulate(model, LONG_PULSE, trials=20_000, **study)
-    bound = rel.shock_reliability(model, LONG_PULSE, STRENGTH, probability=True, **ALONG_Z | study)
+    bound = rel.shock_reliability(model, LONG_PULSE, STRENGTH, **ALONG_Z | study)
     for name, part in result.parts.items():
-        most = bound.probability.parts[name].pf_upper_bound
-        assert float(part.pf) == pytest.approx(float(most), rel=0.15)
+        assert float(part.pf) == pytest.approx(float(bound.parts[name].pf), rel=0.15)
 
 
 def random_study(seed):
@@ -188,19 +187,17 @@ def random_study(seed):
 def test_no_default_simulation_passes_the_upper_bound(seed):
     model, shock, study = random_study(seed)
     study |= {"direction": "z"}
-    unit = rel.shock_reliability(model, shock, rel.Strength(1, cov=0), transient=False, **study)
+    unit = rel.shock_reliability(model, shock, rel.Strength(1, cov=0.05), **study)
     strength = {
         name: rel.Strength(2.2 * float(part.summed_peak_stress), cov=0.05)
         for name, part in unit.parts.items()
     }
-    together = {"correlation": 1} if "scatter_db" in study else {}
-    bound = rel.shock_reliability(
-        model, shock, strength, transient=False, probability=True, **together | study
-    ).probability
-    result = simulate(model, shock, strength, trials=4000, **study)
+    result = simulate(model, shock, strength, trials=4000, nominal=True, **study)
     for name in PARTS:
-        assert result.parts[name].pf_interval[0] <= bound.parts[name].interval[1]
-    assert result.pf_interval[0] <= bound.interval[1]
+        assert result.parts[name].pf_interval[0] <= result.nominal.parts[name].pf
+    assert result.pf_interval[0] <= result.nominal.pf
+    if result.method.input == "scaled-record" and shock is not TABLE:
+        assert float(result.pf) == pytest.approx(float(result.nominal.pf), rel=0.03)
 
 
 @pytest.mark.slow
@@ -240,13 +237,13 @@ def test_a_preload_adds_to_a_tables_peaks(scatter):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("options", [{"scatter_db": 0}, {"energy_cov": 0}])
-def test_modes_that_ring_on_are_taken_at_the_most_that_they_could_reach(options):
+@pytest.mark.parametrize("kind", ["scaled-record", "decayed-sines"])
+def test_modes_that_ring_on_are_taken_at_the_most_that_they_could_reach(kind):
     """Undamped, and of opposite sign, these come into phase only after 250 cycles."""
     static = np.zeros((2, 6, 6))
     static[:, :2, 0] = 1e8, -1e8
     model = sharing(np.array([800, 801.6, 1500, 2000, 2500, 3000]), static)
-    result = simulate(model, TAP, damping=0, trials=1, **options)
+    result = simulate(model, TAP, damping=0, trials=1, scatter_db=0, input=kind)
     late = von_mises(stresses(model, broken_line(TAP, 1, 0.4), damping=0)).max(1)
     np.testing.assert_allclose(result.peak_stress[0], late, rtol=1e-3)
     assert "simulation-still-ringing" in codes(result)
