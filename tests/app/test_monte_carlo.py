@@ -40,7 +40,8 @@ def test_a_study_reports_the_reliability_beside_the_index(tmp_path):
     assert [mode["target_mean"] for mode in found["calibration"]["modes"]] == pytest.approx(
         [5.66e-4, 1.61e-4]
     )
-    assert str(result).splitlines()[-5].split()[::8] == ["all", "1.047"]
+    (whole,) = (line for line in str(result).splitlines() if line.startswith("all locations"))
+    assert whole.split()[8] == "1.047"
     assert (out / "monte_carlo.png").stat().st_size > 10_000
     words = words_in(out)
     assert f"Failure probability {found['pf']:#.3g} of the whole model, in 2,000 trials" in words

@@ -66,7 +66,7 @@ def test_six_modes_under_one_level():
 
 def test_each_part_is_printed_with_its_own_index_and_safety_factor():
     result = simulate(in_phase(SPREAD), LONG_PULSE, scatter_db=3, nominal=True)
-    rows = {line.split()[0]: line.split()[-2:] for line in str(result).splitlines()[4:6]}
+    rows = {line.split()[0]: line.split()[-2:] for line in str(result).splitlines() if " %" in line}
     for name in PARTS:
         own = result.nominal.parts[name]
         assert rows[name] == [f"{own.beta:.3f}", f"{own.safety_factor:.2f}"]
