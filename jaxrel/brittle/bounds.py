@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxrel.brittle.criteria import nodes_for
-from jaxrel.brittle.exposure import NO_RISK, Exposure, LoadTable
+from jaxrel.brittle.exposure import NO_RISK, Exposure
 from jaxrel.brittle.flaws import Draws
 from jaxrel.brittle.loading import Curves, Loading, probability
 from jaxrel.core.chunks import map_chunks
@@ -41,7 +41,7 @@ def drawn_curves(exposure: Exposure, draws: Draws, loading: Loading, seed: int) 
 
     def drawn(curve: Any) -> Any:
         level = np.apply_along_axis(level_of, 0, np.asarray(curve.level, float))
-        if isinstance(curve, LoadTable):
+        if exposure.tabulated:
             curve = curve._replace(typical=np.full(len(shape), curve.typical[0]))
         return curve._replace(shape=shape, level=level)
 

@@ -65,10 +65,10 @@ def given_preload(entry: PreloadEntry, model: ModalModel, folder: Path, convert:
     if entry.file is None:
         if entry.step is not None:
             raise InputError("step goes with file. Remove it.")
-        values = finite(convert(entry.values), "values")
+        values = np.asarray(finite(convert(entry.values), "values"))
     else:
         values = read_preload(beside(folder, entry.file), model, step=entry.step)
-    return entry.scale * np.asarray(values)
+    return entry.scale * values
 
 
 def _as_solved(section: ModelSection, folder: Path, progress: Progress, shapes: bool) -> ModalModel:
