@@ -25,7 +25,11 @@ class Reach(NamedTuple):
     def rays(self) -> np.ndarray:
         """Unit directions of the independent scores in which some part's load grows fastest."""
         outward = self.root * np.sign(self._slopes(np.zeros(len(self.root))))[:, None]
-        found = [_distinct(*self._steepest(*part), _MOST_RAYS) for part in self._parts]
+        # By their loads, so that the order of the parts changes no trial.
+        steepest = sorted(
+            (self._steepest(*part) for part in self._parts), key=lambda s: -s[1].max()
+        )
+        found = [_distinct(rays, merit, _MOST_RAYS) for rays, merit in steepest]
         every = np.vstack([*found, _unit(outward)])
         return _distinct(every, np.linalg.norm(every, axis=1).round(), len(every))
 

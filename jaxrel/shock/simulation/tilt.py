@@ -51,7 +51,7 @@ def find_tilt(
     points = (rays[:, None] * _RADII[:, None]).reshape(-1, dimension)
     found = log_pf(np.vstack([np.zeros(dimension), points])).T[parts]
     needs = [_need(rays, row[0], row[1:].reshape(len(rays), -1)) for row in found]
-    needs = [need for need in needs if len(need.centres)]
+    needs = sorted((need for need in needs if len(need.centres)), key=lambda need: -need.height)
     if not needs:
         return true_law(dimension)
     # Every part that needs them gets trials, and the weakest gets most.

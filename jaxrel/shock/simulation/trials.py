@@ -91,6 +91,9 @@ def draw_modes(
     if not np.any(covs):
         return None
     scores = draws(settings.key, _MODES, trials, 2 * len(leader))
+    # A mode's draws go by its place in frequency, and not in the model.
+    rank = np.argsort(np.argsort(structure.modes.omega, kind="stable"))
+    scores = scores[:, np.append(rank, rank + len(rank))]
     return scattered_modes(structure.modes, Modes(*covs), leader, scores)
 
 

@@ -201,6 +201,26 @@ def test_no_default_simulation_passes_the_upper_bound(seed):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(
+    ("shock", "options"),
+    [
+        (TABLE, {"scatter_db": 3}),
+        (TAP, {"energy_cov": 0.8}),
+        (TAP, {"scatter_db": 3, "frequency_cov": 0.03}),
+    ],
+)
+def test_the_order_of_the_parts_and_the_modes_changes_no_figure(shock, options):
+    static, order = np.random.default_rng(3).normal(size=(2, 6, 6)) * 8e6, [3, 0, 5, 1, 4, 2]
+    one, other = (
+        simulate(model, shock, trials=200, **options)
+        for model in (sharing(SPREAD, static), sharing(SPREAD[order], static[::-1][:, order]))
+    )
+    assert one.method.importance_sampled
+    for name, renamed in zip(PARTS, PARTS[::-1], strict=True):
+        np.testing.assert_allclose(one.parts[name].pf, other.parts[renamed].pf, rtol=1e-6)
+
+
+@pytest.mark.slow
 def test_a_preload_counts_exactly():
     random = np.random.default_rng(2)
     preload = random.normal(size=(2, 6)) * 4e7
