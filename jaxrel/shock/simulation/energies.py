@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Array
 
 from jaxrel.shock.case import Case, second_moments
 from jaxrel.shock.columns import highest_by_part, part_scale
@@ -52,7 +53,7 @@ class Energies(NamedTuple):
         energy = np.divide(self.mean, self.nominal, np.ones_like(self.mean), where=self.nominal > 0)
         return (np.sqrt(energy) * np.exp(-(self.log_std**2) / 2))[self.term_of]
 
-    def score_correlation(self, correlation: np.ndarray | None, model: ModalModel) -> np.ndarray:
+    def score_correlation(self, correlation: Array | None, model: ModalModel) -> np.ndarray:
         """Between the terms' normal scores, as the bound on the probability has it."""
         names = [*(f"mode {number}" for number in model.mode_numbers), "the missing mass"]
         root = peak_law(np.where(self.mean == 0, 0.0, self.cov), correlation, names).root
