@@ -120,7 +120,7 @@ function layout(data, view) {
   const [right, up] = data.frame.map((row) => row.reduce((sum, v, n) => sum + v * data.governing[n], 0));
   // Drawn over the model, so that it shows even where the place is hidden, and away from the edges.
   const pointer = {
-    ...xyz(data.governing), text: `governing: ${data.governingValue}`, ax: right > 0 ? -70 : 70, ay: up > 0.4 ? 60 : -60,
+    ...xyz(data.governing), text: `weakest: ${data.governingValue}`, ax: right > 0 ? -70 : 70, ay: up > 0.4 ? 60 : -60,
     arrowhead: 2, arrowwidth: 2, arrowcolor: "#000", standoff: 4,
     bgcolor: "#fff", bordercolor: "#000", borderpad: 4, font: { size: 14, color: "#000" },
   };
@@ -149,7 +149,7 @@ function listParts(list, data, hidden, redraw) {
       hidden[box.checked ? "delete" : "add"](part);
       redraw();
     });
-    list.appendChild(document.createElement("label")).append(box, ` ${name}`, part === data.governingPart ? " (governs)" : "");
+    list.appendChild(document.createElement("label")).append(box, ` ${name}`, part === data.governingPart ? " (weakest)" : "");
   });
 }
 
