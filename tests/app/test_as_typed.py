@@ -2,12 +2,12 @@
 
 import json
 
+import numpy as np
 import pytest
 from typer.testing import CliRunner
 
 import jaxrel as rel
 from jaxrel.app.cli import app
-from jaxrel.app.studies.file import read_study
 from jaxrel.signals.srs_table import damping_ratio
 from jaxrel.structures.strength import by_part
 from tests.formats import calculix_files as made
@@ -76,7 +76,7 @@ def test_a_study_in_another_case_and_spelling_gives_the_same_figures(tmp_path):
         ("200 MPa", "200 mPa", "m is milli, and M is mega"),
         ("100 g", "100 Mg", "m is milli, and M is mega"),
         ("1.5", '"1.5 %"', "cannot read '1.5 %' as scatter_db"),
-        ('"100 g"', "1000", 'peak has no unit.* Write "1000 g"'),
+        ('"100 g"', "5", 'peak has no unit.* 0.51 g. Write "5 g"'),
         ('"2 ms"', "11", 'Write "11 ms"'),
     ],
 )
@@ -85,10 +85,23 @@ def test_what_could_mean_two_things_is_refused(tmp_path, old, new, message):
         rel.run_study(written(tmp_path, CLEAN.replace(old, new)))
 
 
-def test_a_brittle_part_takes_no_bare_gravity(tmp_path):
-    text = "[model]\n[brittle]\ngravity = 100\nflaws = { shape = 10 }"
-    with pytest.raises(rel.InputError, match=r'\[brittle\] gravity: .* Write "100 g"'):
-        read_study(written(tmp_path, text))
+@pytest.mark.parametrize(
+    "load",
+    [
+        "[brittle]\ngravity = 1000\nflaws = { shape = 10 }",
+        '[strength]\nA.limit = 1\n[shock]\ndirection = "z"\npulse = {shape = "sine", peak = 1000}',
+    ],
+)
+def test_a_thousand_is_never_read_as_a_tenth_of_a_g(tmp_path, load):
+    with pytest.raises(rel.InputError, match=r'it is 0.102 g. Write "1000 g".* "1000 mm/s\^2"'):
+        rel.run_study(written(tmp_path, f'[model]\nunits = "mm-t-s"\n{load}'))
+
+
+def test_a_plausible_bare_peak_is_spelt_out_and_holds_a_requirement_back(tmp_path):
+    found = rel.run_study(written(tmp_path, CLEAN.replace('"100 g"', "980.665")), require_beta=-9)
+    assert np.max(found.shock.shock.values) == pytest.approx(980.665, rel=1e-3)
+    assert "In the model's it is 100 g" in " ".join(str(found).split())
+    assert "bare-acceleration" in found.requirement.unaccepted and not found.requirement.met
 
 
 def test_options_take_the_same_text(tmp_path):

@@ -73,7 +73,7 @@ def test_the_view_draws_offline_and_marks_the_governing_place(browser, bracket):
 
     points = result.shock.model.mesh.points
     low, high = points.min(axis=0), points.max(axis=0)
-    place = (2 * points[result.shock.governing.row] - low - high) / np.linalg.norm(high - low)
+    place = (2 * points[result.shock.weakest.row] - low - high) / np.linalg.norm(high - low)
     marker = browser.run("document.querySelector('.stage').data.find(t => t.name == 'governing')")
     np.testing.assert_allclose([marker[axis][0] for axis in "xyz"], place, atol=1e-9)
 
@@ -89,7 +89,7 @@ def test_the_view_draws_offline_and_marks_the_governing_place(browser, bracket):
         browser.call("Input.dispatchMouseEvent", type="mouseMoved", **at)
         browser.pixels(".stage")
         said.add(browser.run("document.querySelector('.readout').textContent"))
-    assert f"{result.shock.governing}: reliability index {result.shock.beta:.3f}" in said
+    assert f"{result.shock.weakest}: failure probability 9.26e-3" in said
 
     assert (
         browser.run("document.querySelector('.parts label').textContent")
@@ -105,7 +105,7 @@ def test_the_view_draws_offline_and_marks_the_governing_place(browser, bracket):
 
 def test_a_failed_location_is_drawn_in_its_own_colour(browser, bracket, tmp_path):
     result = bracket[0]
-    with_a_failed_location(result, result.shock.governing.row).write(tmp_path)
+    with_a_failed_location(result, result.shock.weakest.row).write(tmp_path)
     browser.open(tmp_path / "report.html")
     browser.wait(DRAWN)
     assert share_of(browser.pixels(".stage"), 0.8, 0.87) > 0.001
@@ -143,9 +143,11 @@ def test_three_analyses_share_one_page(browser, tmp_path):
     assert (browser.errors(), browser.requests()) == ([], [(out / "report.html").as_uri()])
 
     shown = browser.run("[...document.querySelectorAll('.figure')].map(p => p.textContent)")
-    figures = result.shock.beta, result.vibration.pf_duration, result.brittle.pf
+    figures = result.shock.pf, result.vibration.pf_duration, result.brittle.pf
     np.testing.assert_allclose([*map(float, shown)], figures, rtol=5e-3)
-    assert [view["governingValue"] for view in views_in(out)[:2]] == shown[:2]
+    marked = [float(view["governingValue"]) for view in views_in(out)[:2]]
+    worst = result.shock.locations.pf.max(), result.vibration.locations.pf_duration.max()
+    np.testing.assert_allclose(marked, worst, rtol=5e-3)
     words = words_in(out)
     assert "Verdict Requirement not met" in words and "their loads are not added" in words
     assert all(note.message in words for note in result.warnings)

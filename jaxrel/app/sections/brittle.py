@@ -11,7 +11,6 @@ from jaxrel.app.sections.keys import (
     Numbers,
     Quantity,
     Section,
-    refuse_bare_acceleration,
 )
 
 
@@ -82,12 +81,6 @@ class BrittleSection(Section):
     @classmethod
     def _tables(cls, value: Any) -> Any:
         return [value] if isinstance(value, dict) else value
-
-    @field_validator("gravity")
-    @classmethod
-    def _with_unit(cls, value: Any) -> Any:
-        refuse_bare_acceleration(value, "it")
-        return value
 
     @field_validator("load_factor", mode="before")
     @classmethod

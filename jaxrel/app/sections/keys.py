@@ -4,7 +4,6 @@ from typing import Annotated, Any, get_type_hints
 
 from pydantic import BaseModel, ConfigDict, PlainValidator, model_validator
 
-from jaxrel.core.errors import InputError
 from jaxrel.core.names import by_known_name
 from jaxrel.core.units import bare_ratio
 
@@ -51,16 +50,6 @@ def _groups(value: Any) -> Any:
 
 
 Restraints = Annotated[Any, PlainValidator(_groups)]
-
-
-def refuse_bare_acceleration(value: Any, key: str) -> None:
-    """Most people mean g by one, and it would be in the model's units: 1000 mm/s^2 is 0.1 g."""
-    numbers = value if isinstance(value, list) else [value]
-    if numbers and not isinstance(first := numbers[0], str):
-        raise InputError(
-            f'{key} has no unit, and units are never guessed. Write "{first} g", or the number '
-            f'with the model\'s own unit, such as "{first} mm/s^2".'
-        )
 
 
 class Section(BaseModel):

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from jaxrel.app.outputs.files import check_outputs, results_document, write_outputs
 from jaxrel.app.outputs.provenance import Sources
 from jaxrel.app.requirement import Requirement, check_can_judge, judge
+from jaxrel.app.studies.accelerations import bare_acceleration_notes
 from jaxrel.app.studies.file import Study, read_study
 from jaxrel.app.studies.setting import Setting
 from jaxrel.core.errors import Note, located
@@ -42,13 +43,14 @@ class StudyResult(Printed):
     brittle: "WeakestLinkResult | None" = None
     requirement: Requirement | None = None
     accepted_warnings: tuple[str, ...] = ()
+    _notes: tuple[Note, ...] = ()  # on the study itself
     _sources: Sources | None = None
 
     @property
     def warnings(self) -> tuple[Note, ...]:
         analyses: list[Any] = [self.monte_carlo or self.shock, self.vibration, self.brittle]
         notes = (note for each in analyses if each is not None for note in each.warnings)
-        return tuple(dict.fromkeys(notes))
+        return tuple(dict.fromkeys([*self._notes, *notes]))
 
     def to_dict(self) -> dict[str, Any]:
         """What results.json holds."""
@@ -69,6 +71,7 @@ class StudyResult(Printed):
         if self.shock is not None and self.monte_carlo is not None:
             own = [note for note in self.monte_carlo.warnings if note not in self.shock.warnings]
             sections.insert(1, [*summary(self.monte_carlo), *own])
+        sections.append([*self._notes])
         if self.requirement is not None:
             sections.append(self.requirement.blocks())
         return [block for section in sections for block in (*section, GAP)]
@@ -111,6 +114,7 @@ def _analyse(
         sections.pop("shock", None)
     with located("[model]"):
         unit_system(study.model.units)
+    notes = tuple(bare_acceleration_notes(study))
     # All are checked before any runs, so that a slip in the last does not wait for the first.
     jobs = {
         name: import_module(f"jaxrel.app.studies.{name}").prepare(section, setting)
@@ -123,4 +127,6 @@ def _analyse(
         found["shock"], found["monte_carlo"] = found["shock"]
     seed = None if study.monte_carlo is None else study.monte_carlo.seed
     accepted = tuple(study.requirement.accept)
-    return StudyResult(str(study.model.units), seed=seed, accepted_warnings=accepted, **found)
+    return StudyResult(
+        str(study.model.units), seed=seed, accepted_warnings=accepted, _notes=notes, **found
+    )

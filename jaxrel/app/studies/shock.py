@@ -4,7 +4,6 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from jaxrel.app.sections.keys import refuse_bare_acceleration
 from jaxrel.app.sections.shock import MonteCarloSection, PulseEntry, ShockSection
 from jaxrel.app.studies.model import beside, gravity_cases
 from jaxrel.app.studies.setting import Setting
@@ -117,6 +116,4 @@ def _pulse(entry: PulseEntry, unit: str | None) -> Record:
             raise unknown(f"key of a {shape} pulse", key, needed + optional)
     if lacking := [key for key in needed if key not in given]:
         raise InputError(f"a {shape} pulse needs {' and '.join(lacking)}.")
-    if unit is None:
-        refuse_bare_acceleration(given[needed[0]], needed[0])
     return pulse(shape, unit=unit, **given) if classical else decayed_sines(unit=unit, **given)
