@@ -27,7 +27,7 @@ _HARMLESS = frozenset(
         *("not-converged", "unproven-index", "overloaded", "index-at-ceiling"),
         *("unloaded-part-governs", "damping-differs-from-q", "transient-still-ringing"),
         *("modes-added", "element-axes", "preload-added"),
-        *("few-failures", "few-records", "excess-above-table"),
+        *("few-failures", "few-records", "simulation-still-ringing", "excess-above-table"),
         *("one-instant", "fatigue-life-spent", "no-required-limit", "not-a-number"),
         *("few-specimens", "no-threshold"),
     }

@@ -11,6 +11,7 @@ from jaxtyping import Array
 
 from jaxrel.core.arrays import as_floats, is_traced, safe_sqrt
 from jaxrel.core.errors import InputError
+from jaxrel.probability.shock_scatter import environment_scatter
 from jaxrel.shock.clusters import Clusters, merge_equal_modes
 from jaxrel.shock.combination import Terms, modal_terms
 from jaxrel.shock.demand import Demand, Shock, modal_demand
@@ -21,7 +22,6 @@ from jaxrel.shock.missing_mass import GravityCase, static_stress
 from jaxrel.shock.one_level import OneLevelEnergies
 from jaxrel.shock.scatter import (
     Capacity,
-    environment_scatter,
     full_correlation,
     is_alike,
     part_capacities,

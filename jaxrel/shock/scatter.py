@@ -1,6 +1,5 @@
 """Strengths and the environment's scatter, as the second moments of energies."""
 
-import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -9,17 +8,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxrel.core.arrays import as_floats, is_traced, non_negative, one_each, require
+from jaxrel.core.arrays import as_floats, is_traced, require
 from jaxrel.core.errors import InputError
-from jaxrel.core.names import known_name
 from jaxrel.probability.correlation import check_correlation
-from jaxrel.probability.moments import cov_of_square, lognormal_cov
+from jaxrel.probability.moments import cov_of_square
 from jaxrel.shock.laws import StrengthLaw, traced_strength_law
 from jaxrel.structures.modal import ModalModel
 from jaxrel.structures.strength import Strength, by_part, limit_in
-
-# How many standard deviations the nominal level stands above the median.
-_LEVELS = {"median": 0.0, "P95/50": 1.6448536269514722}
 
 
 class Capacity(NamedTuple):
@@ -53,33 +48,6 @@ def _with_scatter(limit: Array, strength: Strength) -> Capacity:
         return Capacity(limit, limit, strength.energy_cov, law)
     energy_cov = cov_of_square(strength.cov, strength.distribution)
     return Capacity(limit, limit * jnp.sqrt(1 + strength.cov**2), energy_cov, law)
-
-
-def environment_scatter(
-    modes: int, energy_cov: Any, scatter_db: Any, level: str | None
-) -> tuple[Float[Array, " mode"], Float[Array, " mode"]]:
-    """Each peak energy's mean over its nominal value, and its coefficient of variation."""
-    if (energy_cov is None) == (scatter_db is None):
-        raise InputError(
-            "give the shock's scatter in exactly one form: scatter_db, for its level, or "
-            "energy_cov, for the peak modal energies. Use 0 for none."
-        )
-    if scatter_db is None:
-        if level is not None:
-            raise InputError("level goes with scatter_db; with energy_cov the shock is the mean.")
-        cov = one_each(non_negative(energy_cov, "energy_cov"), modes, "energy_cov", "mode")
-        return jnp.ones(modes), cov
-    level = "median" if level is None else level
-    level = known_name("level", level, _LEVELS)
-    decibels = one_each(non_negative(scatter_db, "scatter_db"), modes, "scatter_db", "mode")
-    require(decibels, lambda db: db <= 30, "scatter_db", "at most 30 (3 is usual)")
-    return _lognormal_energy(decibels, _LEVELS[level])
-
-
-@jax.jit
-def _lognormal_energy(decibels: Array, above_median: float) -> tuple[Array, Array]:
-    log_std = decibels * math.log(10) / 10
-    return jnp.exp(log_std**2 / 2 - above_median * log_std), lognormal_cov(log_std)
 
 
 def is_alike(scatter: Any) -> bool:

@@ -12,7 +12,7 @@ from jaxrel.reliability.status import Status
 from jaxrel.shock.probability import MEANING, Bound
 from jaxrel.shock.result import ShockResult
 from jaxrel.shock.simulation.result import SimulationResult
-from jaxrel.signals.record import Record
+from jaxrel.shock.simulation.settings import SCALED
 from jaxrel.signals.srs_table import SrsTable
 from jaxrel.structures.modal import Location
 
@@ -132,8 +132,9 @@ def write_simulation(
     from jaxrel.app.plots.simulation import save_simulation_plot
 
     save_simulation_plot(simulation, folder / "monte_carlo.png")
-    if result and isinstance(result.shock, SrsTable) and isinstance(simulation.input, Record):
-        write_record(folder / "monte_carlo_record.csv", simulation.input)
+    of_table = result and isinstance(result.shock, SrsTable) and simulation.method.input == SCALED
+    if of_table and isinstance(simulation.input, tuple):
+        write_record(folder / "monte_carlo_record.csv", simulation.input[0])
 
 
 def write(result: ShockResult, folder: Path) -> None:
