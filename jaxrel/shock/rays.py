@@ -8,12 +8,11 @@ import numpy as np
 
 from jaxrel.shock.laws import PeakLaw, StrengthLaw
 
-_DISTANCES = np.append(0, np.geomspace(0.5, 40, 90))
+_FARTHEST, _STEPS, _ZOOMS = 40.0, 10, 4
 _TURNS = 6
 _LOCATIONS_A_TERM = 32
 # A ray is given up where failure is this much less likely, as a logarithm, than on the best.
 _HOPELESS = 40.0
-_RAYS_AT_ONCE = 128
 
 
 def likeliest_failures(
@@ -22,9 +21,8 @@ def likeliest_failures(
     """Points, the likeliest first, and the logarithm of the density of failure at each."""
     rows, direction = _starts(amplitude, peaks)
     for _ in range(_TURNS):
-        batches = np.array_split(np.arange(len(rows)), len(rows) // _RAYS_AT_ONCE + 1)
-        heights = np.concatenate([_scan(rows[b], direction[b], peaks, strength) for b in batches])
-        height, points = heights.max(1), direction * _DISTANCES[heights.argmax(1), None]
+        distance, height = _scan(rows, direction, peaks, strength)
+        points = distance[:, None] * direction
         kept = np.argsort(-height, kind="stable")[: np.sum(height >= height.max() - _HOPELESS)]
         rows, points, height = rows[kept], points[kept], height[kept]
         direction = gradient_direction(rows * peaks.multiples(points), peaks)
@@ -57,7 +55,13 @@ def _starts(amplitude: np.ndarray, peaks: PeakLaw) -> tuple[np.ndarray, np.ndarr
 
 def _scan(
     rows: np.ndarray, direction: np.ndarray, peaks: PeakLaw, strength: StrengthLaw
-) -> np.ndarray:
-    growth = peaks.log_std * peaks.mix(direction)
-    loads = np.einsum("rt,rdt->rd", rows, np.exp(_DISTANCES[:, None] * growth[:, None]))
-    return strength.log_cdf(loads) - _DISTANCES**2 / 2
+) -> tuple[np.ndarray, np.ndarray]:
+    """How far along each ray failure is likeliest, and its log density there."""
+    growth, each = peaks.log_std * peaks.mix(direction), np.arange(len(rows))
+    best, half = np.full(len(rows), _FARTHEST / 2), _FARTHEST / 2
+    for _ in range(_ZOOMS):
+        distances = np.maximum(best[:, None] + np.linspace(-half, half, _STEPS + 1), 0)
+        loads = np.einsum("rt,rdt->rd", rows, np.exp(distances[..., None] * growth[:, None]))
+        heights = strength.log_cdf(loads) - distances**2 / 2
+        best, half = distances[each, heights.argmax(1)], 2 * half / _STEPS
+    return best, heights.max(1)

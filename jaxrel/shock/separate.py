@@ -20,7 +20,9 @@ _SCORES = np.append(np.arange(-4, 12, 0.125), np.arange(12, 39))
 _CHUNK = 512
 # Of the parts after the worst few, those this much safer than the worst keep their looser bound.
 _ALWAYS_SAMPLED, _SLIGHT = 20, 1e-6
-_IMPRECISE_COV = 0.05
+# An estimate that scatters widely is more often too low than too high. Past the first of these it
+# is raised by four standard errors, and past the second it is not used.
+_IMPRECISE_COV, _USELESS_COV = 0.05, 0.2
 
 
 @partial(split_jit, static_argnames="one_strength")
@@ -74,9 +76,9 @@ def sampled(
     own = [Estimate(float(pf), 0.0) for pf in bounds.parts]
     shares = list(own)
     for row, (estimate, share) in zip(chosen, estimate_parts(parts, peaks, seed), strict=True):
-        # An estimate that scatters widely is more often too low than too high.
-        if estimate.cov <= _IMPRECISE_COV and estimate.pf < own[row].pf:
-            own[row], shares[row] = estimate, share
+        factor = 1 + 4 * estimate.cov * (estimate.cov > _IMPRECISE_COV)
+        if estimate.cov <= _USELESS_COV and factor * estimate.pf < own[row].pf:
+            own[row], shares[row] = (Estimate(factor * pf, cov) for pf, cov in (estimate, share))
     pf, cov = np.array(own, bounds.parts.dtype).T
     pf = np.where(known > 0, pf.clip(np.finfo(pf.dtype).tiny), pf)
     whole, whole_cov = np.array(total(shares), pf.dtype)

@@ -212,11 +212,12 @@ def test_a_failed_location_is_never_safe(monkeypatch):
     assert "none" in repr(found).splitlines()[3]
 
 
-def test_too_few_draws_give_way_to_a_looser_bound(monkeypatch):
+@pytest.mark.parametrize("batch", [2, 4, 8])
+def test_too_few_draws_give_a_looser_bound(monkeypatch, batch):
     tight = analyse(strength=FIXED).probability
-    monkeypatch.setattr(sampling, "_BATCH", 4)
+    monkeypatch.setattr(sampling, "_BATCH", batch)
     loose = analyse(strength=FIXED).probability
-    assert loose.cov == 0 and loose.pf_upper_bound > tight.interval[1]
+    assert loose.pf_upper_bound > tight.interval[1]
 
 
 def test_the_same_input_gives_the_same_figure_and_it_is_labelled():
