@@ -1,7 +1,8 @@
 """`vibration_reliability`: from a modal model and a PSD to the risk at every location."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import jax
@@ -26,11 +27,15 @@ from jaxrel.vibration.columns import as_stress
 from jaxrel.vibration.damage import damage_by_location, part_curves
 from jaxrel.vibration.failure import Strengths, Stresses, by_family
 from jaxrel.vibration.forcing import Inputs, Pairs
+from jaxrel.vibration.parts.probability import part_probabilities
 from jaxrel.vibration.response import respond
-from jaxrel.vibration.result import Figures, VibrationResult
+from jaxrel.vibration.result import Figures, PartFigures, VibrationResult
 from jaxrel.vibration.stress.fatigue import SNCurve
 
 _MOST_ROUNDS = 8
+# Of the target. A part's estimate steps by a share of its scatter where its hot spots change, and
+# the target may lie within such a step.
+_SETTLED, _SCATTER = 1e-3, 0.1
 
 
 def vibration_reliability(
@@ -50,7 +55,8 @@ def vibration_reliability(
     target_pf: float | None = None,
     progress: Progress = lambda stage: None,
 ) -> VibrationResult:
-    """The probability that each location passes its strength under stationary Gaussian inputs.
+    """The probability that each location, each part and the whole model passes its strength, under
+    stationary Gaussian inputs.
 
     It works under `jit`, `vmap` and `grad`, without the warnings and `target_pf`. The arguments
     that are not listed here are those of `random_response`.
@@ -59,7 +65,7 @@ def vibration_reliability(
         strength: one `Strength`, or one for each part by name, with "*" for all the others.
         duration: seconds, or text such as "1 min". With none, only one instant is judged.
         preload: a static stress, (locations, 6) or (6,), or the result of `solve_static`. For
-            another criterion it is that response.
+            another criterion it is that response. It replaces the model's own, which is the default.
         fatigue: an `SNCurve` in the model's units, or one for each part as with `strength`.
         fatigue_method: "dirlik" (the default) or "narrow-band".
         target_pf: adds the limit that each part needs for this probability, with its own scatter.
@@ -74,10 +80,9 @@ def vibration_reliability(
     measure, owners = response._columns.criterion, model.part_index
     strengths = failure.part_strengths(model, strength, measure.dimension)
     curves = part_curves(model, fatigue, fatigue_method, span)
-    mean = None if preload is None else _preload(preload, model, measure)
-    stresses = Stresses(
-        response.covariance, response.rate_covariance, response.cross_covariance, mean
-    )
+    mean = _own_preload(model, measure) if preload is None else _preload(preload, model, measure)
+    matrices = response.covariance, response.rate_covariance, response.cross_covariance
+    stresses = Stresses(*matrices, mean, response.spectral_moments)
     if measure.name != "von-mises":
         stresses = failure.embed(stresses, as_stress(measure))
     steady, rms = (None, response.rms) if mean is None else _with_mean(measure, mean, response.rms)
@@ -92,6 +97,11 @@ def vibration_reliability(
         damage,
     )
     by_part, whole = _highest(locations, owners, len(model.parts))
+    estimate = partial(part_probabilities, response, stresses, mean, span)
+    if locations.pf_duration is not None:
+        progress("Finding the probabilities of the parts")
+        each, together = estimate(strengths, locations.pf_duration, locations.pf_instant)
+        by_part, whole = by_part.estimated(*each), whole.estimated(*together)
     result = VibrationResult(response, locations, span, strengths.limit, by_part, whole)
     if is_traced(result):
         if target_pf is not None:
@@ -99,11 +109,22 @@ def vibration_reliability(
         return result
     if target_pf is not None:
         progress("Finding the strengths for the target")
-        needed = _required_limits(result, stresses, strengths, target)
+
+        def over_parts(trial: Strengths, pf: Array) -> Array:
+            if span is None:
+                return np.asarray(pf)[worst_rows(model, pf)]  # type: ignore[return-value]
+            instant = by_family(failure.probability, stresses, trial, owners, None)
+            return estimate(trial, pf, instant)[0].pf
+
+        needed = _required_limits(result, stresses, strengths, float(target), over_parts)
         result = replace(result, target_pf=float(target), _required=needed)
     result = replace(result, warnings=tuple(_cautions(result, mean is not None)))
     warn(result.warnings)
     return result
+
+
+def _own_preload(model: ModalModel, criterion: Criterion) -> Array | None:
+    return model.preload if criterion.dimension == "stress" else None
 
 
 def _preload(preload: Any, model: ModalModel, criterion: Criterion) -> Array:
@@ -138,29 +159,43 @@ def _with_mean(criterion: Criterion, mean: Array, rms: Array) -> tuple[Array, Ar
 
 
 @jax.jit(static_argnums=2)
-def _highest(locations: Figures, owners: Array, parts: int) -> tuple[Figures, Figures]:
-    by_part = jax.tree.map(lambda values: -lowest_by_part(-values, owners, parts), locations)
+def _highest(locations: Figures, owners: Array, parts: int) -> tuple[PartFigures, PartFigures]:
+    highest = jax.tree.map(lambda values: -lowest_by_part(-values, owners, parts), locations)
+    by_part = PartFigures(**vars(highest))
     return by_part, jax.tree.map(jnp.max, by_part)
 
 
 def _required_limits(
-    result: VibrationResult, stresses: Stresses, strengths: Strengths, target: Array
+    result: VibrationResult,
+    stresses: Stresses,
+    strengths: Strengths,
+    target: float,
+    over_parts: Callable[[Strengths, Array], Array],
 ) -> np.ndarray:
-    """The worst location may be another at the new strength, so it is sought until it stays."""
+    """Each part's worst location is solved for the share of the target that it had the last time,
+    until the part meets the target. Which location that is may change with the strength."""
     model, span, rms = result.model, result.duration, result.locations.rms_von_mises
     rows, parts = worst_rows(model, rms), np.arange(len(model.parts))
+    aims, needed = np.full(len(parts), target), np.full(len(parts), np.nan)
+    misses = np.full(len(parts), np.inf)
     for _ in range(_MOST_ROUNDS):
         at_worst = failure.at_rows(stresses, rows)
-        needed = np.asarray(
-            by_family(failure.required_limit, at_worst, strengths, parts, span, target, block=4)
+        limits = np.asarray(
+            by_family(failure.required_limit, at_worst, strengths, parts, span, each=aims, block=4)
         )
-        trial = strengths._replace(limit=np.where(needed > 0, needed, strengths.limit))  # type: ignore[arg-type]
-        pf = np.asarray(by_family(failure.probability, stresses, trial, model.part_index, span))
-        worst = worst_rows(model, pf, rms)
-        if (settled := pf[worst] <= pf[rows] * (1 + 1e-4)).all():
+        found = (limits > 0) & (limits < np.inf)
+        trial = strengths._replace(limit=np.where(found, limits, strengths.limit))  # type: ignore[arg-type]
+        pf = by_family(failure.probability, stresses, trial, model.part_index, span)
+        rows = worst_rows(model, pf, rms)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            own, theirs = -np.log1p(-np.stack([np.asarray(pf)[rows], over_parts(trial, pf)]))
+            miss = np.where(found, np.abs(np.log(theirs / -np.log1p(-target))), 0.0)
+            share = np.where(np.isfinite(theirs) & (theirs > 0), own / theirs, 1.0)
+        needed, misses = np.where(miss < misses, limits, needed), np.fmin(miss, misses)
+        if (misses < _SETTLED).all():
             break
-        rows = worst
-    return np.where(settled, needed, np.nan)
+        aims = -np.expm1(np.log1p(-target) * share)
+    return np.where(misses < _SCATTER, needed, np.nan)
 
 
 def _cautions(result: VibrationResult, preloaded: bool) -> Iterator[Note]:

@@ -22,6 +22,7 @@ from jaxrel.probability.moments import (
 from jaxrel.probability.normal_family import Lognormal, Normal
 from jaxrel.structures.modal import ModalModel
 from jaxrel.structures.strength import Strength, by_part, limit_in
+from jaxrel.vibration.stress.clumping import bandwidth_of
 from jaxrel.vibration.stress.process import VonMisesProcess, von_mises_process
 
 FIXED = "fixed"
@@ -36,9 +37,12 @@ class Stresses(NamedTuple):
     rate: Float[Array, "location 6 6"]
     cross: Float[Array, "location 6 6"]
     preload: Float[Array, "location 6"] | None
+    moments: Float[Array, "location 4"]
 
     def process(self) -> VonMisesProcess:
-        return von_mises_process(self.covariance, self.rate, self.cross, preload=self.preload)
+        return von_mises_process(
+            *self[:3], preload=self.preload, bandwidth=bandwidth_of(self.moments)
+        )
 
 
 class Strengths(NamedTuple):
@@ -46,6 +50,24 @@ class Strengths(NamedTuple):
     mean_share: Float[Array, " part"]  # the mean strength over the limit
     cov: Float[Array, " part"]
     families: dict[str, Any]  # for each family in use, which parts have it
+
+    def of(self, parts: Array) -> "Strengths":
+        return jax.tree.map(lambda values: jnp.asarray(values)[parts], self)
+
+    def law(self, family: str) -> Any:
+        return _law(family, self[:3])
+
+    def in_family(self, find: Callable[[str], Array]) -> Array:
+        """For each part, what is found for its own family."""
+        found = [jnp.where(has, find(name), 0.0) for name, has in self.families.items()]
+        return sum(found[1:], found[0])
+
+    def value_at(self, scores: Array) -> Array:
+        def value(family: str) -> Array:
+            law = self.law(family)
+            return law + jnp.zeros_like(scores) if family == FIXED else law.value_at(scores)
+
+        return self.in_family(value)
 
 
 def part_strengths(model: ModalModel, strength: Any, dimension: str | None) -> Strengths:
@@ -80,13 +102,13 @@ def _moments(strength: Strength) -> tuple[Any, Any]:
 
 @jax.jit
 def embed(stresses: Stresses, matrix: Float[Array, "component 6"]) -> Stresses:
-    *squares, preload = stresses
+    *squares, preload, moments = stresses
     first, rate, cross = (
         jnp.einsum("pi,lpq,qj->lij", matrix, square, matrix, precision=HIGHEST)
         for square in squares
     )
     mean = None if preload is None else jnp.matmul(preload, matrix, precision=HIGHEST)
-    return Stresses(first, rate, cross, mean)
+    return Stresses(first, rate, cross, mean, moments)
 
 
 def by_family(
@@ -95,20 +117,17 @@ def by_family(
     strengths: Strengths,
     owners: Int[np.ndarray, " location"],
     *arguments: Any,
+    each: np.ndarray | None = None,
     block: int | None = None,
 ) -> Float[Array, " location"]:
-    """`kernel` at every location, with its part's strength.
+    """`kernel` at every location, with its part's strength, and last its value of `each`.
 
     A plain call goes block by block, each family over its own rows. The kernels take far longer to
     compile than a small model takes to run, and so one compilation serves every model.
     """
     if is_traced(stresses, strengths, owners, arguments):
-        own = tuple(jnp.take(values, owners) for values in strengths[:3])
-        found = [
-            jnp.where(jnp.take(has, owners), kernel(name, stresses, own, *arguments), 0.0)
-            for name, has in strengths.families.items()
-        ]
-        return sum(found[1:], found[0])
+        own = strengths.of(jnp.asarray(owners))
+        return own.in_family(lambda name: kernel(name, stresses, own[:3], *arguments))
     owners = np.asarray(owners)
     block = block or _BLOCK * (lanes_at_once() if len(owners) > _BLOCK else 1)
     lanes = jax.tree.map(np.asarray, stresses), tuple(np.asarray(v)[owners] for v in strengths[:3])
@@ -117,7 +136,8 @@ def by_family(
         rows = np.flatnonzero(has[owners])
         for start in range(0, len(rows), block):
             chosen = rows[np.minimum(start + np.arange(block), len(rows) - 1)]
-            values[chosen] = kernel(name, *at_rows(lanes, chosen), *arguments)
+            last = () if each is None else (each[chosen],)
+            values[chosen] = kernel(name, *at_rows(lanes, chosen), *arguments, *last)
     return as_floats(values, "values")
 
 

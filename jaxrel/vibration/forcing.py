@@ -75,6 +75,12 @@ class Forcing(eqx.Module):
             matrix = matrix.at[:, first, second].set(values).at[:, second, first].set(values.conj())
         return matrix
 
+    def live_coherencies(self, lines: Float[Array, " line"]) -> Complex[Array, "line input input"]:
+        """Where an input is silent, it is taken to follow no other."""
+        live = self.levels(lines) > 0
+        both = live[:, :, None] & live[:, None]
+        return jnp.where(both, self.coherencies(lines), np.eye(len(self.inputs)))
+
 
 def _displacement(psd: Psd, lines: Array) -> Array:
     """For a unit acceleration. It has no bound at 0 Hz, so a segment from there is left out."""

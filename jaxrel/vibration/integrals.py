@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, Complex, Float
 
 from jaxrel.core.arrays import HIGHEST, epsilon, is_traced, safe_sqrt
@@ -24,6 +23,7 @@ class Integrals(NamedTuple):
     lag: Float[Array, "column column"]  # of -f Im G, which is E[x_c dx_d/dt] / (2 pi)
     # With this, what follows needs no `Forcing`, and is not compiled again for each kind of input.
     carried: Float[Array, "direct mode"]
+    static: Float[Array, " column"]  # the modes' coordinates under a steady unit of every input
 
 
 def integrate(forcing: Forcing) -> Integrals:
@@ -67,7 +67,10 @@ def _integrate(forcing: Forcing, even: int) -> tuple[Integrals, tuple[Array, Arr
     start = jnp.zeros((len(ORDERS) + 1, forcing.columns, forcing.columns))
     total = jax.lax.scan(add, start, tuple(array.reshape(-1, width) for array in chunks))[0]
     mirror = total.swapaxes(1, 2)
-    found = Integrals((total + mirror)[:-1] / 2, (total - mirror)[-1] / 2, forcing.carried())
+    static = jnp.pad(forcing.static_coordinates().sum(axis=0), (0, len(forcing.direct)))
+    found = Integrals(
+        (total + mirror)[:-1] / 2, (total - mirror)[-1] / 2, forcing.carried(), static
+    )
     return found, (lowest, frequency)
 
 
@@ -86,8 +89,5 @@ def _least_eigenvalue(forcing: Forcing, lines: Array, weights: Array) -> tuple[A
     """Of the coherencies of the inputs that are not silent, and where it is. One pair has none."""
     if len(forcing.pairs) < 2:
         return jnp.zeros(()), lines[0]
-    live = (forcing.levels(lines) > 0) & (weights > 0)[:, None]
-    both = live[:, :, None] & live[:, None]
-    matrices = jnp.where(both, forcing.coherencies(lines), np.eye(len(forcing.inputs)))
-    lowest = jnp.linalg.eigvalsh(matrices)[:, 0]
+    lowest = jnp.where(weights > 0, jnp.linalg.eigvalsh(forcing.live_coherencies(lines))[:, 0], 1.0)
     return lowest.min(), lines[lowest.argmin()]

@@ -1,5 +1,6 @@
 """What `vibration_reliability` returns."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import equinox as eqx
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
 
 
 class Figures(eqx.Module):
-    """Of each location, or the highest among several. A NaN is never skipped.
+    """Of each location.
 
     Attributes:
         rms_von_mises: with any preload. Under another criterion it is that response's.
@@ -43,19 +44,31 @@ class Figures(eqx.Module):
         return self.pf_instant if self.pf_duration is None else self.pf_duration
 
 
-class VibrationResult(Printed, eqx.Module):
-    """The figures by location and by part. It prints as a table.
+class PartFigures(Figures):
+    """Of a part, or of the whole. `pf_duration` is the probability that any of its locations fails,
+    and each other figure is the highest of theirs. A NaN is never skipped.
 
-    The probability of a part, or of the whole, is that of its worst location. That is a lower
-    bound, since another location may fail when the worst does not.
+    Attributes:
+        pf_duration_cov: the coefficient of variation of that estimate, from its draws' scatter.
+        pf_duration_interval: the ends of its 95 % interval.
     """
+
+    pf_duration_cov: Array | None = None
+    pf_duration_interval: Array | None = None
+
+    def estimated(self, pf: Array, cov: Array, interval: Array) -> "PartFigures":
+        return replace(self, pf_duration=pf, pf_duration_cov=cov, pf_duration_interval=interval)
+
+
+class VibrationResult(Printed, eqx.Module):
+    """The figures by location, by part and of the whole. It prints as a table."""
 
     response: RandomResponse
     locations: Figures
     duration: Any
     _limits: Float[Array, " part"]
-    _by_part: Figures
-    _whole: Figures
+    _by_part: PartFigures
+    _whole: PartFigures
     _required: Float[np.ndarray, " part"] | None = None
     target_pf: float | None = eqx.field(static=True, default=None)
     warnings: tuple[Note, ...] = eqx.field(static=True, default=())
@@ -73,11 +86,19 @@ class VibrationResult(Printed, eqx.Module):
         return self._whole.pf_duration
 
     @property
+    def pf_duration_cov(self) -> Array | None:
+        return self._whole.pf_duration_cov
+
+    @property
+    def pf_duration_interval(self) -> Array | None:
+        return self._whole.pf_duration_interval
+
+    @property
     def fatigue_damage(self) -> Array | None:
         return self._whole.fatigue_damage
 
     @property
-    def parts(self) -> dict[str, Figures]:
+    def parts(self) -> dict[str, PartFigures]:
         return {name: take(self._by_part, row) for row, name in enumerate(self.model.parts)}
 
     @property
@@ -87,7 +108,7 @@ class VibrationResult(Printed, eqx.Module):
 
     @property
     def required_limits(self) -> dict[str, float] | None:
-        """The limit at which each part's worst location has `target_pf`, with the same scatter."""
+        """The limit at which each part has `target_pf`, with the same scatter."""
         if self._required is None:
             return None
         return dict(zip(self.model.parts, self._required.tolist(), strict=True))

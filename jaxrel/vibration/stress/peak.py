@@ -13,6 +13,7 @@ from scipy.special import log_ndtr
 from jaxrel.core.arrays import epsilon, smallest_float
 from jaxrel.probability.distribution import Distribution
 from jaxrel.vibration.stress.axes import Axes
+from jaxrel.vibration.stress.clumping import clumps
 from jaxrel.vibration.stress.crossing import FEW, MANY, Motion, lattices, mean_speed
 from jaxrel.vibration.stress.intake import has_scale
 from jaxrel.vibration.stress.roots import falling_root
@@ -33,9 +34,10 @@ class Peak(NamedTuple):
     axes: Axes
     motion: Motion | None = None
     duration: Array | float = 0.0
+    bandwidth: Array | None = None  # with none, crossings are taken as independent
 
     def hazard(self, level: Array, draws: Array | None = None) -> Array:
-        """`-log P(peak < level)`: that of starting below the level, plus the crossings that are
+        """`-log P(peak < level)`: that of starting below the level, plus the clumps that are
         expected of a stress which is below it. With a few `draws` for the rays, it is rough."""
         axes, level = self.axes, level / self.axes.unit
         found = tails(axes, level, FINE if draws is None else ROUGH)
@@ -43,7 +45,10 @@ class Peak(NamedTuple):
             return -found.log_cdf
         draws = jnp.asarray(lattices(*MANY)[0]) if draws is None else draws
         speed = mean_speed(axes, self.motion, level, draws)
-        return self.duration * speed / 2 * jnp.exp(found.log_pdf - found.log_cdf) - found.log_cdf
+        count = self.duration * speed / 2 * jnp.exp(found.log_pdf - found.log_cdf)
+        if self.bandwidth is not None:
+            count = clumps(axes, level, found, count, self.bandwidth)
+        return count - found.log_cdf
 
     def pf(self, strength: Array | Distribution, factor: Array | float = 1.0) -> Array:
         """`P(peak >= factor * strength)`."""
@@ -101,9 +106,14 @@ class Peak(NamedTuple):
             typical = axes.unit * level_near(axes, jnp.asarray(_TYPICAL_PEAK))
             draws = jnp.asarray(lattices(*FEW)[0])
             log_cycles = _log(self.hazard(typical, draws)) + _TYPICAL_PEAK**2 / 2
-            excess = log_cycles - _LOG_HAZARDS
-            scores = jnp.maximum(scores, jnp.where(excess > 0, jnp.sqrt(2 * excess), -math.inf))
+            scores = peak_scores(log_cycles)
         return axes.unit * level_near(axes, scores)
+
+
+def peak_scores(log_cycles: Array) -> Array:
+    """Roughly, at `LOAD_SCORES`, the quantiles of the peak of a standard normal process."""
+    excess = log_cycles - _LOG_HAZARDS
+    return jnp.maximum(LOAD_SCORES, jnp.where(excess > 0, jnp.sqrt(2 * excess), -math.inf))
 
 
 def _log(value: Array) -> Array:

@@ -14,8 +14,7 @@ from jaxrel.core.printing import Printed
 from jaxrel.core.text import Block
 from jaxrel.probability.distribution import Distribution
 from jaxrel.probability.parameters import checked
-from jaxrel.vibration.stress.axes import Axes
-from jaxrel.vibration.stress.crossing import MANY, Motion, find_motion, lattices, mean_speed
+from jaxrel.vibration.stress.crossing import MANY, find_motion, lattices, mean_speed
 from jaxrel.vibration.stress.distribution import (
     VonMisesDistribution,
     density,
@@ -30,7 +29,7 @@ from jaxrel.vibration.stress.intake import (
     place,
     unless_unsound,
 )
-from jaxrel.vibration.stress.locations import MATRIX_CHUNK, common_shape, over_locations
+from jaxrel.vibration.stress.locations import MATRIX_CHUNK, common_shape, over_locations, shape_of
 from jaxrel.vibration.stress.peak import Peak
 
 _CHUNK = 16
@@ -46,6 +45,7 @@ class VonMisesProcess(Printed, eqx.Module):
     instant: VonMisesDistribution
     rate_covariance: Float[Array, "*location 6 6"]
     cross_covariance: Float[Array, "*location 6 6"] | None
+    bandwidth: Float[Array, "*location"] | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -60,7 +60,8 @@ class VonMisesProcess(Printed, eqx.Module):
 
         It is `1 - (1 - p) exp(-rate duration / (1 - p))`, with `p` the probability of starting
         above the strength. A random strength is drawn once, and then holds for the duration.
-        Crossings are taken as independent; those of a narrow band are not, so it errs high.
+        With a `bandwidth`, a clump of crossings counts once. With none they are taken as
+        independent; those of a narrow band are not, so it errs high.
         """
         strength, time = as_strength(strength), _as_duration(duration)
         return over_locations(_pf, _CHUNK, self, strength=strength, duration=time)
@@ -71,28 +72,37 @@ class VonMisesProcess(Printed, eqx.Module):
         (target, law), time = as_target(pf, like), _as_duration(duration)
         return over_locations(_required, _CHUNK, self, pf=target, duration=time, like=law)
 
-    def _on_axes(self) -> tuple[Axes, Motion]:
+    def _on_axes(self) -> Peak:
         """For kernels, at one location."""
         axes = self.instant._on_axes()
-        return axes, find_motion(axes, self.rate_covariance, self.cross_covariance)
+        motion = find_motion(axes, self.rate_covariance, self.cross_covariance)
+        return Peak(axes, motion, bandwidth=self.bandwidth)
 
     def _blocks(self) -> list[Block]:
         return self.instant._blocks()
 
 
 def von_mises_process(
-    covariance: Any, rate_covariance: Any, cross_covariance: Any = None, *, preload: Any = None
+    covariance: Any,
+    rate_covariance: Any,
+    cross_covariance: Any = None,
+    *,
+    preload: Any = None,
+    bandwidth: Any = None,
 ) -> VonMisesProcess:
     """The von Mises stress of a stationary Gaussian stress `s`, whose rate a second is `r`.
 
     The matrices are (..., 6, 6): `E[s s']`, `E[r r']` and `E[s r']`, each about the mean. The last
-    is antisymmetric, and is zero, as by default, when all components move in phase.
+    is antisymmetric, and is zero, as by default, when all components move in phase. `bandwidth`
+    is `sqrt(1 - m1^2 / (m0 m2))` of the spectral moments, and turns on Vanmarcke's correction.
     """
     instant = von_mises_distribution(covariance, preload=preload)
     given = {"rate_covariance": as_covariance(rate_covariance, "rate_covariance")}
     if cross_covariance is not None:
         given["cross_covariance"] = as_matrices(cross_covariance, "cross_covariance")
-    shape = common_shape(covariance=instant.shape, **{n: a.shape[:-2] for n, a in given.items()})
+    shapes = {name: array.shape[:-2] for name, array in given.items()}
+    width = None if bandwidth is None else _as_bandwidth(bandwidth)
+    shape = common_shape(covariance=instant.shape, **shapes, bandwidth=shape_of(width))
 
     def spread(array: Array, leading: int) -> Array:
         with jax.ensure_compile_time_eval():
@@ -100,10 +110,11 @@ def von_mises_process(
 
     rates, *crosses = (spread(array, array.ndim - 2) for array in given.values())
     instant = jax.tree.map(partial(spread, leading=len(instant.shape)), instant)
+    width = None if width is None else spread(width, width.ndim)
     if not crosses:
-        return VonMisesProcess(instant, rates, None)
+        return VonMisesProcess(instant, rates, None, width)
     tested = instant.covariance, rates, crosses[0]
-    return VonMisesProcess(instant, rates, unless_unsound(crosses[0], _fit, tested, _misfit))
+    return VonMisesProcess(instant, rates, unless_unsound(crosses[0], _fit, tested, _misfit), width)
 
 
 @jax.jit
@@ -137,17 +148,21 @@ def _as_duration(value: Any) -> Array:
     return checked(array, lambda t: (t > 0) & (t < jnp.inf), "duration", "positive and finite")
 
 
-def _rate(stress: tuple[Axes, Motion], level: Array) -> Array:
-    axes, motion = stress
+def _as_bandwidth(value: Any) -> Array:
+    array = as_floats(value, "bandwidth")
+    return checked(array, lambda q: (q > 0) & (q <= 1), "bandwidth", "above 0 and at most 1")
+
+
+def _rate(peak: Peak, level: Array) -> Array:
+    axes, motion = peak.axes, peak.motion
+    assert motion is not None
     speed = mean_speed(axes, motion, level / axes.unit, jnp.asarray(lattices(*MANY)[0]))
     return density(axes, level / axes.unit) * speed / 2
 
 
-def _pf(stress: tuple[Axes, Motion], strength: Array | Distribution, duration: Array) -> Array:
-    return Peak(*stress, duration).pf(strength)
+def _pf(peak: Peak, strength: Array | Distribution, duration: Array) -> Array:
+    return peak._replace(duration=duration).pf(strength)
 
 
-def _required(
-    stress: tuple[Axes, Motion], pf: Array, duration: Array, like: Distribution | None
-) -> Array:
-    return Peak(*stress, duration).required(pf, like)
+def _required(peak: Peak, pf: Array, duration: Array, like: Distribution | None) -> Array:
+    return peak._replace(duration=duration).required(pf, like)

@@ -40,9 +40,10 @@ def hyperbola(count: int, step: float, size: float, bend: float) -> Contour:
     return Contour(nodes, step * size * (bend * np.sinh(u) + 1j * np.cosh(u)) / np.pi)
 
 
-# Over covariances and preloads of every kind, these hold about nine digits and four.
+# Over covariances and preloads of every kind, these hold about nine digits and five. A derivative's
+# integrand falls off more slowly, so a contour must be judged by the derivatives too.
 FINE = hyperbola(48, 0.1, 2.4, 0.5)
-ROUGH = hyperbola(16, 0.2, 3.2, 0.6)
+ROUGH = hyperbola(24, 0.17, 2.2, 0.5)
 
 
 class Tails(NamedTuple):

@@ -1,0 +1,1 @@
+"""The probability that any location of a part, or of the whole model, fails in a duration."""
