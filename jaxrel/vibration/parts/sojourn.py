@@ -21,18 +21,20 @@ from jaxrel.core.arrays import HIGHEST, safe_divide, safe_sqrt
 from jaxrel.core.chunks import map_chunks
 from jaxrel.core.tangents import larger
 from jaxrel.probability.draws import standard_normal
+from jaxrel.vibration.stress.tilt import total
 
-DRAWS = 256
+DRAWS = 384
 _SEED = 0
 _CHUNK = 4
-# A history has the square of this many steps on either side of the draw's instant.
-_ROOT_STEPS = 16
-_STEPS = np.arange(1 - _ROOT_STEPS**2, _ROOT_STEPS**2)
+# A history has so many blocks on either side of the draw's own, and a block so many steps on either
+# side of its middle.
+_FAR, _NEAR = 8, 15
+_STEPS = np.arange((2 * _FAR + 1) * (2 * _NEAR + 1)) - (2 * _FAR * _NEAR + _FAR + _NEAR)
 _SWEEPS = 8
 # An excess over the level is in units that make it e times rarer. Time counts from this far below.
 _DEPTH = 2.0
 # The logarithm of the drawn excess plus the depth is normal, with this mean and deviation.
-_DRAWN = (0.55, 0.55)
+_DRAWN = (0.7, 0.5)
 
 Values = Float[Array, " spot"]
 
@@ -83,7 +85,7 @@ def draw_clumps(
     fields, axes = spots.fields * gain[:, None, None], spots.mean.shape[1]
     roots = jnp.linalg.cholesky(covariance + 1e-4 * np.eye(axes))
     slope = larger(spots.score, jnp.full_like(spots.score, 3.0))
-    step = 1 / (3 * slope * spots.pace + 64 / duration)
+    step = 1 / (4 * slope * spots.pace + 64 / duration)
 
     def one(lane: tuple) -> Array:
         spot, excess, moment, strengths, sources, kicks = lane
@@ -95,10 +97,10 @@ def draw_clumps(
         push = _reach(start, jnp.sum(matrix * direction, axis=1), level) * direction
         sources += jnp.sum(responses[spot].conj() * push, axis=-1)
         coordinates = jnp.sum(sources[..., None] * amplitudes, axis=1)
-        stress = spots.mean + _history(lines * step[spot], coordinates, fields)
+        stress = spots.mean.T[:, None] + _history(lines * step[spot], coordinates, fields)
         own = spots.part == spots.part[spot]
         levels = jnp.where(own, spots.level[spot] * spots.rms[spot], strengths) / spots.rms
-        over = (safe_sqrt(jnp.sum(stress**2, axis=-1)) - levels) * slope / spots.spread
+        over = (safe_sqrt(total(list(stress**2))) - levels) * slope / spots.spread
         # In steps, beyond either end of the duration.
         outside = jnp.abs(_STEPS + (moment - 0.5) * duration / step[spot])
         outside = jnp.maximum(outside - duration / step[spot] / 2, 0.0)
@@ -165,20 +167,23 @@ def _history(
     turns: Float[Array, " tone"],
     coordinates: Complex[Array, "tone column"],
     fields: Float[Array, "spot column axis"],
-) -> Float[Array, "step spot axis"]:
-    """At `_STEPS`, of tones that make so many `turns` a step."""
-    angles = 2 * np.pi * np.arange(_ROOT_STEPS)[:, None] * turns
-    # By the sum of two angles, which takes an eighth as many sines.
-    (cos, sin), (far_cos, far_sin) = (
-        (jnp.cos(a), jnp.sin(a)) for a in (angles, _ROOT_STEPS * angles)
-    )
-    cosines = far_cos[:, None] * cos - far_sin[:, None] * sin
-    sines = far_sin[:, None] * cos + far_cos[:, None] * sin
-    even, odd = (
-        jnp.einsum("tn,nc,sca->tsa", waves.reshape(-1, len(turns)), part, fields, precision=HIGHEST)
-        for waves, part in ((cosines, coordinates.real), (sines, coordinates.imag))
-    )
-    return jnp.concatenate([(even + odd)[:0:-1], even - odd])
+) -> Float[Array, "axis step spot"]:
+    """At `_STEPS`, of tones that make so many `turns` a step. Each block's tones are turned to its
+    middle, so that all blocks share one small table of cosines and sines."""
+    near = _powers(2 * np.pi * turns, _NEAR + 1)
+    far = _powers(2 * np.pi * turns * (2 * _NEAR + 1), _FAR + 1)
+    turned = jnp.concatenate([far[:0:-1].conj(), far])[:, None] * coordinates.T
+    even = jnp.matmul(turned.real, near.real.T, precision=HIGHEST)
+    odd = jnp.matmul(turned.imag, near.imag.T, precision=HIGHEST)
+    blocks = jnp.concatenate([(even + odd)[..., :0:-1], even - odd], axis=-1)
+    stress = jnp.einsum("bct,sca->abts", blocks, fields, precision=HIGHEST)
+    return stress.reshape(-1, len(_STEPS), len(fields))
+
+
+def _powers(angles: Float[Array, " tone"], count: int) -> Complex[Array, "count tone"]:
+    """`exp(i n angles)`, for n from 0. Products are many times quicker than sines."""
+    turn = jnp.exp(1j * angles)
+    return jax.lax.scan(lambda z, _: (z * turn, z), jnp.ones_like(turn), length=count)[1]
 
 
 def _weight(excess: Array) -> Array:

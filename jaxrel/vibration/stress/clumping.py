@@ -17,7 +17,7 @@ _LEAST_BANDWIDTH = 1e-4
 
 
 def bandwidth_of(moments: Float[Array, "*location 4"]) -> Float[Array, "*location"]:
-    """`sqrt(1 - m1^2 / (m0 m2))`: 0 for a tone, and `sqrt(4 zeta / pi)` for a lightly damped mode."""
+    """`sqrt(1 - m1^2 / (m0 m2))`: 0 for a tone, and about `sqrt(4 zeta / pi)` for a mode."""
     m0, m1, m2 = (moments[..., order] for order in range(3))
     square = 1 - safe_divide(m1, m0) * safe_divide(m1, m2)
     return jnp.sqrt(jnp.clip(square, _LEAST_BANDWIDTH**2, 1.0))
@@ -38,7 +38,9 @@ def clumps(axes: Axes, level: Array, found: Tails, crossings: Array, bandwidth: 
     along = safe_sqrt(jnp.sum(covariance * means * means[:, np.newaxis])) / largest
     # The envelope is so many times as likely as the stress to be over the level.
     envelope = math.sqrt(math.pi / 2) * height * (1 + jnp.tanh(along * height))
-    share = -jnp.expm1(-envelope * bandwidth**_EXPONENT)
+    starts = envelope * bandwidth**_EXPONENT
+    # Vanmarcke has the first term alone, which reads up to 30 % low where clumps are short.
+    share = -jnp.expm1(-starts - starts**3 / 2)
     # A clump that is under way at the start has no first crossing, and counts too.
     under_way = -found.log_cdf * envelope
     fewer = jnp.where(under_way < crossings, under_way, crossings)
