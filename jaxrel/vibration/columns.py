@@ -10,6 +10,7 @@ from jaxtyping import Array, Float
 
 from jaxrel.core.arrays import HIGHEST
 from jaxrel.core.errors import InputError, located
+from jaxrel.core.names import matching_names
 from jaxrel.structures.criterion import COMPONENTS, Criterion, choose_criterion
 from jaxrel.structures.gravity import GravityCase, stress_under_unit_load
 from jaxrel.structures.influence import Influence
@@ -82,7 +83,7 @@ def as_stress(criterion: Criterion) -> Float[Array, "component 6"]:
 
 
 def random_criterion(model: ModalModel, name: str | None) -> Criterion:
-    if name != DISPLACEMENT or name in model.responses:
+    if matching_names(name, model.responses) or not matching_names(name, [DISPLACEMENT]):
         return choose_criterion(model, name)
     if model.shapes is None:
         raise InputError(

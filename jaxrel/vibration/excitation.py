@@ -8,7 +8,8 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxrel.core.arrays import HIGHEST, whole_number
-from jaxrel.core.errors import InputError, unknown
+from jaxrel.core.errors import InputError
+from jaxrel.core.names import known_name
 from jaxrel.core.units import unit_system
 from jaxrel.signals.psd import Psd
 from jaxrel.signals.psd_text import density_unit
@@ -110,9 +111,7 @@ def influence_of(excitation: Excitation, model: ModalModel) -> Influence | None:
             f"the model has no {excitation.kind}s. Name them in solve_modes({excitation.kind}s="
             f"...), or give them to ModalModel."
         )
-    if name not in known:
-        raise unknown(excitation.kind, name, known)
-    return known[name]
+    return known[known_name(excitation.kind, name, known)]
 
 
 def _shape_at(model: ModalModel, node: int) -> Float[Array, "mode 3"]:

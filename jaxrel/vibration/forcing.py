@@ -9,7 +9,8 @@ import numpy as np
 from jaxtyping import Array, Complex, Float
 
 from jaxrel.core.arrays import epsilon, is_traced, one_each, require
-from jaxrel.core.errors import InputError, located, unknown
+from jaxrel.core.errors import InputError, located
+from jaxrel.core.names import known_name
 from jaxrel.signals.psd import Psd, levels_at
 from jaxrel.signals.srs_table import damping_ratio
 from jaxrel.structures.modal import ModalModel
@@ -163,12 +164,11 @@ def coherent_pairs(coherence: Any, names: list[str]) -> dict[tuple[int, int], Co
     pairs: dict[tuple[int, int], Coherence] = {}
     for key, entry in (coherence or {}).items():
         with located(f"coherence of {key!r}"):
-            if not isinstance(key, tuple) or len(key) != 2 or str(key[0]) == str(key[1]):
+            pair = key if isinstance(key, tuple) else ()
+            places = [names.index(known_name("input", str(name), names)) for name in pair]
+            if len(places) != 2 or places[0] == places[1]:
                 raise InputError("name two different inputs.")
-            for name in key:
-                if str(name) not in names:
-                    raise unknown("input", name, names)
-            first, second = (names.index(str(name)) for name in key)
+            first, second = places
             if (first, second) in pairs or (second, first) in pairs:
                 raise InputError("the pair is given twice. Remove one.")
             pairs[first, second] = entry if isinstance(entry, Coherence) else Coherence(entry)

@@ -9,10 +9,10 @@ from jaxrel.app.sections.keys import (
     Direction,
     Number,
     Numbers,
-    Quantities,
     Quantity,
     Section,
 )
+from jaxrel.app.sections.model import PreloadEntry
 from jaxrel.app.sections.shock import StaticEntry
 
 
@@ -55,13 +55,6 @@ class CoherenceEntry(Section):
     phase: Numbers = None
     delay: Quantity = None
     frequencies: Numbers = None
-
-
-class PreloadEntry(Section):
-    file: str | None = None
-    step: int | None = None
-    values: Quantities = None
-    scale: Number = 1.0
 
 
 class FatigueEntry(Section):

@@ -5,21 +5,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from jaxrel.app.sections.vibration import (
     FatigueEntry,
     InputEntry,
     InputKeys,
-    PreloadEntry,
     VibrationSection,
 )
-from jaxrel.app.studies.model import beside, gravity_cases
+from jaxrel.app.studies.model import beside, given_preload, gravity_cases
 from jaxrel.app.studies.setting import Setting
-from jaxrel.core.arrays import finite
 from jaxrel.core.errors import InputError, Note, located, warn
 from jaxrel.core.units import split_quantity, unit_system
-from jaxrel.formats.models import read_gravity_case
 from jaxrel.formats.psd_file import read_psd
 from jaxrel.formats.readers import read_record
 from jaxrel.signals.psd import Psd
@@ -143,25 +138,10 @@ def _on_model(
         with located("preload"):
             if section.preload.file is not None and dimension != "stress":
                 raise InputError("a file gives a stress, and the criterion is none. Give values.")
-            options["preload"] = _preload(section.preload, model, folder, convert)
+            options["preload"] = given_preload(section.preload, model, folder, convert)
     if section.fatigue is not None:
         options["fatigue"] = {n: _curve(n, entry, convert) for n, entry in section.fatigue.items()}
     return options
-
-
-def _preload(entry: PreloadEntry, model: ModalModel, folder: Path, convert: Callable) -> Any:
-    if len(entry.given("file", "values")) != 1:
-        raise InputError("give either file, a static result, or values.")
-    if entry.file is None:
-        if entry.step is not None:
-            raise InputError("step goes with file. Remove it.")
-        values = finite(convert(entry.values), "values")
-    else:
-        # Only the stress is kept, so the load that it names does not matter.
-        values = read_gravity_case(
-            beside(folder, entry.file), model, gravity=1, direction="z", step=entry.step
-        ).stress
-    return entry.scale * np.asarray(values)
 
 
 def _curve(name: str, entry: FatigueEntry, convert: Callable) -> SNCurve:

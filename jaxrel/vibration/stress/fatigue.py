@@ -12,7 +12,8 @@ from jax.scipy.special import gammaln
 from jaxtyping import Array, Float
 
 from jaxrel.core.arrays import as_floats, epsilon, is_traced, safe_divide
-from jaxrel.core.errors import InputError, unknown
+from jaxrel.core.errors import InputError
+from jaxrel.core.names import known_name
 from jaxrel.probability.parameters import checked
 from jaxrel.vibration.stress.intake import place
 from jaxrel.vibration.stress.locations import common_shape
@@ -81,8 +82,7 @@ def fatigue_damage(
     upcrossing of the mean, and errs high; "dirlik" is a fit to rainflow counts. A tensile
     `mean_stress` lowers the curve by Goodman's line, and a compressive one earns no credit.
     """
-    if method not in METHODS:
-        raise unknown("fatigue method", method, METHODS)
+    method = known_name("fatigue method", method, METHODS)
     if not isinstance(curve, SNCurve):
         raise InputError(f"curve must be an SNCurve; got {curve!r:.60}.")
     if mean_stress is not None and curve.ultimate is None:

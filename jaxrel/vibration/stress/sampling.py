@@ -12,8 +12,9 @@ from jaxtyping import Array, Float
 
 from jaxrel.core.arrays import HIGHEST, as_floats, as_key, is_traced, single, whole_number
 from jaxrel.core.chunks import take
-from jaxrel.core.errors import InputError, Note, unknown, warn
+from jaxrel.core.errors import InputError, Note, warn
 from jaxrel.core.foreign import native
+from jaxrel.core.names import known_name
 from jaxrel.core.printing import Printed, columns_table
 from jaxrel.core.text import Block
 from jaxrel.probability.distribution import Distribution
@@ -215,9 +216,7 @@ def _measured(function: Measure, stress: Array) -> np.ndarray:
 def _as_measure(measure: Any) -> Measure:
     if callable(measure):
         return measure
-    if not isinstance(measure, str) or measure not in MEASURES:
-        raise unknown("measure", measure, MEASURES)
-    return MEASURES[measure]
+    return MEASURES[known_name("measure", measure, MEASURES)]
 
 
 def _as_target(value: Any) -> float:
