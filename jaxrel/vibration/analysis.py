@@ -64,8 +64,8 @@ def vibration_reliability(
     Args:
         strength: one `Strength`, or one for each part by name, with "*" for all the others.
         duration: seconds, or text such as "1 min". With none, only one instant is judged.
-        preload: a static stress, (locations, 6) or (6,), or the result of `solve_static`. For
-            another criterion it is that response. It replaces the model's own, which is the default.
+        preload: a static stress, (locations, 6) or (6,), or the result of `solve_static`, in place
+            of the model's own. For another criterion it is that response.
         fatigue: an `SNCurve` in the model's units, or one for each part as with `strength`.
         fatigue_method: "dirlik" (the default) or "narrow-band".
         target_pf: adds the limit that each part needs for this probability, with its own scatter.
@@ -118,7 +118,9 @@ def vibration_reliability(
 
         needed = _required_limits(result, stresses, strengths, float(target), over_parts)
         result = replace(result, target_pf=float(target), _required=needed)
-    result = replace(result, warnings=tuple(_cautions(result, mean is not None)))
+    result = replace(
+        result, warnings=tuple(_cautions(result, preload is None and mean is not None))
+    )
     warn(result.warnings)
     return result
 
@@ -198,7 +200,7 @@ def _required_limits(
     return np.where(misses < _SCATTER, needed, np.nan)
 
 
-def _cautions(result: VibrationResult, preloaded: bool) -> Iterator[Note]:
+def _cautions(result: VibrationResult, own_preload: bool) -> Iterator[Note]:
     model, used = result.model, np.asarray(result.utilisation)
     figures = np.column_stack(jax.tree.leaves(result.locations))
     if (lost := np.isnan(figures).any(axis=1)).any():
@@ -234,7 +236,7 @@ def _cautions(result: VibrationResult, preloaded: bool) -> Iterator[Note]:
             "With no duration, the probability is that of one instant. Over any real time it is "
             "far higher, since every cycle is another chance to fail. Give duration.",
         )
-    for note in response_cautions(result.response, np.asarray(result.locations.pf), used):
-        if not (preloaded and note.code == "preload-ignored"):
-            yield note
+    if own_preload:
+        yield from (note for note in model.notes if note.code == "preload-added")
+    yield from response_cautions(result.response, np.asarray(result.locations.pf), used)
     yield from averaged_between_parts(model, result.locations.rms_von_mises, used)

@@ -31,10 +31,16 @@ class Share:
 
 
 def worst_rows(model: ModalModel, *measures: Any) -> Int[np.ndarray, " part"]:
-    """Each part's highest location by the first measure, of equals by the next. NaN is highest."""
+    """Each part's highest location by the first measure, of equals by the next, and then the lowest
+    id. NaN is highest."""
     owners = np.asarray(model.part_index)
-    order = np.lexsort([-np.arange(len(owners)), *map(np.asarray, measures[::-1]), owners])
+    order = np.lexsort([*in_order_of_ids(model), *map(np.asarray, measures[::-1]), owners])
     return order[np.cumsum(np.bincount(owners)) - 1]
+
+
+def in_order_of_ids(model: ModalModel) -> list[np.ndarray]:
+    """Keys for `lexsort` that put the lowest id last."""
+    return [-np.arange(len(model.ids)), -np.asarray(model.ids)]
 
 
 def shares_at(

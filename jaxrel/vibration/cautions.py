@@ -32,7 +32,7 @@ def response_cautions(response: "RandomResponse", *severity: np.ndarray) -> Iter
     rows = rows[np.lexsort([measure[rows] for measure in severity[::-1]])][::-1]
     worst = map(model.location, rows[:_MOST_PARTS])
     blamed = {location: response.blame(location) for location in worst}
-    yield from model.notes
+    yield from (note for note in model.notes if note.code != "preload-added")
     for row, (name, each) in enumerate(response.inputs.items()):
         if not _acts(response, row):
             yield Note(

@@ -14,7 +14,7 @@ from jaxrel.core.errors import Note
 from jaxrel.core.printing import Printed, batch_table
 from jaxrel.core.text import Block
 from jaxrel.structures.modal import Location, ModalModel
-from jaxrel.vibration.blame import Share, worst_rows
+from jaxrel.vibration.blame import Share, in_order_of_ids, worst_rows
 from jaxrel.vibration.response import RandomResponse
 from jaxrel.vibration.summary import reliability_summary
 
@@ -127,7 +127,7 @@ class VibrationResult(Printed, eqx.Module):
     @property
     def governing(self) -> Location:
         measures = np.asarray(self.utilisation), np.asarray(self.locations.pf)
-        return self.model.location(np.lexsort([-np.arange(len(measures[0])), *measures])[-1])
+        return self.model.location(np.lexsort([*in_order_of_ids(self.model), *measures])[-1])
 
     def blame(self, location: Location | None = None) -> list[Share]:
         """The modes' shares of a location's mean square; by default the governing one's."""

@@ -19,9 +19,14 @@ if TYPE_CHECKING:
     from jaxrel.vibration.response import RandomResponse
     from jaxrel.vibration.result import VibrationResult
 
-MEANING = "A part's probability is that of its worst location, which is a lower bound for the part."
+_OVER_DURATION = "Over the duration, a part fails if any of its locations does. That is sampled."
+_AT_INSTANT = "At one instant, a part's probability is its worst location's, so a lower bound."
 _RATE_MEANING = "Crossings are of the limit itself. The probabilities also count its scatter."
 _MODES_SHOWN = 5
+
+
+def meaning(result: "VibrationResult") -> list[str]:
+    return [_AT_INSTANT] if result.duration is None else [_OVER_DURATION, _AT_INSTANT]
 
 
 def shown_unit(response: "RandomResponse") -> tuple[str, float]:
@@ -41,11 +46,21 @@ def response_summary(response: "RandomResponse") -> list[Block]:
 
 
 def reliability_summary(result: "VibrationResult") -> list[Block]:
-    when = "at one instant" if result.duration is None else f"over {float(result.duration):g} s"
-    pf = np.asarray(result.locations.pf)[result.governing.row]
-    verdict = f"Failure probability {number_text(pf, '.3g')} {when}, at {result.governing}"
-    heading = [verdict, *input_lines(result.response)]
+    heading = [_verdict(result), *input_lines(result.response)]
     return [*heading, GAP, *_parts(result), GAP, _blame(result.blame()), GAP, *result.warnings]
+
+
+def _verdict(result: "VibrationResult") -> str:
+    whole = jax.device_get(result._whole)
+    verdict = f"Failure probability {number_text(float(whole.pf), '.3g')}"
+    if whole.pf_duration_interval is None:
+        return f"{verdict} at one instant, at {result.governing}"
+    low, high = (number_text(end, ".3g") for end in whole.pf_duration_interval.tolist())
+    spent = (whole.fatigue_damage or 0) >= 1
+    return (
+        f"{verdict} over {float(result.duration):g} s (95 % interval {low} to {high}), likeliest "
+        f"at {result.governing}{'; and the fatigue life is spent' * bool(spent)}"
+    )
 
 
 def input_lines(response: "RandomResponse") -> list[str]:
@@ -73,6 +88,7 @@ def _parts(result: "VibrationResult") -> list[Block]:
         ("RMS", figures.rms_von_mises, scale, "#.4g"),
         ("pf, instant", figures.pf_instant, 1, ".2e"),
         ("pf, duration", figures.pf_duration, 1, ".2e"),
+        ("scatter", figures.pf_duration_cov, 1, ".0%"),
         ("crossings/s", figures.crossing_rate, 1, ".2e"),
         ("damage", figures.fatigue_damage, 1, ".2e"),
         (f"limit for {result.target_pf or 0:g}", result._required, scale, "#.4g"),
@@ -86,7 +102,7 @@ def _parts(result: "VibrationResult") -> list[Block]:
     rows = list(zip(["part", *(parts[row] for row in shown)], *cells, strict=True))
     table = Table(rows, hidden=len(parts) - len(shown), noun="parts, none worse")
     rated = [] if figures.crossing_rate is None else [_RATE_MEANING]
-    return [table, f"({result.response.criterion}, in {unit})", *rated, MEANING]
+    return [table, f"({result.response.criterion}, in {unit})", *rated, *meaning(result)]
 
 
 def _blame(shares: list[Share]) -> Block:

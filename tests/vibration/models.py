@@ -27,13 +27,16 @@ def run(folder, keys, out=None, head=CHAIN_STUDY):
 
 
 def chain_moments():
-    """Each spring's RMS force, and how often a second it rises through zero."""
-    moments = np.asarray(rel.random_response(CHAIN, FLAT, **ALONG_X).spectral_moments)
-    return moments[:, 0] ** 0.5, (moments[:, 2] / moments[:, 0]) ** 0.5
+    """Each spring's RMS force, how often a second it rises through zero, and its bandwidth."""
+    m0, m1, m2, _ = np.asarray(rel.random_response(CHAIN, FLAT, **ALONG_X).spectral_moments).T
+    return m0**0.5, (m2 / m0) ** 0.5, (1 - m1**2 / m0 / m2) ** 0.5
 
 
-def passage(level, rms, frequency, duration):
+def passage(level, rms, frequency, bandwidth, duration):
+    """Vanmarcke's formula with its cubic term, over many cycles."""
     above, rate = 2 * stats.norm.sf(level / rms), 2 * frequency * np.exp(-0.5 * (level / rms) ** 2)
+    starts = np.sqrt(np.pi / 2) * bandwidth**1.2 * level / rms
+    rate *= 1 - np.exp(-starts - starts**3 / 2)
     return -np.expm1(np.log1p(-above) - rate * duration / (1 - above))
 
 

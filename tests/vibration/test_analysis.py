@@ -1,10 +1,12 @@
 import equinox as eqx
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from scipy import stats
 
 import jaxrel as rel
+from jaxrel.core.errors import Note
 from jaxrel.structures.criterion import ELEMENT_AXES
 from tests.vibration.models import ALONG_X, CHAIN, FLAT, UNITS, chain_moments, passage, random_model
 
@@ -12,7 +14,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::jaxrel.ReliabilityWarning")
 
 
 def test_a_springs_force_follows_rice_and_miner():
-    rms, frequency = chain_moments()
+    rms, frequency, bandwidth = chain_moments()
     limits = np.array([5.0, 6.0]) * rms
     result = rel.vibration_reliability(
         CHAIN,
@@ -32,12 +34,16 @@ def test_a_springs_force_follows_rice_and_miner():
     found = result.locations
     np.testing.assert_allclose(found.pf_instant, 2 * stats.norm.sf([5, 6]), 1e-6)
     np.testing.assert_allclose(found.crossing_rate, 2 * frequency * np.exp([-12.5, -18]), 1e-3)
-    np.testing.assert_allclose(found.pf_duration, passage(limits, rms, frequency, 60), 1e-3)
+    np.testing.assert_allclose(
+        found.pf_duration, passage(limits, rms, frequency, bandwidth, 60), 1e-3
+    )
     damage = frequency * 60 * 8 * (rms / [900, 450]) ** 4 / 1e6
     np.testing.assert_allclose(found.fatigue_damage, damage, 1e-9)
-    assert result.pf_duration == found.pf_duration[0] == result.parts["spring 1"].pf_duration
+    each = np.array([part.pf_duration for part in result.parts.values()])
+    np.testing.assert_allclose(each, found.pf_duration, 0.25)
+    assert each.max() <= result.pf_duration <= each.sum()
     assert result.governing.part == "spring 1" and result.blame()[0].modes == (1,)
-    assert "lower bound" in repr(result) and not result.warnings
+    assert "95 % interval" in repr(result) and not result.warnings
 
 
 def test_one_instant_and_an_overload_are_flagged():
@@ -103,18 +109,48 @@ def test_bad_input(options, message):
         )
 
 
+def test_the_models_preload_is_added_unless_another_replaces_it():
+    stress, note = np.array([3e7, 0, 0, 0, 0, 0]), Note("preload-added", "From the file.")
+    bare, loaded = random_model(), random_model(preload=np.tile(stress, (8, 1)), notes=[note])
+
+    def analyse(model, **options):
+        strength = rel.Strength(1e9, cov=0)
+        return rel.vibration_reliability(
+            model, FLAT, strength, direction="z", damping=0.02, **options
+        )
+
+    for result, added in [(analyse(loaded), 3e7), (analyse(loaded, preload=2 * stress), 6e7)]:
+        expected = np.hypot(analyse(bare).locations.rms_von_mises, added)
+        np.testing.assert_allclose(result.locations.rms_von_mises, expected)
+        assert (note in result.warnings) == (added == 3e7)
+
+
 @pytest.mark.slow
 def test_the_probability_has_a_gradient_under_jit():
     def log_pf(x):
         model = rel.spring_chain([1.0, 0.5], [4e5 * x[0], 1e5], units=UNITS)
         psd = rel.Psd([[10, 0.1 * x[1]], [1000 * x[2], 0.1]], "g^2/Hz")
-        strength = rel.Strength(1500 * x[3], cov=0)
+        strength = {
+            "spring 1": rel.Strength(1500 * x[3], cov=0),
+            "spring 2": rel.Strength(1300 * x[6], cov=0.05 * x[7]),
+        }
         result = rel.vibration_reliability(
             model, psd, strength, direction="x", damping=0.02 * x[4], duration=60 * x[5]
         )
-        return jax.numpy.log(result.pf_duration)
+        parts = [part.pf_duration for part in result.parts.values()]
+        return jnp.log(jnp.array([result.pf_duration, *parts, *result.locations.pf_duration]))
 
-    both, x = jax.jit(jax.value_and_grad(log_pf)), np.ones(6)
-    differences = [(both(x + step)[0] - both(x - step)[0]) / 2e-5 for step in 1e-5 * np.eye(6)]
-    assert -25 < both(x)[0] < -1
-    np.testing.assert_allclose(both(x)[1], differences, 1e-4)
+    @jax.jit
+    def both(x, row):
+        values, pull = jax.vjp(log_pf, x)
+        return values, pull(row)[0]
+
+    x, rows = np.ones(8), np.eye(5)
+    differences = [
+        (both(x + step, rows[0])[0] - both(x - step, rows[0])[0]) / 2e-6
+        for step in 1e-6 * np.eye(8)
+    ]
+    assert np.all((both(x, rows[0])[0] > -25) & (both(x, rows[0])[0] < -1))
+    np.testing.assert_allclose(
+        np.array([both(x, row)[1] for row in rows]).T, differences, 1e-4, 1e-4
+    )

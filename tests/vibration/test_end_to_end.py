@@ -21,7 +21,7 @@ pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::jaxrel.Relia
 
 
 def test_each_part_draws_its_own_strength_once_and_finds_what_it_needs():
-    rms, frequency = chain_moments()
+    rms, frequency, bandwidth = chain_moments()
     limits = 7 * rms
 
     def analyse(limits, **options):
@@ -36,14 +36,19 @@ def test_each_part_draws_its_own_strength_once_and_finds_what_it_needs():
     square = stats.weibull_min(shape, scale=limits[0] ** 2 / math.gamma(1 + 1 / shape))
 
     def weighted(level):
-        return 2 * level * square.pdf(level**2) * passage(level, rms[0], frequency[0], 60)
+        return (
+            2
+            * level
+            * square.pdf(level**2)
+            * passage(level, rms[0], frequency[0], bandwidth[0], 60)
+        )
 
     expected = integrate.quad(weighted, 1e-3, 2 * limits[0], points=np.arange(2, 8) * rms[0])[0]
-    assert float(result.parts["spring 1"].pf_duration) == pytest.approx(expected, rel=2e-3)
-    fixed = passage(limits[1], rms[1], frequency[1], 60)
-    assert float(result.parts["spring 2"].pf_duration) == pytest.approx(fixed, rel=2e-3)
+    assert float(result.locations.pf_duration[0]) == pytest.approx(expected, rel=2e-3)
+    fixed = passage(limits[1], rms[1], frequency[1], bandwidth[1], 60)
+    assert float(result.locations.pf_duration[1]) == pytest.approx(fixed, rel=2e-3)
     again = analyse(list(result.required_limits.values()))
-    np.testing.assert_allclose(again.locations.pf_duration, 1e-4, 1e-3)
+    np.testing.assert_allclose([part.pf_duration for part in again.parts.values()], 1e-4, 1e-3)
 
 
 def test_a_preloaded_tensor_matches_simulated_histories():
@@ -83,11 +88,11 @@ def test_the_cantilever_matches_its_reference(shared, tmp_path):
         rms = expected[name]["rms_von_mises"]
         assert parts[name]["rms_von_mises"] == pytest.approx(rms, rel=0.003)
     lower, own = expected["simulated_at_worst_node"]["levels"]
-    assert 0.9 < parts["STEEL"]["pf_duration"] / own["share_of_trials_exceeding"] < 1.5
+    assert 0.9 < parts["STEEL"]["pf_duration"] / own["share_of_trials_exceeding"] < 1.2
     weaker = rel.Strength(lower["stress"], cov=0)
     inputs = result.response.inputs
     again = rel.vibration_reliability(result.model, inputs, weaker, damping=0.05, duration=2)
-    assert 0.9 < float(again.pf_duration) / lower["share_of_trials_exceeding"] < 1.5
+    assert 0.9 < float(again.pf_duration) / lower["share_of_trials_exceeding"] < 1.2
 
 
 def test_a_shock_and_two_inputs_share_one_study(shared, tmp_path):
@@ -168,7 +173,9 @@ def figures_in_pascals():
     result = rel.vibration_reliability(
         model, psd, strength, direction="z", damping=0.001, duration=60, fatigue=curve
     )
-    return {name: np.asarray(values).tolist() for name, values in vars(result.locations).items()}
+    parts = [each.pf_duration for each in (result, *result.parts.values())]
+    figures = vars(result.locations) | {"parts": parts}
+    return {name: np.asarray(values).tolist() for name, values in figures.items()}
 
 
 def test_single_precision_agrees_with_double():

@@ -35,8 +35,14 @@ def test_a_study_gives_what_python_does_and_writes_it(tmp_path):
     )
     for key in ("rms_von_mises", "pf_instant", "pf_duration", "crossing_rate", "fatigue_damage"):
         values = getattr(expected.locations, key)
-        np.testing.assert_allclose([part[key] for part in document["parts"].values()], values)
         np.testing.assert_allclose([float(row[key]) for row in rows], values, 1e-6)
+    for name, part in expected.parts.items():
+        for key, value in vars(part).items():
+            np.testing.assert_allclose(document["parts"][name][key], value)
+    low, high = document["pf_duration_interval"]
+    assert low < document["pf_duration"] < high and 0 < document["pf_duration_cov"] < 0.1
+    assert f"{low:.3g} to {high:.3g}" in repr(study)
+    assert "95 % interval" in (tmp_path / "out/report.html").read_text("utf-8")
     assert (tmp_path / "out/vibration.png").stat().st_size > 10_000
     assert "over 60 s" in repr(study)
 

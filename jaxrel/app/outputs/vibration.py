@@ -13,17 +13,18 @@ from jaxrel.structures.criterion import COMPONENTS
 from jaxrel.structures.modal import Location
 from jaxrel.vibration.excitation import Excitation
 from jaxrel.vibration.result import VibrationResult
-from jaxrel.vibration.summary import MEANING
+from jaxrel.vibration.summary import meaning
 
 
 def document(result: VibrationResult) -> dict[str, Any]:
     response, needed = result.response, result.required_limits or {}
     limits, governing = result.limits, result.governing_by_part
+    figures = jax.device_get(result.parts)
     parts = {
-        name: vars(part)
+        name: vars(figures[name])
         | {"limit": limits[name], "required_limit": needed.get(name)}
-        | _at_location(result, governing[name], part)
-        for name, part in jax.device_get(result.parts).items()
+        | _at_location(result, governing[name], figures[name])
+        for name in result.model.parts
     }
     modes = zip(
         result.model.mode_numbers,
@@ -34,8 +35,10 @@ def document(result: VibrationResult) -> dict[str, Any]:
     return {
         "pf_instant": result.pf_instant,
         "pf_duration": result.pf_duration,
+        "pf_duration_cov": result.pf_duration_cov,
+        "pf_duration_interval": result.pf_duration_interval,
         "fatigue_damage": result.fatigue_damage,
-        "meaning": MEANING,
+        "meaning": " ".join(meaning(result)),
         **_at_location(result, result.governing, result._whole),
         "duration_s": result.duration,
         "target_pf": result.target_pf,
@@ -49,7 +52,7 @@ def document(result: VibrationResult) -> dict[str, Any]:
 
 
 def _at_location(result: VibrationResult, location: Location, figures: Any) -> dict[str, Any]:
-    values = np.array(jax.tree.leaves(figures))
+    values = np.hstack(jax.tree.leaves(figures))
     status = (
         "not-a-number" if np.isnan(values).any() else "infinite" if np.isinf(values).any() else "ok"
     )

@@ -17,6 +17,7 @@ from jaxrel.app.plots.figure import (
     set_log_axes,
 )
 from jaxrel.app.plots.mesh_view import as_text, draw_index_on_mesh
+from jaxrel.core.text import number_text
 from jaxrel.vibration.excitation import describe
 from jaxrel.vibration.psd_cautions import band_of
 from jaxrel.vibration.result import VibrationResult
@@ -63,10 +64,12 @@ def _draw_parts(result: VibrationResult, axes: Axes) -> None:
     names = sorted(pf, key=lambda name: -np.nan_to_num(pf[name], nan=2))[:MOST_BARS]
     values = np.nan_to_num([pf[name] for name in names])
     floor = max(values.min() / 100, values.max() * 1e-12, 1e-300) if values.any() else 1e-12
-    draw_bars(axes, [f"{name}: {pf[name]:.2g}" for name in names], values.clip(floor))
+    draw_bars(
+        axes, [f"{name}: {number_text(pf[name], '.2g')}" for name in names], values.clip(floor)
+    )
     when = "at one instant" if result.duration is None else f"over {float(result.duration):g} s"
     axes.set(xscale="log", xlim=(floor, 1), xlabel=f"failure probability {when}")
-    axes.set_title("Each part's worst location")
+    axes.set_title("Each part's worst location" if result.duration is None else "Each whole part")
 
 
 def _draw_inputs(result: VibrationResult, axes: Axes) -> None:

@@ -11,6 +11,7 @@ from jaxrel.app.report.blocks import (
     Picture,
     Table,
     Verdict,
+    interval,
     modes_table,
     number,
     place_column,
@@ -33,9 +34,8 @@ def chapter(
     key = "pf_instant" if duration is None else "pf_duration"
     when = "at one instant" if duration is None else f"over {duration:g} s"
     pf, rms, governing = fields[key], fields["rms_von_mises"], result.governing
-    limits = np.array([part["limit"] for part in found["parts"].values()])
     with np.errstate(divide="ignore"):
-        margin = limits[model.part_index] / rms
+        margin = 1 / np.asarray(result.utilisation)
     field = Field(f"failure probability {when}", pf, model, model.mesh, governing, True, required)
     if not pf.any():  # too small for a float, so the probabilities cannot tell places apart
         field = Field("limit over RMS", margin, model, model.mesh, governing)
@@ -46,6 +46,8 @@ def chapter(
         ("limit over RMS", lambda row: number(margin[row], "#.3g")),
     ]
     facts = [
+        ("95 % interval", interval(found["pf_duration_interval"])),
+        ("Probability there", duration and probability(pf[governing.row])),
         ("RMS there", number(rms[governing.row], scale=scale, unit=unit)),
         ("Limit over RMS there", number(margin[governing.row], "#.3g")),
         ("Probability at one instant", duration and probability(found["pf_instant"])),
@@ -63,7 +65,7 @@ def chapter(
         Verdict(
             f"Failure probability {when}",
             str(probability(found[key])),
-            f"at {governing}",
+            f"{'at' if duration is None else 'likeliest at'} {governing}",
             _meaning(duration),
             facts,
             _alarms(pf, found),
@@ -82,13 +84,15 @@ def chapter(
 
 
 def _meaning(duration: float | None) -> str:
-    meaning = (
-        "The chance that the response passes the strength at the worst location. Another may fail "
-        "when that one does not, so for the whole model this is a lower bound."
-    )
     if duration is None:
-        meaning += " No duration was given: over any real one the chance is far higher."
-    return meaning
+        return (
+            "The chance that the response is past the strength at the worst location. No duration "
+            "was given: over any real one the chance is far higher."
+        )
+    return (
+        "The chance that the response passes the strength anywhere in the model. It is estimated "
+        "from drawn histories, and the interval is that of their scatter."
+    )
 
 
 def _alarms(pf: np.ndarray, found: Entry) -> list[str]:
@@ -104,6 +108,7 @@ def _parts(found: Entry, key: str, unit: str, scale: float) -> Table:
     columns: list[Column] = [
         ("part", lambda part: part["name"]),
         ("probability, duration", lambda part: probability(part["pf_duration"])),
+        ("95 % interval", lambda part: interval(part["pf_duration_interval"])),
         ("probability, instant", lambda part: probability(part["pf_instant"])),
         place_column(),
         ("limit", lambda part: number(part["limit"], ".5g", scale)),
@@ -141,9 +146,10 @@ def _assumptions(found: Entry) -> Iterator[str]:
     )
     if found["duration_s"] is not None:
         yield (
-            "Crossings of the strength are counted as independent. With light damping they come in "
-            "clumps, so a location's probability errs high."
+            "A clump of crossings counts once. A location's probability comes from a formula, "
+            "which errs high at light damping, so it can be above that of its whole part."
         )
+        yield "Each part has one strength throughout, which is independent of the others'."
     yield "The PSD, the frequencies, the damping and the model's stresses are taken as exact."
     yield (
         "Fatigue was not checked."

@@ -19,7 +19,7 @@ from jaxrel.probability.normal_score import cdf, log_cdf
 MOST_SPOTS = 32
 # In standard deviations. It only steers the choice.
 _TYPICAL_PEAK = 4.5
-# A location that seems to add nothing may still add a little, by the axes that its score leaves out.
+# A location that seems to add nothing may add a little by the axes that its score leaves out.
 _LEAST_SHARE = 1e-3
 # The last picks show how much of what is left over is counted more than once.
 _PROBES = 8

@@ -97,7 +97,7 @@ class Peak(NamedTuple):
         return jax.vmap(self._pf_at)(levels, draws)
 
     def _pf_at(self, level: Array, draws: Array | None = None) -> Array:
-        pf = -jnp.expm1(-self.hazard(level, draws))
+        pf = jnp.abs(jnp.expm1(-self.hazard(level, draws)))  # a minus sign would make -0 of 0
         return jnp.where(self.axes.varies, pf, level <= self.axes.steady)
 
     def _rough_quantiles(self) -> Array:

@@ -103,7 +103,7 @@ def test_the_gradient_over_a_duration_with_a_random_strength():
         [(exact(s, 1 + step) - exact(s, 1 - step)) / 2e-5 for s in deviations]
         for step in 1e-5 * np.eye(4)
     ]
-    assert_allclose(jax.jit(jax.grad(pf))(np.ones((4, 4))), expected, 0.02)
+    assert_allclose(jax.jit(jax.grad(pf))(np.ones((4, 4))), expected, 5e-4)
 
 
 @pytest.mark.parametrize("outer", [jax.jacfwd, jax.jacrev])
