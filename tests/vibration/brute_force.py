@@ -1,4 +1,4 @@
-"""Every location's peak in simulated records, by NumPy alone: an oracle for a part's probability."""
+"""Every location's peak in simulated records, by NumPy: an oracle for a part's probability."""
 
 import numpy as np
 
