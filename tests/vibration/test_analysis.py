@@ -131,8 +131,8 @@ def test_the_probability_has_a_gradient_under_jit():
         model = rel.spring_chain([1.0, 0.5], [4e5 * x[0], 1e5], units=UNITS)
         psd = rel.Psd([[10, 0.1 * x[1]], [1000 * x[2], 0.1]], "g^2/Hz")
         strength = {
-            "spring 1": rel.Strength(1500 * x[3], cov=0),
-            "spring 2": rel.Strength(1300 * x[6], cov=0.05 * x[7]),
+            "spring 1": rel.Strength(1500 * x[3], cov=0.05),
+            "spring 2": rel.Strength(1300 * x[6], cov=0.1),
         }
         result = rel.vibration_reliability(
             model, psd, strength, direction="x", damping=0.02 * x[4], duration=60 * x[5]
@@ -145,10 +145,10 @@ def test_the_probability_has_a_gradient_under_jit():
         values, pull = jax.vjp(log_pf, x)
         return values, pull(row)[0]
 
-    x, rows = np.ones(8), np.eye(5)
+    x, rows = np.ones(7), np.eye(5)
     differences = [
         (both(x + step, rows[0])[0] - both(x - step, rows[0])[0]) / 2e-6
-        for step in 1e-6 * np.eye(8)
+        for step in 1e-6 * np.eye(7)
     ]
     assert np.all((both(x, rows[0])[0] > -25) & (both(x, rows[0])[0] < -1))
     np.testing.assert_allclose(

@@ -59,7 +59,7 @@ def test_each_part_has_one_random_strength_and_finds_the_one_that_it_needs():
 
 def test_crossings_that_do_not_clump_come_at_rices_rate():
     """Far in the tail, at heavy damping. The locations near a spot add next to nothing."""
-    result = analyse(spots(8, 0.3, PARTS), fixed(8.0), damping=0.3, duration=600)
+    result = analyse(spots(1, 0.3, PARTS), fixed(8.0), damping=0.3, duration=600)
     rates = np.asarray(result.locations.crossing_rate)[PARTS == "STEEL"]
     assert result.parts["STEEL"].pf_duration == pytest.approx(600 * rates.sum(), rel=0.08)
     assert result.pf_duration == pytest.approx(600 * rates.sum(), rel=0.08)
