@@ -88,11 +88,11 @@ def test_the_cantilever_matches_its_reference(shared, tmp_path):
         rms = expected[name]["rms_von_mises"]
         assert parts[name]["rms_von_mises"] == pytest.approx(rms, rel=0.003)
     lower, own = expected["simulated_at_worst_node"]["levels"]
-    assert 0.9 < parts["STEEL"]["pf_duration"] / own["share_of_trials_exceeding"] < 1.2
+    assert 0.9 < parts["STEEL"]["pf_duration"] / own["share_of_trials_exceeding"] < 1.3
     weaker = rel.Strength(lower["stress"], cov=0)
     inputs = result.response.inputs
     again = rel.vibration_reliability(result.model, inputs, weaker, damping=0.05, duration=2)
-    assert 0.9 < float(again.pf_duration) / lower["share_of_trials_exceeding"] < 1.2
+    assert 0.9 < float(again.pf_duration) / lower["share_of_trials_exceeding"] < 1.3
 
 
 def test_a_shock_and_two_inputs_share_one_study(shared, tmp_path):

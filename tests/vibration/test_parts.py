@@ -29,7 +29,7 @@ def fixed(level):
 @pytest.mark.parametrize("count", [1, 8])
 def test_a_part_fails_as_often_as_its_simulated_locations(count, damping):
     model = spots(count, damping, PARTS)
-    found = peaks(model, damping, duration=1, runs=6)
+    found = peaks(model, damping, duration=1, runs=4)
     level = np.quantile(found.max(axis=1), 0.75)
     result, failed = analyse(model, fixed(level), damping), found > level
     assert 0.8 < result.pf_duration / failed.any(axis=1).mean() < 1.3

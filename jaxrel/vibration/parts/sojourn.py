@@ -195,8 +195,9 @@ def _over_sojourn(over: Float[Array, "step spot"], outside: Array, weights: Valu
     sojourn = jnp.sum(_weight(over - 8 * outside[:, None]) * weights)
     highest = _greatest(jnp.where(weights > 0, jnp.clip(over, -100.0, 100.0), -100.0))
     peak = _greatest(_between_steps(highest) - 8 * outside[1:-1])
-    # A smooth step, a little above the level, since it counts more peaks below than it drops above.
-    past = jnp.clip((peak + 0.9) / 2, 0.0, 1.0)
+    # A smooth step counts more peaks below the level than it drops above, so it stands a little
+    # higher: by half of what would cancel that, since the peaks found between steps fall short.
+    past = jnp.clip((peak + 0.95) / 2, 0.0, 1.0)
     return safe_divide(past**2 * (3 - 2 * past), sojourn)
 
 
