@@ -99,3 +99,21 @@ def test_no_figure_rests_on_a_name_an_order_or_a_sign(seed):
 
     expected = figures(np.arange(24), np.arange(8), 1, ("STEEL", "ALU"))
     np.testing.assert_allclose(figures(rows, modes, signs, ("A", "Z")), expected, 1e-8)
+
+
+@pytest.mark.slow
+def test_more_spots_than_are_drawn_and_inputs_in_either_order():
+    """Each of two coherent loads drives half of 48 modes, and each mode has a spot of its own."""
+    hertz, sides = np.geomspace(30, 350, 48), np.arange(48) % 2
+    stress = np.diag((8 * 0.004 * (2 * np.pi * hertz) ** 3) ** 0.5)[..., None] * np.eye(6)[0]
+    loads = {"a": rel.Influence(1.0 * sides), "b": rel.Influence(1.0 - sides)}
+    model = rel.ModalModel(hertz, np.ones((48, 3)), stress, units=UNITS, loads=loads)
+
+    def driven(*names):
+        inputs = {name: rel.Excitation(PSD, load=name) for name in names}
+        options = {"damping": 0.004, "duration": 60, "coherence": {("a", "b"): 0.5}}
+        return rel.vibration_reliability(model, inputs, fixed(6.0), **options)
+
+    result = driven("a", "b")
+    assert 0.8 < result.pf_duration / result.locations.pf_duration.sum() < 1.3
+    assert driven("b", "a").pf_duration == pytest.approx(float(result.pf_duration), rel=1e-8)

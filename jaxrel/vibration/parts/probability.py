@@ -11,6 +11,7 @@ from jaxtyping import Array, Float, Int
 
 from jaxrel.core.arrays import epsilon, safe_divide, safe_sqrt, smallest_float
 from jaxrel.core.chunks import map_chunks
+from jaxrel.core.tangents import larger
 from jaxrel.probability.normal_score import log_cdf, log_pdf, score_of_tails
 from jaxrel.structures.modal import lowest_by_part
 from jaxrel.vibration.columns import Columns, joined
@@ -41,13 +42,13 @@ class Estimate(NamedTuple):
 
 
 class _Locations(NamedTuple):
-    """On the criterion's own axes, but for `stresses`."""
+    """`covariance` and `mean` are of the response's own components, which `stresses` embeds."""
 
     stresses: Stresses
     covariance: Float[Array, "location component component"]
     mean: Float[Array, "location component"] | None
     pf: Float[Array, " location"]
-    part: Int[Array, " location"]
+    part: Int[np.ndarray, " location"]
 
 
 def part_probabilities(
@@ -138,7 +139,7 @@ def _hot_spots(
         mean=mean[rows],
         rms=rms[rows],
         level=level,
-        score=level,
+        score=level,  # this and the spread are found next, by a kernel that serves every model
         spread=level,
         pace=moments[..., 3] ** 0.25,
         share=shares,
@@ -208,18 +209,18 @@ def _combine(
 ) -> tuple[Estimate, Estimate]:
     parts = len(strengths.limit)
     each = jax.tree.map(lambda array: array[:parts], (spots, draws))
-    ends = map_chunks(lambda lane: _of_part(*lane, duration), (*each, left_out, strengths), 16)
+    ends = map_chunks(lambda lane: _of_part(duration, *lane), (*each, left_out, strengths), 16)
     # A stress that is steady has no spots, and may still be above a random strength.
     least = -lowest_by_part(-jnp.where(jnp.isnan(lasting), jnp.nan, instant), owners, parts)
-    ends = jnp.where(ends > least[:, None], ends, least[:, None] + 0 * stop_gradient(ends))
+    ends = larger(ends, jnp.broadcast_to(least[:, None], ends.shape))
     if parts == 1:
         return _estimate(ends), _estimate(ends[0])
-    last = jax.tree.map(lambda array: array[-1], (spots, draws))
-    return _estimate(ends), _estimate(_of_whole(ends, *last, added, duration))
+    spots, draws = jax.tree.map(lambda array: array[-1], (spots, draws))
+    return _estimate(ends), _estimate(_of_whole(ends, spots, draws, added, duration))
 
 
 def _of_part(
-    spots: Spots, draws: Draws, left_out: Array, strength: Strengths, duration: Array
+    duration: Array, spots: Spots, draws: Draws, left_out: Array, strength: Strengths
 ) -> Float[Array, "3"]:
     """The probability, and the ends of its interval."""
     levels, spreads = spots.level * spots.rms, spots.spread * spots.rms
@@ -270,8 +271,7 @@ def _of_whole(
     others = jnp.maximum(jnp.sum(shares * hazards[:, 0]) - hazards[:, 0], 0.0)
     shares *= _uncrowded(others * _ratio(windows, own, 0.0) / duration)
     pf = -jnp.expm1(-jnp.sum(jnp.minimum(shares, 1.0)[:, None] * hazards, axis=0))
-    least = ends[jnp.argmax(ends[:, 0])]
-    return jnp.where(pf > least, pf, least)
+    return larger(pf, ends[jnp.argmax(ends[:, 0])])
 
 
 def _uncrowded(taken: Array) -> Array:
