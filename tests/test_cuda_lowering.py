@@ -60,7 +60,7 @@ def index(x, **scatter):
 def shock(x):
     record, strength = rel.Record(x * RECORD[0], 1e-3, "g"), rel.Strength(9 * x, cov=0.1)
     result = rel.shock_reliability(model(x), record, strength, scatter_db=2, **LOADING)
-    return result.beta, result.cqc_stress
+    return result.beta, result.cqc_stress, result.pf
 
 
 def nonlinear(x):
@@ -152,13 +152,16 @@ def sampling():
 def transient_and_probability():
     record, strength = rel.Record(RECORD[0], 1e-3, "g"), rel.Strength(0.01, cov=0.1)
     rel.shock_reliability(model(), record, strength, scatter_db=2, probability=True, **LOADING)
+    rel.shock_reliability(model(), record, strength, energy_cov=0.2, transient=False, **LOADING)
 
 
 # Analyses that the host steers, with the modules that hold their hot kernels.
 STEERED = {
     simulation: ["shock/peaks/search", "shock/simulation/superposed", "shock/simulation/direct"],
     sampling: [f"reliability/sampling/{n}" for n in ("plain", "importance", "lines", "subset")],
-    transient_and_probability: ["shock/form_index", "shock/transient"],
+    transient_and_probability: [
+        f"shock/{n}" for n in ("form_index", "transient", "level", "separate")
+    ],
 }
 
 

@@ -79,6 +79,7 @@ def indices():
         index = rel.energy_index(np.ones(4), loads**-2, **covs, correlation=correlation)
         found[f"correlated {seed}"] = index.beta
     study = rel.run_study(files("jaxrel.app.examples") / "bracket/study.toml").shock
+    found["log pf"] = np.log(np.append(study.pf, study.locations.pf).clip(1e-25))
     return found | {"bracket": study.locations.beta, "stress": study.transient_peak_stress}
 
 

@@ -170,7 +170,7 @@ def test_a_failure_while_writing_leaves_earlier_outputs_whole(tmp_path, monkeypa
             'pulse = { shape = "haversine", peek = 1 }',
             r"\[shock\] pulse: unknown key 'peek'",
         ),
-        (TABLE, 'pulse = { shape = "haversine", peak = 1 }', "needs duration"),
+        (TABLE, 'pulse = { shape = "haversine", peak = "1 g" }', "needs duration"),
         (TABLE, 'pulse = { shape = "haversine", decay = 1 }', "key of a haversine pulse 'decay'"),
         ("scatter_db = 1", 'static = { fil = "a" }', "unknown key 'fil'. Did you mean 'file'"),
         ('units = "m-kg-s"', "", r"\[model\]: no unit system"),

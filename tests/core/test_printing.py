@@ -53,7 +53,7 @@ def test_a_million_rows_show_the_worst_and_never_hide_a_failed_one():
     beta[[123_456, 999_999]] = -1.5, np.nan
     result = batch(beta)
     cells = [cell.text for cell in shown(result).iter("td")]
-    assert cells[-6:] == ["123456", "-1.5000", "-0", "999999", "none", "none"]
+    assert cells[-6:] == ["123456", "-1.5000", "0", "999999", "none", "none"]
     assert len(result._repr_html_()) < 20_000 and "999,980 more problems" in repr(result)
 
 

@@ -61,7 +61,7 @@ def test_form_names_the_cause(limit_state, changes, options, message):
     [
         ({"key": None}, "give a key"),
         ({"key": 0.5}, "key must be"),
-        ({"method": "monte_carlo"}, "Did you mean 'monte-carlo'"),
+        ({"method": "monte-karlo"}, "Did you mean 'monte-carlo'"),
         ({"method": "monte-carlo", "starts": 4}, "does not use starts"),
         ({"method": "subset-simulation", "samples": 1000}, "does not use samples"),
         ({"samples": 1000}, "auto does not use samples"),

@@ -182,7 +182,7 @@ def test_coarse_sampling_warns():
         ({"q": 0.05}, "above 0.5"),
         ({"damping": 5}, "5 % is 0.05"),
         ({"q": 10, "damping": 0.05}, "not both"),
-        ({"response": "pseudo_velocity"}, "Did you mean 'pseudo-velocity'"),
+        ({"response": "psuedo-velocity"}, "Did you mean 'pseudo-velocity'"),
     ],
 )
 def test_bad_input(change, message):
