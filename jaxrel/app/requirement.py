@@ -163,6 +163,8 @@ def _check(name: str, analysis: Any, required: float) -> Check:
 def _basis(name: str, analysis: Any) -> str:
     if name == "brittle":
         return _BASES[name] if analysis.pf_bounds is None else "the worse of the fit's 90 % bounds"
+    if name == "vibration" and analysis.pf_duration_interval is not None:
+        return f"the worse end of the 95 % interval, weakest at {analysis.governing}"
     return _BASES[name] if name == "monte_carlo" else f"{_BASES[name]}, at {analysis.governing}"
 
 

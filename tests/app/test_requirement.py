@@ -53,6 +53,8 @@ unit = "g^2/Hz"
         ("monte_carlo", monte_carlo(1e-9, 0.0, None), "failed"),
         ("vibration", vibration(pf(3.001)), "met"),
         ("vibration", vibration(pf(2.999)), "too-low"),
+        ("vibration", vibration(pf(3.1), pf_duration_interval=[pf(3.2), pf(3.01)]), "met"),
+        ("vibration", vibration(pf(3.1), pf_duration_interval=[pf(3.2), pf(2.9)]), "not-shown"),
         ("vibration", vibration(0.0), "met"),
         ("vibration", vibration(1.0), "too-low"),
         ("vibration", vibration(None, duration=None), "one-instant"),
@@ -135,7 +137,7 @@ def test_a_pipeline_runs_judges_and_compares(tmp_path):
     assert [check["beta"] for check in found["requirement"]["checks"]] == pytest.approx(
         [
             found["shock"]["beta"],
-            norm.isf(found["vibration"]["pf_duration"]),
+            norm.isf(found["vibration"]["pf_duration_interval"][1]),
         ]
     )
     # The same environment in other words, on a stronger design.

@@ -28,7 +28,14 @@ from jaxrel.core.errors import Note
 _FIGURES = {
     "shock": {"pf", "pf_kind", "weakest", "governing", "safety_factor", "probability"},
     "monte_carlo": {"pf", "pf_interval", "trials"},
-    "vibration": {"governing", "pf_instant", "pf_duration", "duration_s", "fatigue_damage"},
+    "vibration": {
+        "governing",
+        "pf_instant",
+        "pf_duration",
+        "pf_duration_interval",
+        "duration_s",
+        "fatigue_damage",
+    },
     "brittle": {"governing", "pf", "pf_bounds", "target_pf", "allowed_load"},
 }
 

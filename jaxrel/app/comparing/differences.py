@@ -173,11 +173,11 @@ def _doubts(analysis: str, having: list[Design]) -> Iterator[Note]:
         if ours[0] <= theirs[1] and theirs[0] <= ours[1]
     ]
     if overlapping:
-        more = "trials" if analysis == "monte_carlo" else "specimens"
+        more = {"monte_carlo": "trials", "brittle": "specimens"}.get(analysis)
         yield Note(
             "overlapping-intervals",
             f"The {title} intervals overlap for {_listed(overlapping, '; ')}, so they alone do "
-            f"not settle the order. More {more} would narrow them.",
+            "not settle the order." + f" More {more} would narrow them." * bool(more),
         )
 
 

@@ -110,6 +110,8 @@ def _vibration(figures: VibrationPart) -> Index:
         return Index(math.nan)
     if figures.status == "infinite" or (figures.fatigue_damage or 0) >= 1:
         return Index(beta, fault="fatigue-life-spent")
+    if figures.pf_duration_interval is not None:
+        return _estimated(figures.pf_duration, figures.pf_duration_interval)
     return Index(beta, fault="one-instant" if instant else None)
 
 

@@ -95,6 +95,7 @@ class Simulation(SimulatedPart):
 class VibrationPart(Entry):
     pf_instant: Probability
     pf_duration: Probability
+    pf_duration_interval: Interval | None = None
     status: Text
     governing: Place
     fatigue_damage: float | None = None

@@ -40,6 +40,7 @@ _ROWS: dict[str, dict[str, Callable[[Any], str]]] = {
         "governing": lambda found: str(found.governing),
         "pf, instant": lambda found: _number(found.pf_instant, ".2e"),
         "pf, duration": lambda found: _number(found.pf_duration, ".2e"),
+        "95 % interval": lambda found: _span(found.pf_duration_interval),
         "duration (s)": lambda found: _number(found.duration_s, "g"),
         "fatigue damage": lambda found: _number(found.fatigue_damage, ".2e"),
     },
