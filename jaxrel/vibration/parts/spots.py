@@ -37,7 +37,7 @@ class Candidates(NamedTuple):
     scores: Float[Array, "location column"]  # as sums of the coordinates, with unit variance
     strength_scatter: Values  # in standard deviations of the stress
     tie_break: Values
-    part: Int[Array, " location"]
+    part: Int[np.ndarray, " location"]
 
 
 class Choice(NamedTuple):
