@@ -9,6 +9,7 @@ import pytest
 from typer.main import get_command
 
 import jaxrel as rel
+from jaxrel.app import requirement
 from jaxrel.app.cli import app
 from jaxrel.app.examples import write_example
 from jaxrel.app.studies import file as study
@@ -81,3 +82,8 @@ def test_every_key_export_and_warning_is_documented():
     codes = set(re.findall(r'Note\(\s*"([a-z-]+)"', source))
     assert len(codes) > 15
     assert not [code for code in codes if f"`{code}`" not in PAGES["warnings.md"]]
+
+
+def test_the_warnings_that_need_no_accepting_are_listed():
+    listed = PAGES["warnings.md"].partition("fails by itself:")[2].partition("##")[0]
+    assert set(re.findall("`(.*?)`", listed)) == requirement._HARMLESS

@@ -152,9 +152,12 @@ def judge(results: Results | dict[str, Any], beta: float) -> Requirement:
 
 def _check(name: str, analysis: Any, required: float) -> Check:
     index = index_of(analysis)
-    # Means and covariances miss the long tail of a lognormal level, which the probability has.
-    at_one_level = isinstance(analysis, Shock) and analysis.one_level
-    if at_one_level and (by_pf := from_pf(analysis.pf)) < min(index.assured, required):
+    # Means and covariances miss a lognormal level's long tail. The paper's `energy_cov` states no
+    # law, though, so there a mere bound that rests on one does not overrule the index.
+    by_law = isinstance(analysis, Shock) and (
+        analysis.pf_kind == "exact" or analysis.scatter_form == "scatter_db"
+    )
+    if by_law and (by_pf := from_pf(analysis.pf)) < min(index.assured, required):
         basis = f"the failure probability of {analysis.pf:.2e}, weakest at {analysis.weakest}"
         return Check(name, Index(by_pf), required, basis)
     return Check(name, index, required, _basis(name, analysis))

@@ -175,7 +175,7 @@ def select(condition: Array, chosen: Out, other: Out) -> Out:
     return jax.tree.map(lambda a, b: jnp.where(condition, a, b), chosen, other)
 
 
-@jax.jit
-def take(lanes: Out, row: int | Array) -> Out:
-    """One lane of every array in a pytree."""
-    return jax.tree.map(lambda array: array[row], lanes)
+@partial(jax.jit, static_argnames="axis")
+def take(lanes: Out, row: int | Array, axis: int = 0) -> Out:
+    """One lane of every array in a pytree. Any axes that `vmap` has added come before `axis`."""
+    return jax.tree.map(lambda array: array[(slice(None),) * axis + (row,)], lanes)

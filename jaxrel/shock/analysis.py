@@ -127,7 +127,7 @@ def shock_reliability(
         measure.name,
         measure.dimension,
         "exact" if exact else "upper-bound",
-        case.one_level,
+        "energy_cov" if scatter_db is None else "scatter_db",
         demand,
         clusters,
         terms,

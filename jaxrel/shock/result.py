@@ -10,7 +10,7 @@ from jaxtyping import Array, ArrayLike, Bool, Float
 from jaxrel.core.chunks import take
 from jaxrel.core.errors import Note
 from jaxrel.core.names import known_name
-from jaxrel.core.printing import Printed, batch_table
+from jaxrel.core.printing import Printed, columns_table, lowest_rows
 from jaxrel.core.text import Block
 from jaxrel.core.units import unit_system
 from jaxrel.reliability.problem import Scalar
@@ -63,7 +63,7 @@ class ShockResult(Printed, eqx.Module):
     criterion: str = eqx.field(static=True)
     _dimension: str | None = eqx.field(static=True)
     pf_kind: str = eqx.field(static=True)  # "exact" or "upper-bound"
-    _one_level: bool = eqx.field(static=True)
+    _scatter_form: str = eqx.field(static=True)  # the argument that gave the scatter
     _demand: Demand
     _clusters: Clusters
     _terms: Terms
@@ -84,8 +84,8 @@ class ShockResult(Printed, eqx.Module):
     @property
     def parts(self) -> dict[str, PartResult]:
         """In the model's order. JAX sorts a dict's keys, so always look a part up by name."""
-        by_part = self._figures.by_part
-        return {name: take(by_part, row) for row, name in enumerate(self.model.parts)}
+        by_part, axis = self._figures.by_part, self.beta.ndim
+        return {name: take(by_part, row, axis) for row, name in enumerate(self.model.parts)}
 
     @property
     def summed_peak_stress(self) -> PerLocation:
@@ -224,4 +224,8 @@ class ShockResult(Printed, eqx.Module):
         return plot_shock(self)
 
     def _blocks(self) -> list[Block]:
-        return [batch_table("index", self.beta, ".3f")] if self.beta.ndim else summary(self)
+        if not self.beta.ndim:
+            return summary(self)
+        columns = {"pf at most": (self.pf, ".2e"), "index": (self.beta, ".3f")}
+        rows = lowest_rows(-np.asarray(self.pf))
+        return [columns_table(columns, rows, "cases, none worse", "case")]

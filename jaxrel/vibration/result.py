@@ -99,12 +99,13 @@ class VibrationResult(Printed, eqx.Module):
 
     @property
     def parts(self) -> dict[str, PartFigures]:
-        return {name: take(self._by_part, row) for row, name in enumerate(self.model.parts)}
+        axis = self.pf_instant.ndim
+        return {name: take(self._by_part, row, axis) for row, name in enumerate(self.model.parts)}
 
     @property
     def limits(self) -> dict[str, Array]:
         """Each part's limit, in the model's units."""
-        return dict(zip(self.model.parts, jnp.asarray(self._limits), strict=True))
+        return dict(zip(self.model.parts, jnp.moveaxis(self._limits, -1, 0), strict=True))
 
     @property
     def required_limits(self) -> dict[str, float] | None:

@@ -99,12 +99,14 @@ def test_a_doubt_holds_a_requirement_back_until_it_is_accepted_by_name(code):
     assert not judge(found | {"accepted_warnings": [code]}, 5).met
 
 
-def test_at_one_level_the_probability_must_reach_the_index_too():
-    found = shock(2.8, pf=1.9e-2, weakest=PLACE, one_level=True)
+@pytest.mark.parametrize("reason", [{"pf_kind": "exact"}, {"scatter_form": "scatter_db"}])
+def test_a_shocks_probability_must_reach_the_index_too(reason):
+    bound = shock(2.8, pf=1.9e-2, weakest=PLACE, pf_kind="upper-bound", scatter_form="energy_cov")
+    found = bound | reason
     verdict = judge(document(shock=found), 2.5)
     assert not verdict.met and "gives 2.074 (the failure probability of 1.90e-02" in verdict.line
     assert judge(document(shock=found), 2).met
-    assert judge(document(shock=found | {"one_level": False}), 2.5).met
+    assert judge(document(shock=bound), 2.5).met
 
 
 def test_no_analysis_is_no_pass():

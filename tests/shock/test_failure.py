@@ -258,3 +258,12 @@ def test_a_nan_spoils_its_part_and_the_whole_model(correlation):
     whole, spoilt, other, locations = jax.jit(figures)(peaks)
     assert np.isnan([whole, spoilt]).all() and other > 0
     assert np.isnan(locations).tolist() == [False, True, False, False, False]
+
+
+def test_a_batch_keeps_each_parts_figures():
+    def of(decibels):
+        return analyse(model_of(PEAKS), rel.Strength(1, cov=0.1), scatter_db=decibels)
+
+    batch, plain = jax.jit(jax.vmap(of))(np.array([1.0, 3.0])), [of(1), of(3)]
+    np.testing.assert_allclose(batch.parts["ALU"].pf, [each.parts["ALU"].pf for each in plain])
+    assert f"{plain[1].pf:.2e}" in repr(batch)

@@ -57,6 +57,19 @@ def test_each_part_has_one_random_strength_and_finds_the_one_that_it_needs():
     np.testing.assert_allclose([part.pf_duration for part in again.parts.values()], 1e-3, 2e-3)
 
 
+@pytest.mark.slow
+def test_parts_that_share_a_mode_fail_by_their_own_weakness():
+    model, law = spots(1, 0.02), stats.weibull_min(4.5422, scale=1.09521)  # a cov of 0.25
+    hot = np.repeat(np.asarray(model.stress)[9:10], 24, axis=0)
+    names = np.array(list("abcdef") * 4)
+    model = rel.ModalModel(model.frequencies, model.participation, hot, units=UNITS, part=names)
+    found = peaks(model, 0.02, duration=1, runs=2)[:, 0]
+    for limit in (4.0, 5.0, 9.0):
+        either = 1 - law.sf(found / limit) ** 6
+        result = analyse(model, rel.Strength(limit, cov=0.25))
+        assert result.pf_duration == pytest.approx(either.mean(), rel=0.1)
+
+
 def test_crossings_that_do_not_clump_come_at_rices_rate():
     """Far in the tail, at heavy damping. The locations near a spot add next to nothing."""
     result = analyse(spots(1, 0.3, PARTS), fixed(8.0), damping=0.3, duration=600)

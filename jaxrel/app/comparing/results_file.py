@@ -59,7 +59,7 @@ class Shock(ShockPart):
     pf: Probability = None
     pf_kind: Text | None = None
     weakest: Place | None = None
-    one_level: bool = False
+    scatter_form: Text | None = None
     probability: Bound | None = None
     direction: list[float] | None = None
     input: dict[Text, Any] | None = None

@@ -8,6 +8,7 @@ import numpy as np
 from jaxrel.core.units import STANDARD_GRAVITY, unit_system
 from jaxrel.shock.correlated import CorrelatedEnergies
 from jaxrel.shock.demand import Shock
+from jaxrel.shock.one_level import OneLevelEnergies
 from jaxrel.shock.result import ShockResult
 from jaxrel.signals.psd import Psd
 from jaxrel.signals.record import Record
@@ -62,7 +63,8 @@ def scatter_document(result: ShockResult) -> dict[str, Any]:
         cov = np.asarray(batch.cov[0])[:count]
         pairs = np.asarray(batch.correlation)[np.triu_indices(count, 1)]
     else:
-        cov, pairs = np.asarray(batch.peak_cov)[:count], np.full(count - 1, result._one_level)
+        together = isinstance(batch, OneLevelEnergies)
+        cov, pairs = np.asarray(batch.peak_cov)[:count], np.full(count - 1, together)
     factors = np.asarray(batch.peak_energy)[:count][excited] / nominal[excited]
     return {
         "least_energy_cov": cov.min(),

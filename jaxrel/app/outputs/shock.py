@@ -40,7 +40,7 @@ def document(result: ShockResult) -> dict[str, Any]:
         "direction": result.direction,
         "input": shock_document(result.shock, result.model.units),
         "scatter": scatter_document(result),
-        "one_level": result._one_level,
+        "scatter_form": result._scatter_form,
         "preloaded": result.preload_stress is not None,
         "missing_mass": result._terms.energy.size > result.model.frequencies.size,
         "effective_mass_share": result.effective_mass_share,

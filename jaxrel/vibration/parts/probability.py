@@ -18,7 +18,7 @@ from jaxrel.vibration.columns import Columns, joined
 from jaxrel.vibration.failure import FIXED, Strengths, Stresses
 from jaxrel.vibration.forcing import Forcing
 from jaxrel.vibration.integrals import Integrals
-from jaxrel.vibration.parts.sojourn import DRAWS, Draws, Spots, draw_clumps, noise
+from jaxrel.vibration.parts.sojourn import DRAWS, Draws, Spots, draw_clumps, even_shares, noise
 from jaxrel.vibration.parts.spots import OBLIQUE, Candidates, choose, peak_direction, swing_along
 from jaxrel.vibration.parts.tones import tones
 from jaxrel.vibration.response import RandomResponse
@@ -30,6 +30,7 @@ from jaxrel.vibration.stress.strength import average_over
 from jaxrel.vibration.stress.tails import tails
 
 _NINETY_FIVE = 1.959964
+_WEAK, _OUT_OF_REACH = 0.97, 1e3
 _STRENGTH_SCORES = np.linspace(-37, 6, 216)
 
 
@@ -48,7 +49,7 @@ class _Locations(NamedTuple):
     covariance: Float[Array, "location component component"]
     mean: Float[Array, "location component"] | None
     pf: Float[Array, " location"]
-    part: Int[np.ndarray, " location"]
+    part: Any  # of each location
 
 
 def part_probabilities(
@@ -131,21 +132,31 @@ def _hot_spots(
     fields = project(joined(integrals.carried, own)) / rms[rows][..., None, None]
     moments = scaled(locations.stresses.moments, 2, 1.0)[rows]
     cycles, theirs = duration * jnp.sqrt(moments[..., 2]), strengths.of(owners[rows])
-    level = jax.vmap(jax.vmap(_failure_level))(theirs, rms[rows], mean[rows], swings[rows], cycles)
+    stressed = rms[rows], mean[rows], swings[rows]
+    level, common, failing = jax.vmap(jax.vmap(_failure_levels))(theirs, *stressed, cycles)
+    # How many other parts share a clump depends much on how weak the failing one was.
+    of_whole = (np.arange(len(rows)) == parts)[:, None, None]
+    drawn_level = jnp.where(of_whole, failing, level[..., None]).swapaxes(1, 2)
     # The spots of one part share a strength.
     leader = (owners[rows][..., None] == owners[rows][:, None]).argmax(axis=-1)
+    drawn = jax.vmap(theirs.value_at, out_axes=1)(noise(2, rows.shape[1])[:, leader])
+    # A part that is drawn so weak that it would fail anyway shares no clump: that two parts both
+    # fail by their own weakness is allowed for when their hazards are added.
+    weak = jnp.minimum(common * rms[rows], _WEAK * theirs.value_at(jnp.zeros_like(common)))
+    weak = jnp.take_along_axis(weak, leader, axis=1)[:, None]
     spots = Spots(
         fields=jnp.where(live[rows][..., None, None], fields, 0.0),
         mean=mean[rows],
         rms=rms[rows],
         level=level,
+        drawn_level=drawn_level,
         score=level,  # this and the spread are found next, by a kernel that serves every model
         spread=level,
         pace=moments[..., 3] ** 0.25,
         share=shares,
         hazard=jnp.exp(jnp.log(hazard[rows]) - jnp.log(hazard[rows[:, :1]])),
         part=owners[rows],
-        strengths=jax.vmap(theirs.value_at, out_axes=1)(noise(2, rows.shape[1])[:, leader]),
+        strengths=jnp.where(drawn < weak, _OUT_OF_REACH * weak, drawn),
     )
     preload = locations.stresses.preload
     law = VonMisesDistribution(
@@ -159,10 +170,11 @@ def _hot_spots(
     return spots, law, choice.left_out[0], _ratio(added, alone, 1.0)
 
 
-def _failure_level(
+def _failure_levels(
     strength: Strengths, rms: Array, mean: Array, swing: Array, cycles: Array
-) -> Array:
-    """Over the RMS: the strength at which a spot's rate matters most to its probability."""
+) -> tuple[Array, Array, Float[Array, " draw"]]:
+    """Over the RMS: the strength at which a spot's rate matters most to its probability, the level
+    that it passes about once in the duration, and for each draw a strength at which it fails."""
     levels = jnp.maximum(strength.value_at(jnp.asarray(_STRENGTH_SCORES)) / rms, 0.0)
     a, b, c = jnp.sum(swing**2), jnp.sum(mean * swing), jnp.sum(mean**2)
 
@@ -175,8 +187,13 @@ def _failure_level(
     score = score_at(jnp.sum(jax.nn.softmax(felt) * levels))
     # Below the level that is passed a few times, failure is all but sure, whatever the rate.
     lowest = jnp.sqrt(2 * jnp.maximum(log_cycles - 2.5, 1.0))
-    score = jnp.clip(score, lowest, 38.0)
-    return jnp.where(a > 0, safe_sqrt(jnp.sum((mean + score * swing) ** 2)), 10.0)
+    log_failures = log_hazards - jax.nn.softplus(log_hazards) - _STRENGTH_SCORES**2 / 2
+    odds = jax.nn.softmax(log_failures)
+    failing = jnp.interp(even_shares(3**0.5), jnp.cumsum(odds) - odds / 2, levels)
+    scores = jnp.clip(jnp.append(score, score_at(failing)), lowest, 38.0)
+    scores = jnp.append(jnp.sqrt(2 * log_cycles), scores)
+    found = jnp.where(a > 0, safe_sqrt(jnp.sum((mean + scores[:, None] * swing) ** 2, 1)), 10.0)
+    return found[1], found[0], found[2:]
 
 
 def _as_normal(axes: Axes, level: Array) -> Array:

@@ -47,6 +47,7 @@ class Spots(NamedTuple):
     mean: Float[Array, "spot axis"]
     rms: Values
     level: Values
+    drawn_level: Float[Array, "draw spot"]  # for the draws at this spot
     score: Values
     spread: Values
     pace: Values  # in Hz: a frequency that is quick enough to follow the stress
@@ -88,9 +89,10 @@ def draw_clumps(
     step = 1 / (4 * slope * spots.pace + 64 / duration)
 
     def one(lane: tuple) -> Array:
-        spot, excess, moment, strengths, sources, kicks = lane
+        spot, excess, moment, own_levels, strengths, sources, kicks = lane
         rise, mean, matrix = excess / slope[spot], spots.mean[spot], covariance[spot]
-        level = spots.level[spot] + rise * spots.spread[spot]
+        score = spots.score[spot] + (own_levels[spot] - spots.level[spot]) / spots.spread[spot]
+        level = own_levels[spot] + rise * spots.spread[spot]
         width = safe_sqrt(level * spots.spread[spot] / slope[spot])
         direction = _direction(matrix, roots[spot], mean, level, width, kicks)
         start = mean + jnp.sum((sources[..., None] * responses[spot]).real, axis=(0, 1))
@@ -99,20 +101,21 @@ def draw_clumps(
         coordinates = jnp.sum(sources[..., None] * amplitudes, axis=1)
         stress = spots.mean.T[:, None] + _history(lines * step[spot], coordinates, fields)
         own = spots.part == spots.part[spot]
-        levels = jnp.where(own, spots.level[spot] * spots.rms[spot], strengths) / spots.rms
+        levels = jnp.where(own, own_levels[spot] * spots.rms[spot], strengths) / spots.rms
         over = (safe_sqrt(total(list(stress**2))) - levels) * slope / spots.spread
         # In steps, beyond either end of the duration.
         outside = jnp.abs(_STEPS + (moment - 0.5) * duration / step[spot])
         outside = jnp.maximum(outside - duration / step[spot] / 2, 0.0)
         weights = jnp.stack([own * spots.share, spots.share])
         counted = jax.vmap(_over_sojourn, (None, None, 0))(over, outside, weights)
-        density = jnp.exp(-rise * (spots.score[spot] + rise / 2)) / slope[spot]
+        density = jnp.exp(-rise * (score + rise / 2)) / slope[spot]
         return counted * spots.share[spot] * _weight(excess) * density / step[spot]
 
     chosen, chance = _allot(spots.share * spots.hazard)
     excess, spacing = _excesses()
     sources = jax.lax.complex(*jnp.moveaxis(noise(0, *amplitudes.shape[:2], 2), -1, 0))
-    lanes = chosen, excess, _even(2**0.5), spots.strengths, sources, noise(1, _SWEEPS, 2, axes)
+    moments, kicks = even_shares(2**0.5), noise(1, _SWEEPS, 2, axes)
+    lanes = chosen, excess, moments, spots.drawn_level, spots.strengths, sources, kicks
     rates = map_chunks(one, jax.tree.map(jnp.asarray, lanes), _CHUNK)
     own, shared = rates.T * spacing / (DRAWS * chance)
     reach = jnp.minimum(_STEPS[-1] * step, duration)
@@ -130,14 +133,14 @@ def _allot(weights: Values) -> tuple[Array, Array]:
     return chosen, chances[chosen]
 
 
-def _even(stride: float) -> np.ndarray:
+def even_shares(stride: float) -> np.ndarray:
     """Shares from 0 to 1, of which every run of draws has an even spread."""
     return (np.argsort(np.argsort(np.arange(DRAWS) * stride % 1)) + 0.5) / DRAWS
 
 
 def _excesses() -> tuple[np.ndarray, np.ndarray]:
     """Each draw's excess, and one over the density with which it is drawn."""
-    scores, (mean, deviation) = ndtri(_even((5**0.5 - 1) / 2)), _DRAWN
+    scores, (mean, deviation) = ndtri(even_shares((5**0.5 - 1) / 2)), _DRAWN
     heights = np.exp(mean + deviation * scores)
     return heights - _DEPTH, heights * deviation * np.sqrt(2 * np.pi) * np.exp(scores**2 / 2)
 
