@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.lax import stop_gradient
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Float
 
 from jaxrel.core.arrays import epsilon, safe_divide, safe_sqrt, smallest_float
 from jaxrel.core.chunks import map_chunks
