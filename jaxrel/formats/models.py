@@ -91,8 +91,8 @@ def read_model(
     path = as_path(path)
     with reading(path):
         _check_units(path, units)
-        with_shapes = flag(shapes, "shapes") or density is not None
-        wanted = Wanted(False, with_shapes, step, stress_at, flag(preload, "preload"))
+        shapes = flag(shapes, "shapes")
+        wanted = Wanted(False, step, stress_at, flag(preload, "preload"))
         solution = read_solution(path, wanted)
         for obstacle in obstacles(solution):
             raise InputError(obstacle)
@@ -270,7 +270,7 @@ def _add_companion(path: Path, solution: Solution, has_factors: bool) -> None:
 
 
 def _static_solution(path: Path, step: int | None, stress_at: str | None = None) -> Solution:
-    solution = read_solution(path, Wanted(True, False, step, stress_at, preload=False))
+    solution = read_solution(path, Wanted(True, step, stress_at, preload=False))
     for obstacle in obstacles(solution, static=True):
         raise InputError(obstacle)
     return solution

@@ -20,6 +20,7 @@ from jaxrel.structures.direction import unit_vector
 from jaxrel.structures.influence import Influence
 from jaxrel.structures.labels import index_parts, numbering
 from jaxrel.structures.mesh import Mesh
+from jaxrel.structures.model_check import ModelCheck
 from jaxrel.structures.rigid import elastic_modes
 
 _FIBRES = {-1: "bottom", 1: "top"}
@@ -84,6 +85,7 @@ class ModalModel(Printed, eqx.Module):
     complete: bool = eqx.field(static=True)
     mode_numbers: tuple[int, ...] = eqx.field(static=True)
     notes: tuple[Note, ...] = eqx.field(static=True)
+    check: ModelCheck | None = eqx.field(static=True)
 
     def __init__(
         self,
@@ -108,6 +110,7 @@ class ModalModel(Printed, eqx.Module):
         grounded: bool = False,
         mode_numbers: Sequence[int] | None = None,
         notes: Sequence[Note] = (),
+        check: ModelCheck | None = None,
     ) -> None:
         units = system_name(units)
         every_frequency = _shaped(frequencies, "frequencies", (None,))
@@ -166,7 +169,7 @@ class ModalModel(Printed, eqx.Module):
             require(self.fibres, lambda side: np.abs(side) <= 1, "fibres", "-1, 0 or 1")
         self.mode_numbers = tuple(numbers[kept].tolist())
         self.mesh, self.kind, self.units, self.complete = mesh, kind, units, complete
-        self.notes = (*notes, *rigid_notes)
+        self.notes, self.check = (*notes, *rigid_notes), check
 
     def _check_influence(self, given: Any, modes: int, locations: int, static: bool) -> None:
         if not isinstance(given, Influence):

@@ -44,8 +44,7 @@ class Layout(NamedTuple):
 
 def read_calculix(path: Path, wanted: Wanted) -> Solution:
     dat, deck = (in_any_case(path.with_suffix(suffix)) for suffix in (".dat", ".inp"))
-    # With no deck to look at, only the shapes can show that the factors are wrong.
-    frd = read_frd(path, ("STRESS", "DISP") if wanted.shapes or not deck.is_file() else ("STRESS",))
+    frd = read_frd(path, ("STRESS", "DISP"))
     solution = _outline(frd, dat)
     steps = sorted({block.step for block in _modal_blocks(frd)})
     if solution.lacks or not steps:

@@ -107,7 +107,7 @@ def _from_mesh(solution: Solution, table: ModeTable, elastic: slice | np.ndarray
     if (obstacle := why_no_integrals(solution)) is not None:
         raise _missing(solution, table, obstacle)
     assert solution.nodes is not None and solution.nodes.shapes is not None
-    found = integrate(solution.solids, solution.nodes)
+    found = integrate(solution.solids, solution.nodes, solution.lumps)
     mass, unchecked = table.modal_mass, False
     if mass is None:
         unchecked = bool(has_unit_maximum(solution.nodes.shapes)[elastic].all())

@@ -9,7 +9,7 @@ from jaxrel.core.arrays import positive, single
 from jaxrel.core.errors import InputError
 from jaxrel.core.names import by_known_name
 from jaxrel.formats.solutions.locations import at_nodes
-from jaxrel.formats.solutions.solution import Elements, Nodes, Solution
+from jaxrel.formats.solutions.solution import Elements, Lumps, Nodes, Solution
 from jaxrel.structures.cells import volume_table
 from jaxrel.structures.mesh_stress import point_volumes
 
@@ -46,7 +46,7 @@ def with_density(solids: list[Elements], density: Any) -> list[Elements]:
     return [group._replace(density=values[np.searchsorted(parts, group.parts)]) for group in solids]
 
 
-def integrate(solids: list[Elements], nodes: Nodes) -> Integrals:
+def integrate(solids: list[Elements], nodes: Nodes, lumps: Lumps | None) -> Integrals:
     """With the consistent mass, by three Gauss points along each axis."""
     assert nodes.shapes is not None
     modes = nodes.shapes.shape[1]
@@ -64,6 +64,11 @@ def integrate(solids: list[Elements], nodes: Nodes) -> Integrals:
             coupling += masses @ motion
             modal_mass += masses @ motion**2
             total += masses.sum()
+    if lumps is not None:
+        motion = nodes.shapes[lumps.nodes].reshape(len(lumps.masses), 3 * modes)
+        coupling += lumps.masses @ motion
+        modal_mass += lumps.masses @ motion**2
+        total += lumps.masses.sum()
     return Integrals(coupling.reshape(modes, 3), modal_mass.reshape(modes, 3).sum(axis=1), total)
 
 

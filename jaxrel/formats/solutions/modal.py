@@ -6,11 +6,14 @@ import numpy as np
 
 from jaxrel.core.errors import InputError, Note
 from jaxrel.core.memory import handed_over
+from jaxrel.formats.checks.joints import own_stresses
+from jaxrel.formats.checks.masses import checked_masses
 from jaxrel.formats.solutions.factors import settled
 from jaxrel.formats.solutions.locations import locate
 from jaxrel.formats.solutions.solution import Solution, skipped_note
 from jaxrel.structures.criterion import ELEMENT_AXES
 from jaxrel.structures.modal import ModalModel
+from jaxrel.structures.model_check import ModelCheck
 from jaxrel.structures.rigid import elastic_modes
 
 
@@ -33,10 +36,10 @@ def obstacles(solution: Solution, static: bool = False) -> Iterator[str]:
 def modal_model(
     solution: Solution, units: str, shapes: bool, from_mesh: bool = False
 ) -> ModalModel:
-    table = settled(solution, from_mesh)
+    table, masses = checked_masses(solution, settled(solution, from_mesh))
     assert table.frequencies is not None and table.participation is not None
     assert table.modal_mass is not None
-    locations = locate(solution, shapes)
+    locations, joints = own_stresses(solution, locate(solution, shapes=True))
     stress = None if locations.stress is None else handed_over(locations.stress)
     # Where that took a copy, the first must go before the modes are scaled into another.
     locations = locations._replace(stress=None, shapes=locations.shapes if shapes else None)
@@ -55,6 +58,7 @@ def modal_model(
         mesh=locations.mesh,
         mode_numbers=table.numbers.tolist(),
         notes=list(dict.fromkeys(notes_of(solution))),
+        check=ModelCheck((masses, joints)),
         **solution.extras,
     )
 

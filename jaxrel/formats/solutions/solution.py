@@ -20,7 +20,6 @@ class Wanted:
     """What a caller asks of a reader. `step` counts the results of the wanted kind from 1."""
 
     static: bool = False
-    shapes: bool = True
     step: int | None = None
     stress_at: str | None = None
     preload: bool = True
@@ -43,6 +42,21 @@ class Elements(NamedTuple):
 
     def take(self, rows: Any) -> "Elements":
         return Elements(self.cell, *(None if a is None else a[rows] for a in self[1:]))  # type: ignore[arg-type]
+
+
+class Properties(NamedTuple):
+    """Of a part's material. Each is NaN if unknown, as are the first two unless it is isotropic."""
+
+    modulus: float = np.nan
+    poissons_ratio: float = np.nan
+    density: float = np.nan
+
+
+class Lumps(NamedTuple):
+    """Mass that is not in the solids, at rows of `Nodes`. A row may be listed more than once."""
+
+    nodes: Int[np.ndarray, " lump"]
+    masses: Float[np.ndarray, " lump"]
 
 
 class ElementStress(NamedTuple):
@@ -104,7 +118,14 @@ class Solution:
         preload_step: which of the file's static results is the preload, if it is yet to be read.
         element_axes: which of "solid", "shell" and "bar" have stresses in their own axes.
         solids: the elements whose mass can be integrated.
-        other_mass: the kinds of element that may have mass and are not among `solids`.
+        lumps: the mass of point masses, bars and shells.
+        other_mass: the kinds of element that may have mass and are in neither of those.
+        materials: by part, as far as the file or its deck tells.
+        element_types: by part, the solver's own names, such as "C3D8R", where they are known.
+        other_stiffness: the kinds of thing that may hold strain energy outside the solids with
+            stresses, such as springs, bars and contact; or None if the file cannot tell.
+        reactions: (modes, 3) the sum of the restraints' forces on the structure, for the modes
+            as the file has them: `-omega^2 phi' M r`.
         skipped: the count of each kind of element whose stress is not read.
         lacks: each reason, beyond a missing result, why the file cannot be used.
         extras: further arguments of `ModalModel`.
@@ -122,7 +143,12 @@ class Solution:
     stresses: list[ElementStress | NodalStress | Locations] = field(default_factory=list)
     element_axes: set[str] = field(default_factory=set)
     solids: list[Elements] = field(default_factory=list)
+    lumps: Lumps | None = None
     other_mass: list[str] = field(default_factory=list)
+    materials: dict[str, Properties] = field(default_factory=dict)
+    element_types: dict[str, set[str]] = field(default_factory=dict)
+    other_stiffness: list[str] | None = None
+    reactions: Float[np.ndarray, "mode 3"] | None = None
     element_counts: dict[str, int] = field(default_factory=dict)
     fields: list[str] = field(default_factory=list)
     skipped: dict[str, int] = field(default_factory=dict)

@@ -1,0 +1,1 @@
+"""The model check: a result is held against physics, and put right or refused."""
