@@ -16,7 +16,8 @@ from jaxrel.core.units import system_name, unit_system
 from jaxrel.formats.abaqus.fil import EXPORT, read_fil, read_fil_static
 from jaxrel.formats.ansys.output import read_output
 from jaxrel.formats.ansys.rst import read_rst
-from jaxrel.formats.calculix.modal import read_calculix, read_static_stress
+from jaxrel.formats.calculix.modal import read_calculix
+from jaxrel.formats.calculix.preload import read_static_stress
 from jaxrel.formats.companions import in_any_case
 from jaxrel.formats.exodus import read_exodus
 from jaxrel.formats.field_series import read_field_series

@@ -10,6 +10,7 @@ import numpy as np
 
 from jaxrel.core.errors import InputError
 from jaxrel.formats.solutions.limits import CUT_OFF, checked_size
+from jaxrel.formats.solutions.solution import rows_of
 
 # By the file's code: meshio's name, and where each node of a deck's order stands in the file.
 ELEMENT_TYPES: dict[int, tuple[str, list[int]]] = {
@@ -85,6 +86,31 @@ def read_frd(path: Path, fields: Collection[str]) -> Frd:
             raise InputError(
                 f"the file is damaged just before byte {file.tell():,}. Copy it or solve it again."
             ) from None
+
+
+def nodes_of(block: Block) -> np.ndarray:
+    assert block.nodes is not None
+    return block.nodes
+
+
+def gather(blocks: list[Block], nodes: np.ndarray) -> np.ndarray:
+    """(locations, blocks, components). Each block gives up its values, to halve the memory."""
+    width = 6 if blocks[0].name == "STRESS" else 3
+    gathered = np.empty((len(nodes), len(blocks), width))
+    listed, rows = np.zeros(0), np.zeros(0, int)
+    for index, block in enumerate(blocks):
+        if block.values is None or block.values.shape[1] != width:
+            raise InputError(f"a {block.name} block does not have {width} components.")
+        if not np.array_equal(nodes_of(block), listed):
+            listed, rows = nodes_of(block), rows_of(nodes, nodes_of(block), "node")
+        values, block.values = block.values[rows], None
+        if not (good := np.isfinite(values).all(axis=1)).all():
+            raise InputError(
+                f"{block.name} block {index + 1} is not finite at node {nodes[~good][0]}. Check "
+                "the solver's log for errors."
+            )
+        gathered[:, index] = values
+    return gathered
 
 
 class _Stream:

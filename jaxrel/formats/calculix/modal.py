@@ -11,12 +11,12 @@ import numpy as np
 from jaxrel.core.errors import InputError, Note
 from jaxrel.formats.calculix.checks import participation_notes
 from jaxrel.formats.calculix.dat import FrequencyTables, read_dat
-from jaxrel.formats.calculix.frd import FREQUENCY, LOAD_STEP, STATIC, Block, Frd, read_frd
+from jaxrel.formats.calculix.frd import FREQUENCY, Block, Frd, gather, nodes_of, read_frd
+from jaxrel.formats.calculix.preload import add_preload
 from jaxrel.formats.companions import in_any_case
 from jaxrel.formats.files import reading
 from jaxrel.formats.solutions.factors import scaled_factors
 from jaxrel.formats.solutions.limits import check_room
-from jaxrel.formats.solutions.preload import added_note, without_stress
 from jaxrel.formats.solutions.solution import (
     Elements,
     Locations,
@@ -30,7 +30,6 @@ from jaxrel.formats.solutions.solution import (
     rows_of,
 )
 from jaxrel.structures.mesh import SOLID_SHAPES, Mesh, shape_of
-from jaxrel.structures.modal import ModalModel
 
 
 class Layout(NamedTuple):
@@ -63,31 +62,8 @@ def read_calculix(path: Path, wanted: Wanted) -> Solution:
         factors = scaled_factors(solution.modes)
         solution.notes[:0] = participation_notes(deck, tables, factors, locations.shapes)
     if wanted.preload:
-        _add_preload(solution, frd, steps[index], earlier_modal_steps - index, locations.ids)
+        add_preload(solution, frd, steps[index], earlier_modal_steps - index, locations.ids)
     return solution
-
-
-def _add_preload(
-    solution: Solution, frd: Frd, modal_step: int, silent_modal_steps: int, nodes: np.ndarray
-) -> None:
-    """The last increment of the last static step before the modes.
-
-    A request for output holds for all later steps, so those that wrote nothing come first. The
-    .dat shows how many of them found modes, and any other may be static.
-    """
-    earlier = [block for block in frd.blocks if block.step < modal_step]
-    static = [block for block in earlier if block.analysis in (STATIC, LOAD_STEP)]
-    silent = min((block.step for block in earlier), default=modal_step) - 1
-    if not static and silent <= silent_modal_steps:
-        return
-    step = static[-1].step if static else silent
-    blocks = [block for block in static if block.step == step and block.name == "STRESS"]
-    if blocks and np.isin(nodes, _nodes(blocks[-1])).all():
-        solution.extras["preload"] = _gather(blocks[-1:], nodes)[:, 0]
-        solution.notes.append(added_note(f"step {step}"))
-    else:
-        request = "Add S under *EL FILE to that step, for the whole model, and solve it again."
-        solution.lacks.append(without_stress(f"step {step}", request))
 
 
 def _modal_blocks(frd: Frd) -> list[Block]:
@@ -130,16 +106,16 @@ def _modes(blocks: list[Block]) -> ModeTable:
 def _add_stresses(
     solution: Solution, frd: Frd, blocks: list[Block], displacements: list[Block]
 ) -> Locations:
-    layout = _lay_out(frd, _nodes(blocks[0]))
+    layout = _lay_out(frd, nodes_of(blocks[0]))
     has_shapes = (
         len(displacements) == len(blocks)
         and displacements[0].values is not None
-        and np.isin(layout.nodes, _nodes(displacements[0])).all()
+        and np.isin(layout.nodes, nodes_of(displacements[0])).all()
     )
     check_room(6 * len(layout.nodes) * len(blocks), len(blocks))
     mesh = Mesh(frd.points[rows_of(layout.nodes, frd.nodes, "node")].astype(float), layout.cells)
-    shapes = _gather(displacements, layout.nodes) if has_shapes else None
-    stress = _gather(blocks, layout.nodes)
+    shapes = gather(displacements, layout.nodes) if has_shapes else None
+    stress = gather(blocks, layout.nodes)
     solution.stresses = [
         locations := Locations(layout.nodes, layout.parts, stress, None, shapes, mesh)
     ]
@@ -193,32 +169,6 @@ def _with_tables(modes: ModeTable, tables: FrequencyTables) -> ModeTable:
     )
 
 
-def read_static_stress(path: Path, model: ModalModel, step: int | None = None) -> np.ndarray:
-    """The stress at the model's locations, from a static step on the same mesh."""
-    with reading(path):
-        frd = read_frd(path, ("STRESS",))
-        blocks = [b for b in frd.blocks if b.analysis == STATIC and b.name == "STRESS"]
-        if not (steps := sorted({block.step for block in blocks})):
-            raise InputError(
-                "it must hold the stresses of one *STATIC step, with S under *EL FILE."
-            )
-        index = chosen_step([f"step {number}" for number in steps], step, "*STATIC steps")
-        blocks = [block for block in blocks if block.step == steps[index]]
-        nodes = np.asarray(model.ids)
-        if (
-            model.mesh is None
-            or not np.isin(nodes, frd.nodes).all()
-            or not np.allclose(
-                frd.points[rows_of(nodes, frd.nodes, "node")],
-                model.mesh.points,
-                rtol=0,
-                atol=1e-4 * np.abs(model.mesh.points).max(),
-            )
-        ):
-            raise InputError("its mesh is not the modal model's. Solve both on one mesh.")
-        return _gather(blocks[-1:], nodes)[:, 0]
-
-
 def _lay_out(frd: Frd, stressed_nodes: np.ndarray) -> Layout:
     # Line elements are springs, dashpots and unexpanded beams, which have no stress of their own.
     elements = {kind: rows for kind, rows in frd.elements.items() if not kind.startswith("line")}
@@ -236,31 +186,6 @@ def _lay_out(frd: Frd, stressed_nodes: np.ndarray) -> Layout:
     }
     cells = {kind: table for kind, table in cells.items() if len(table)}
     return Layout(kept % base, frd.part_names(kept // base), cells, len(every) - len(kept))
-
-
-def _nodes(block: Block) -> np.ndarray:
-    assert block.nodes is not None
-    return block.nodes
-
-
-def _gather(blocks: list[Block], nodes: np.ndarray) -> np.ndarray:
-    """(locations, blocks, components). Each block gives up its values, to halve the memory."""
-    width = 6 if blocks[0].name == "STRESS" else 3
-    gathered = np.empty((len(nodes), len(blocks), width))
-    listed, rows = np.zeros(0), np.zeros(0, int)
-    for index, block in enumerate(blocks):
-        if block.values is None or block.values.shape[1] != width:
-            raise InputError(f"a {block.name} block does not have {width} components.")
-        if not np.array_equal(_nodes(block), listed):
-            listed, rows = _nodes(block), rows_of(nodes, _nodes(block), "node")
-        values, block.values = block.values[rows], None
-        if not (good := np.isfinite(values).all(axis=1)).all():
-            raise InputError(
-                f"{block.name} block {index + 1} is not finite at node {nodes[~good][0]}. Check "
-                "the solver's log for errors."
-            )
-        gathered[:, index] = values
-    return gathered
 
 
 def _notes(frd: Frd, layout: Layout) -> Iterator[Note]:
