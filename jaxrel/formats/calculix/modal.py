@@ -11,6 +11,9 @@ import numpy as np
 from jaxrel.core.errors import InputError, Note
 from jaxrel.formats.calculix.checks import participation_notes
 from jaxrel.formats.calculix.dat import FrequencyTables, read_dat
+from jaxrel.formats.calculix.deck import Deck
+from jaxrel.formats.calculix.deck_facts import describe, point_masses
+from jaxrel.formats.calculix.deck_match import solved_deck
 from jaxrel.formats.calculix.frd import FREQUENCY, Block, Frd, gather, nodes_of, read_frd
 from jaxrel.formats.calculix.preload import add_preload
 from jaxrel.formats.companions import in_any_case
@@ -29,7 +32,7 @@ from jaxrel.formats.solutions.solution import (
     partial_note,
     rows_of,
 )
-from jaxrel.structures.mesh import SOLID_SHAPES, Mesh, shape_of
+from jaxrel.structures.mesh import Mesh
 
 
 class Layout(NamedTuple):
@@ -42,7 +45,7 @@ class Layout(NamedTuple):
 
 
 def read_calculix(path: Path, wanted: Wanted) -> Solution:
-    dat, deck = (in_any_case(path.with_suffix(suffix)) for suffix in (".dat", ".inp"))
+    dat, inp = (in_any_case(path.with_suffix(suffix)) for suffix in (".dat", ".inp"))
     frd = read_frd(path, ("STRESS", "DISP"))
     solution = _outline(frd, dat)
     steps = sorted({block.step for block in _modal_blocks(frd)})
@@ -54,13 +57,14 @@ def read_calculix(path: Path, wanted: Wanted) -> Solution:
     solution.modes = _modes(blocks or [block for block in own if block.name == own[0].name])
     if not blocks:
         return solution
-    locations = _add_stresses(solution, frd, blocks, [b for b in own if b.name == "DISP"])
+    deck = solved_deck(path, frd, steps[index])
+    locations = _add_stresses(solution, frd, deck, blocks, [b for b in own if b.name == "DISP"])
     earlier_modal_steps = index
     if dat.is_file():
         earlier_modal_steps, tables = _tables_of(dat, index, solution.modes)
         solution.modes = _with_tables(solution.modes, tables)
         factors = scaled_factors(solution.modes)
-        solution.notes[:0] = participation_notes(deck, tables, factors, locations.shapes)
+        solution.notes[:0] = participation_notes(inp, tables, factors, locations.shapes)
     if wanted.preload:
         add_preload(solution, frd, steps[index], earlier_modal_steps - index, locations.ids)
     return solution
@@ -104,7 +108,7 @@ def _modes(blocks: list[Block]) -> ModeTable:
 
 
 def _add_stresses(
-    solution: Solution, frd: Frd, blocks: list[Block], displacements: list[Block]
+    solution: Solution, frd: Frd, deck: Deck | None, blocks: list[Block], displacements: list[Block]
 ) -> Locations:
     layout = _lay_out(frd, nodes_of(blocks[0]))
     has_shapes = (
@@ -113,19 +117,25 @@ def _add_stresses(
         and np.isin(layout.nodes, nodes_of(displacements[0])).all()
     )
     check_room(6 * len(layout.nodes) * len(blocks), len(blocks))
-    mesh = Mesh(frd.points[rows_of(layout.nodes, frd.nodes, "node")].astype(float), layout.cells)
-    shapes = gather(displacements, layout.nodes) if has_shapes else None
-    stress = gather(blocks, layout.nodes)
-    solution.stresses = [
-        locations := Locations(layout.nodes, layout.parts, stress, None, shapes, mesh)
-    ]
-    solution.nodes = Nodes(layout.nodes, mesh.points, shapes)
+    known = nodes_of(displacements[0]) if has_shapes else frd.nodes
+    nodes = np.concatenate([layout.nodes, point_masses(solution, deck, layout.nodes, known)])
+    points = frd.points[rows_of(nodes, frd.nodes, "node")].astype(float)
+    shapes = gather(displacements, nodes) if has_shapes else None
+    solution.nodes = Nodes(nodes, points, shapes)
+    located = slice(len(layout.nodes))
+    locations = Locations(
+        layout.nodes,
+        layout.parts,
+        gather(blocks, layout.nodes),
+        shapes=None if shapes is None else shapes[located],
+        mesh=Mesh(points[located], layout.cells),
+    )
+    solution.stresses = [locations]
     solution.solids = [
         Elements(kind, np.arange(len(rows)), layout.parts[rows[:, 0]], rows)
         for kind, rows in layout.cells.items()
     ]
-    solution.other_mass = [kind for kind in frd.elements if shape_of(kind) not in SOLID_SHAPES]
-    solution.other_mass += ["those without stresses"] * bool(layout.nodes_without_stress)
+    describe(solution, frd, deck, partial=bool(layout.nodes_without_stress))
     solution.notes += _notes(frd, layout)
     return locations
 

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ from jaxrel.formats.files import read_text, reading
 # Parameters with no value, which may stand first on a keyword's second line.
 _FLAGS = {"GENERATE", "INTERNAL", "UNSORTED", "PERTURBATION", "NLGEOM", "NONLINEAR", "COMPOSITE"}
 _PIECE = re.compile(r'(?:"[^"]*"|[^,])+')
+_STARRED = re.compile(r"\n[^\S\n]*(\*.*)")
 
 
 class Line(NamedTuple):
@@ -55,12 +57,22 @@ class Line(NamedTuple):
 
 @dataclass
 class Card:
-    """The keyword and the parameters are as `label` gives them."""
+    """The keyword and the parameters are as `label` gives them. Each of `runs` holds many lines
+    of data, which are split only if they are asked for: most of a deck is its mesh."""
 
     line: Line
     keyword: str
     parameters: dict[str, str]
-    data: list[Line] = field(default_factory=list)
+    runs: list[Line] = field(default_factory=list)
+
+    @cached_property
+    def data(self) -> list[Line]:
+        return [
+            Line(run.path, number, text)
+            for run in self.runs
+            for number, text in enumerate(map(str.strip, run.text.split("\n")), run.number)
+            if text.strip(", \t")
+        ]
 
     @property
     def title(self) -> str:
@@ -88,25 +100,26 @@ def label(text: str) -> str:
     return "".join(text.replace('"', "").upper().split())
 
 
-def read_cards(path: Path) -> list[Card]:
+def read_cards(path: Path, *, strict: bool = True) -> list[Card]:
+    """Unless `strict`, slips that CalculiX passes over are no error."""
     cards: list[Card] = []
     for line in _lines(path, path.parent, ()):
         if line.text.startswith("*"):
-            cards.append(_card(line))
-        elif not cards:
+            cards.append(_card(line, strict))
+        elif cards:
+            cards[-1].runs.append(line)
+        elif strict:
             raise line.error(
                 "a deck begins with a keyword, such as *NODE. Start a comment with **."
             )
-        elif line.text.strip(", \t"):
-            cards[-1].data.append(line)
     return cards
 
 
-def _card(line: Line) -> Card:
+def _card(line: Line, strict: bool = False) -> Card:
     keyword, *pieces = _PIECE.findall(line.text)
     pairs = [label(piece).partition("=") for piece in pieces if piece.strip()]
     parameters = {name: value for name, _, value in pairs}
-    if len(parameters) < len(pairs):
+    if strict and len(parameters) < len(pairs):
         raise line.error("a parameter is given twice. Keep one.")
     return Card(line, label(keyword)[1:], parameters)
 
@@ -114,10 +127,9 @@ def _card(line: Line) -> Card:
 def _lines(path: Path, folder: Path, within: tuple[Path, ...]) -> Iterator[Line]:
     """With each *INCLUDE replaced by its file, which may hold data lines alone."""
     with reading(path) if not within else located(path):
-        rows = enumerate(map(str.strip, read_text(path).split("\n")), 1)
-    lines = [Line(path, number, text) for number, text in rows if text and text[:2] != "**"]
+        text = read_text(path)
     within = (*within, path.resolve())
-    for line in _joined(lines):
+    for line in _joined(_keywords_and_runs(path, text)):
         if line.text[0] == "*" and _card(line).keyword == "INCLUDE":
             try:
                 yield from _lines(_included(line, folder, within), folder, within)
@@ -127,28 +139,41 @@ def _lines(path: Path, folder: Path, within: tuple[Path, ...]) -> Iterator[Line]
             yield line
 
 
-def _joined(lines: list[Line]) -> Iterator[Line]:
+def _keywords_and_runs(path: Path, text: str) -> Iterator[Line]:
+    """Each keyword line, and each run of data lines as one. Comments are left out."""
+    number = 0
+    for index, piece in enumerate(_STARRED.split(f"\n{text}")):
+        number += index % 2
+        if (body := piece.strip()) and not body.startswith("**"):
+            yield Line(path, number + piece.count("\n", 0, piece.index(body[0])), body)
+        number += piece.count("\n")
+
+
+def _joined(lines: Iterator[Line]) -> Iterator[Line]:
     """A keyword line that ends in a comma goes on, unless what follows is plainly data."""
     last = None
     for line in lines:
-        is_open = last is not None and last.text[0] == "*" and last.text[-1] == ","
-        if last and is_open and _holds_parameters(line):
-            last = last._replace(text=last.text + line.text)
-            continue
-        if last is not None:
-            yield last
-        last = line
+        while last and last.text[0] == "*" and last.text[-1] == "," and _holds_parameters(line):
+            first, rest = line.text.partition("\n")[0], line.text.partition("\n")[2].lstrip()
+            last = last._replace(text=last.text + first.strip())
+            passed = line.text.count("\n", 0, len(line.text) - len(rest))
+            line = Line(line.path, line.number + passed, rest)
+        if line.text:
+            if last is not None:
+                yield last
+            last = line
     if last is not None:
         yield last
 
 
 def _holds_parameters(line: Line) -> bool:
-    return line.text[0] != "*" and ("=" in line.text or label(line.fields[0]) in _FLAGS)
+    first = line.text.partition("\n")[0]
+    return first[:1] != "*" and ("=" in first or label(first.partition(",")[0]) in _FLAGS)
 
 
 def _included(line: Line, folder: Path, within: tuple[Path, ...]) -> Path:
     """Solvers look beside the main deck, so that comes first."""
-    if set(_card(line).parameters) != {"INPUT"}:
+    if set(_card(line, strict=True).parameters) != {"INPUT"}:
         raise line.error("*INCLUDE takes one parameter, INPUT=, with the name of a file.")
     (given,) = (piece for piece in _PIECE.findall(line.text)[1:] if piece.strip())
     name = given.partition("=")[2].strip().strip('"').replace("\\", "/")

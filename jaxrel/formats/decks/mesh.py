@@ -171,12 +171,16 @@ def _members(card: Card, names: Names) -> Iterator[int]:
                 yield from names.find(text, line)
 
 
-def _generated(line: Line, names: Names) -> list[int]:
-    """A range may span gaps in the numbering."""
+def generated(line: Line) -> range:
     numbers = [line.whole(text) for text in line.fields]
     first, last, step = [*numbers, 1, 1][:3]
     if len(numbers) not in (2, 3) or last < first or step < 1:
         raise line.error("GENERATE needs a first number, a last one no lower, and any step.")
-    span = range(first, last + 1, step)
+    return range(first, last + 1, step)
+
+
+def _generated(line: Line, names: Names) -> list[int]:
+    """A range may span gaps in the numbering."""
+    span = generated(line)
     candidates = span if len(span) < len(names.rows) else names.rows
     return [names.rows[number] for number in candidates if number in span and number in names.rows]

@@ -1,0 +1,202 @@
+"""A deck that CalculiX has solved, read leniently and only as far as each question needs."""
+
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from jaxrel.formats.decks.cards import Card, Line, label
+from jaxrel.formats.decks.mesh import generated
+from jaxrel.formats.solutions.solution import Properties, find
+
+Numbers = Int[np.ndarray, " number"]
+
+SECTIONS = ("SOLIDSECTION", "SHELLSECTION", "BEAMSECTION", "MEMBRANESECTION")
+# These become solids in the .frd, and the number in each name counts its nodes.
+CONTINUUM = re.compile(r"(?:D?C3D|CPS|CPE|CAX|M3D|S|T[23]D)(\d+)[A-Z]*|B[23]([12])R?")
+_TWO_NODES = ("SPRINGA", "SPRING2", "DASHPOTA", "GAPUNI")
+
+
+class Restraint(NamedTuple):
+    """One line of a *BOUNDARY. `name` is a set's, or a node's number."""
+
+    name: str
+    nodes: Numbers
+    freedoms: range
+    value: float
+    line: Line
+
+
+@dataclass(frozen=True)
+class Deck:
+    """`step` counts to the step of interest from 1. Bad data raises `InputError`."""
+
+    cards: list[Card]
+    step: int
+
+    def having(self, *keywords: str) -> list[Card]:
+        return [card for card in self.cards if card.keyword in keywords]
+
+    @cached_property
+    def steps(self) -> list[list[Card]]:
+        """The cards before the first step, and then those of each step up to `step`."""
+        starts = [row for row, card in enumerate(self.cards) if card.keyword == "STEP"]
+        spans = zip([0, *starts], [*starts, None], strict=True)
+        return [self.cards[start:end] for start, end in spans][: self.step + 1]
+
+    @cached_property
+    def elements(self) -> dict[str, Numbers]:
+        """By type, such as "C3D8R"."""
+        found: dict[str, list[Numbers]] = {}
+        for card, numbers in self._element_cards:
+            found.setdefault(card.required("TYPE"), []).append(numbers)
+        joined = {name: np.unique(np.concatenate(each)) for name, each in found.items()}
+        return {name: numbers for name, numbers in joined.items() if len(numbers)}
+
+    @cached_property
+    def materials(self) -> dict[str, Properties]:
+        """In order. CalculiX counts each surface interaction as one too."""
+        options: dict[str, dict[str, Card]] = {}
+        own: dict[str, Card] = {}
+        for card in self.cards:
+            if card.keyword in ("MATERIAL", "SURFACEINTERACTION"):
+                own = options[card.required("NAME")] = {}
+            else:
+                own.setdefault(card.keyword, card)
+        return {name: _properties(own) for name, own in options.items()}
+
+    @cached_property
+    def sections(self) -> list[tuple[Card, Numbers]]:
+        """Each with its elements. Of two that name an element, the later holds."""
+        return [(c, self.element_set(c.required("ELSET"))) for c in self.having(*SECTIONS)]
+
+    @cached_property
+    def point_masses(self) -> tuple[Numbers, Float[np.ndarray, " number"]]:
+        """The node and the mass of each MASS element."""
+        cards = [card for card in self.having("ELEMENT") if card.required("TYPE") == "MASS"]
+        pairs = [[*map(line.whole, line.fields[:2])] for card in cards for line in card.data]
+        numbers, nodes = np.array(pairs, int).reshape(-1, 2).T
+        masses = np.zeros(len(nodes))
+        for card in self.having("MASS"):
+            own = np.isin(numbers, self.element_set(card.required("ELSET")))
+            masses[own] = card.data[0].real(card.data[0].fields[0])
+        return nodes, masses
+
+    @cached_property
+    def restraints(self) -> list[Restraint]:
+        """Those that hold in the step, in order: of two on one freedom, the later holds."""
+        lines: list[Line] = []
+        for cards in self.steps:
+            boundaries = [card for card in cards if card.keyword == "BOUNDARY"]
+            if boundaries and boundaries[0].parameters.get("OP") == "NEW":
+                lines = []
+            lines += [line for card in boundaries for line in card.data]
+        return [self._restraint(line) for line in lines]
+
+    @property
+    def has_rigid_parts(self) -> bool:
+        """Rigid bodies and couplings, whose rotations are freedoms of their own."""
+        return bool(self.having("RIGIDBODY", "COUPLING", "DISTRIBUTINGCOUPLING"))
+
+    @property
+    def may_have_knots(self) -> bool:
+        """CalculiX ties shells and beams that meet at an angle with a small rigid body."""
+        return any(re.match(r"S\d|B\d|M3D|T[23]D", name) for name in self.elements)
+
+    def node_set(self, name: str) -> Numbers:
+        return self._set("NSET", label(name), len(self.cards))
+
+    def element_set(self, name: str) -> Numbers:
+        return self._set("ELSET", label(name), len(self.cards))
+
+    def types_of(self, elements: Numbers) -> np.ndarray:
+        """The type of each, or "" if the deck has no such element."""
+        names = np.array([*self.elements, ""])
+        owners = np.repeat(np.arange(len(names)), [*map(len, self.elements.values()), 1])
+        return names[owners[find(elements, np.concatenate([*self.elements.values(), [-1]]))]]
+
+    @cached_property
+    def _element_cards(self) -> list[tuple[Card, Numbers]]:
+        return [
+            (card, _first_numbers(card, _node_count(card.required("TYPE"))))
+            for card in self.having("ELEMENT")
+        ]
+
+    @cached_property
+    def _set_cards(self) -> dict[tuple[str, str], list[int]]:
+        """The rows of the cards that add to each set."""
+        rows: dict[tuple[str, str], list[int]] = {}
+        kinds = {"NODE": "NSET", "NSET": "NSET", "ELEMENT": "ELSET", "ELSET": "ELSET"}
+        for row, card in enumerate(self.cards):
+            if (kind := kinds.get(card.keyword, "")) in card.parameters:
+                rows.setdefault((kind, card.parameters[kind]), []).append(row)
+        return rows
+
+    def _set(self, kind: str, name: str, before: int) -> Numbers:
+        """As it stands at the row `before`. The mesh's own sets count wherever they stand."""
+        if name.isdecimal():
+            return np.array([int(name)])
+        members = [np.zeros(0, int)]
+        for row in self._set_cards.get((kind, name), []):
+            card = self.cards[row]
+            if card.keyword == "NODE":
+                members.append(_first_numbers(card, 0))
+            elif card.keyword == "ELEMENT":
+                members += [numbers for own, numbers in self._element_cards if own is card]
+            elif row < before:
+                members += self._members(card, row)
+        return np.unique(np.concatenate(members))
+
+    def _members(self, card: Card, row: int) -> Iterator[Numbers]:
+        if "GENERATE" in card.parameters:
+            spans = [generated(line) for line in card.data]
+            yield from (np.arange(span.start, span.stop, span.step) for span in spans)
+            return
+        words = " ".join(run.text for run in card.runs).replace(",", " ").split()
+        yield np.array([word for word in words if word.isdecimal()], int)
+        yield from (self._set(card.keyword, label(w), row) for w in words if not w.isdecimal())
+
+    def _restraint(self, line: Line) -> Restraint:
+        name, first, last, value = [*line.fields, "", "", ""][:4]
+        freedoms = range(line.whole(first), line.whole(last or first) + 1)
+        return Restraint(label(name), self.node_set(name), freedoms, line.real(value), line)
+
+
+def _node_count(name: str) -> int:
+    """0 for an element of any other type, which is taken to fit on one line."""
+    if match := CONTINUUM.fullmatch(name):
+        return int(match[1] or int(match[2]) + 1)
+    return 2 if name in _TWO_NODES else 0
+
+
+def _first_numbers(card: Card, nodes: int) -> Numbers:
+    """The number of each node or element. An element runs on until it has all its `nodes`."""
+    numbers, owed = [], 0
+    for run in card.runs:
+        for text in run.text.split("\n"):
+            if text := text.rstrip(", \t"):
+                if owed <= 0:
+                    numbers.append(text.partition(",")[0])
+                    owed = nodes + 1
+                owed -= text.count(",") + 1
+    return np.array([*map(int, numbers)], int)
+
+
+def _properties(options: dict[str, Card]) -> Properties:
+    """To CalculiX, a material with no *DENSITY has no mass."""
+    elastic, density = options.get("ELASTIC"), options.get("DENSITY")
+    modulus = ratio = math.nan
+    if elastic is not None and elastic.parameters.get("TYPE", "ISO").startswith("ISO"):
+        modulus, ratio = _constant(elastic, 2)
+    return Properties(modulus, ratio, 0.0 if density is None else _constant(density, 1)[0])
+
+
+def _constant(card: Card, count: int) -> tuple[float, ...]:
+    """The first values of a table by temperature, or NaN if they vary."""
+    rows = {tuple(map(line.real, [*line.fields, ""][:count])) for line in card.data}
+    return rows.pop() if len(rows) == 1 else (math.nan,) * count

@@ -1,0 +1,77 @@
+"""The deck beside a .frd, if it is the one that was solved."""
+
+from pathlib import Path
+
+import numpy as np
+
+from jaxrel.core.errors import InputError
+from jaxrel.formats.calculix.deck import CONTINUUM, Deck
+from jaxrel.formats.calculix.frd import Frd
+from jaxrel.formats.companions import in_any_case
+from jaxrel.formats.decks.cards import Line, read_cards
+from jaxrel.formats.solutions.solution import find
+
+_LONGEST_NAME = 58  # of a material in a .frd
+
+
+def deck_beside(result: Path, step: int = 0) -> Deck | None:
+    """None if it is missing or cannot be read: a result is of use without it."""
+    path = in_any_case(result.with_suffix(".inp"))
+    if not path.is_file():
+        return None
+    try:
+        deck = Deck(read_cards(path, strict=False), step)
+        # Each is kept, so that no later question can fail.
+        _ = deck.elements, deck.materials, deck.sections, deck.point_masses, deck.restraints
+    except (InputError, ValueError, IndexError, OverflowError, MemoryError):
+        return None
+    return deck
+
+
+def solved_deck(result: Path, frd: Frd, step: int) -> Deck | None:
+    """None too if it plainly did not give the modes in that step of `frd`."""
+    deck = deck_beside(result, step)
+    if deck is None or len(deck.steps) <= step:
+        return None
+    finds_modes = any(card.keyword == "FREQUENCY" for card in deck.steps[step])
+    names = [name[:_LONGEST_NAME] for name in deck.materials]
+    if not finds_modes or names != list(frd.materials.values()):
+        return None
+    return deck if _same_elements(deck, frd) and _same_points(deck, frd) else None
+
+
+def _same_elements(deck: Deck, frd: Frd) -> bool:
+    """Plies are numbered after the deck's elements, and stand in for their shells."""
+    written = np.concatenate([np.zeros(0, int), *frd.element_ids.values()])
+    materials = np.concatenate([np.zeros(0, int), *(t[:, 0] for t in frd.elements.values())])
+    layered = [own for card, own in deck.sections if "COMPOSITE" in card.parameters]
+    solid = [own for name, own in deck.elements.items() if CONTINUUM.fullmatch(name)]
+    if not solid or (not layered and (deck.types_of(written) == "").any()):
+        return False
+    absent = np.setdiff1d(np.concatenate(solid), np.concatenate([written, *layered]))
+    if len(absent) and not deck.having("MODELCHANGE"):
+        return False
+    expected = materials.copy()
+    for card, own in deck.sections:
+        if (name := card.parameters.get("MATERIAL")) in deck.materials:
+            expected[np.isin(written, own)] = list(deck.materials).index(name) + 1
+    return np.array_equal(expected, materials)
+
+
+def _same_points(deck: Deck, frd: Frd) -> bool:
+    """By the ends of each list of nodes. A tie or a contact may move a node a little."""
+    ends = [
+        Line(run.path, run.number, text.strip())
+        for card in deck.having("NODE")
+        for run in card.runs[:1]
+        for text in (run.text.partition("\n")[0], run.text.rpartition("\n")[2])
+        if text.strip(", \t")
+    ]
+    try:
+        table = np.array([[*map(end.real, [*end.fields, "", "", ""][:4])] for end in ends])
+    except InputError:
+        return False
+    table = table.reshape(-1, 4)
+    rows = find(table[:, 0].astype(int), frd.nodes)
+    gaps = np.abs(table[:, 1:] - frd.points[rows])[rows >= 0]
+    return bool((gaps <= 0.02 * np.ptp(frd.points, axis=0).max()).all())
