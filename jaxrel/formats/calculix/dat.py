@@ -33,16 +33,21 @@ class FrequencyTables:
 def read_dat(path: Path) -> Iterator[FrequencyTables]:
     """The tables of each frequency step in turn. The file is read only as far as they are taken."""
     tables: dict[str, dict[int, np.ndarray]] = {}
-    title, steps = None, 0
+    title, steps, unsymmetric = None, 0, False
     with fingerprint(path).open(encoding="latin-1") as file:
         for number, line in enumerate(file, 1):
             words = line.replace(",", ".").split()
             if "".join(words) in _TABLES:
                 title = "".join(words)
                 tables[title] = {}
+            elif words[:2] == ["MODE", "NO"]:
+                unsymmetric = words[2:] == ["FREQUENCY"]
             elif title and words and (_is_mode(words[0]) or _NUMBER.match(words[0])):
                 is_total = title == "TOTALEFFECTIVEMASS"
-                row = number_row(words if is_total else words[1:], _TABLES[title], number)
+                if title == "EIGENVALUEOUTPUT" and unsymmetric:
+                    row = _eigenvalue(words, number)
+                else:
+                    row = number_row(words if is_total else words[1:], _TABLES[title], number)
                 tables[title][int(words[0]) if _is_mode(words[0]) else 0] = row
                 if is_total:
                     yield _whole(tables)
@@ -51,6 +56,17 @@ def read_dat(path: Path) -> Iterator[FrequencyTables]:
         yield _whole(tables)
     elif not steps:
         raise InputError("it has no tables of a *FREQUENCY step. Use the .dat of the modal run.")
+
+
+def _eigenvalue(words: list[str], line: int) -> np.ndarray:
+    """Friction makes the stiffness unsymmetric, and the table then lists frequencies alone."""
+    real, _, imaginary = number_row(words[1:], 3, line)
+    if min(abs(real), abs(imaginary)) > 1e-3 * max(abs(real), abs(imaginary)):
+        raise InputError(
+            f"mode {words[0]} is complex: sliding friction makes it unstable, as in brake squeal. "
+            "Solve the modes with the contact tied, or with no friction."
+        )
+    return np.array([real**2 - imaginary**2])
 
 
 def _is_mode(word: str) -> bool:

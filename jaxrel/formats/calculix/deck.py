@@ -60,12 +60,12 @@ class Deck:
 
     @cached_property
     def materials(self) -> dict[str, Properties]:
-        """In order. CalculiX counts each surface interaction as one too."""
+        """By name, as far as a .frd gives it. Of two with one name, the first holds."""
         options: dict[str, dict[str, Card]] = {}
         own: dict[str, Card] = {}
         for card in self.cards:
-            if card.keyword in ("MATERIAL", "SURFACEINTERACTION"):
-                own = options[card.required("NAME")] = {}
+            if card.keyword == "MATERIAL":
+                options.setdefault(part_name(card.required("NAME")), own := {})
             else:
                 own.setdefault(card.keyword, card)
         return {name: _properties(own) for name, own in options.items()}
@@ -165,6 +165,11 @@ class Deck:
         name, first, last, value = [*line.fields, "", "", ""][:4]
         freedoms = range(line.whole(first), line.whole(last or first) + 1)
         return Restraint(label(name), self.node_set(name), freedoms, line.real(value), line)
+
+
+def part_name(material: str) -> str:
+    """A .frd has room for 58 characters of a material's name."""
+    return label(material)[:58]
 
 
 def _node_count(name: str) -> int:

@@ -7,11 +7,12 @@ import numpy as np
 from jaxrel.formats.calculix.deck import CONTINUUM, Deck, Numbers
 from jaxrel.formats.calculix.frd import Frd
 from jaxrel.formats.solutions.solution import Lumps, Solution, find
-from jaxrel.structures.mesh import SOLID_SHAPES, shape_of
+from jaxrel.structures.mesh import shape_of
 
 _SPRINGS = {"SPRINGA": "springs", "SPRING1": "springs", "SPRING2": "springs", "GAPUNI": "gaps"}
 # In a frequency step these have neither stiffness nor stress.
 _INERT = ("MASS", "DASHPOTA", "DCOUP3D")
+_OWN_MATERIALS = ("SPRING", "DASHPOT", "GAP")
 _UNSTRESSED = "elements without stresses"
 _HOLLOW = "beams of pipe or box section"
 
@@ -36,20 +37,27 @@ def point_masses(
 
 def describe(solution: Solution, frd: Frd, deck: Deck | None, partial: bool) -> None:
     """`partial` says that some elements have no stresses."""
-    unexpanded = [kind for kind in frd.elements if shape_of(kind) not in SOLID_SHAPES]
-    lines = [kind for kind in unexpanded if kind.startswith("line")]
     if deck is None:
-        solution.other_mass += unexpanded + [_UNSTRESSED] * partial
-        shown = ["line elements"] * bool(lines) + [_UNSTRESSED] * partial
-        solution.other_stiffness = shown or None
-        return
-    _add_materials(solution, frd, deck)
-    bars = any(
-        CONTINUUM.fullmatch(n) for kind in lines for n in _types(deck, frd.element_ids[kind])
-    )
-    both = [*_opaque(deck), *["beams that were not expanded"] * bars, *[_UNSTRESSED] * partial]
-    solution.other_mass += [kind for kind in unexpanded if kind not in lines] + both
-    solution.other_stiffness = list(dict.fromkeys([*_massless_stiffness(deck), *both]))
+        _from_result(solution, frd)
+    else:
+        _add_materials(solution, frd, deck)
+        solution.other_mass += _opaque(deck)
+        solution.other_stiffness = [*dict.fromkeys(_massless_stiffness(deck)), *_opaque(deck)]
+    solution.other_mass += [k for k in frd.elements if shape_of(k) in ("triangle", "quad")]
+    lines = [rows[:, 0] for kind, rows in frd.elements.items() if kind.startswith("line")]
+    bars = any(frd.materials.get(m) not in _OWN_MATERIALS for rows in lines for m in set(rows))
+    if both := ["beams that were not expanded"] * bars + [_UNSTRESSED] * partial:
+        solution.other_mass += both
+        solution.other_stiffness = [*(solution.other_stiffness or []), *both]
+
+
+def _from_result(solution: Solution, frd: Frd) -> None:
+    """CalculiX lists a material for each *MASS, *SPRING and *GAP, though not all their elements."""
+    used = {m for k, rows in frd.elements.items() if k[:4] != "line" for m in set(rows[:, 0])}
+    others = {name for number, name in frd.materials.items() if number not in used}
+    solution.other_mass += ["point masses"] * ("MASS" in others)
+    kinds = {"SPRING": "springs", "GAP": "gaps"}
+    solution.other_stiffness = [kinds[name] for name in kinds if name in others] or None
 
 
 def _types(deck: Deck, elements: Numbers) -> set[str]:
@@ -57,9 +65,8 @@ def _types(deck: Deck, elements: Numbers) -> set[str]:
 
 
 def _add_materials(solution: Solution, frd: Frd, deck: Deck) -> None:
-    solution.materials = dict(zip(frd.materials.values(), deck.materials.values(), strict=True))
     parts = {str(name) for group in solution.solids for name in np.unique(group.parts)}
-    solution.materials = {n: each for n, each in solution.materials.items() if n in parts}
+    solution.materials = {n: each for n, each in deck.materials.items() if n in parts}
     for number, name in frd.materials.items():
         own = [frd.element_ids[kind][rows[:, 0] == number] for kind, rows in frd.elements.items()]
         types = {kind for kind in _types(deck, np.concatenate(own)) if CONTINUUM.fullmatch(kind)}

@@ -5,13 +5,11 @@ from pathlib import Path
 import numpy as np
 
 from jaxrel.core.errors import InputError
-from jaxrel.formats.calculix.deck import CONTINUUM, Deck
+from jaxrel.formats.calculix.deck import CONTINUUM, Deck, part_name
 from jaxrel.formats.calculix.frd import Frd
 from jaxrel.formats.companions import in_any_case
 from jaxrel.formats.decks.cards import Line, read_cards
 from jaxrel.formats.solutions.solution import find
-
-_LONGEST_NAME = 58  # of a material in a .frd
 
 
 def deck_beside(result: Path, step: int = 0) -> Deck | None:
@@ -34,8 +32,7 @@ def solved_deck(result: Path, frd: Frd, step: int) -> Deck | None:
     if deck is None or len(deck.steps) <= step:
         return None
     finds_modes = any(card.keyword == "FREQUENCY" for card in deck.steps[step])
-    names = [name[:_LONGEST_NAME] for name in deck.materials]
-    if not finds_modes or names != list(frd.materials.values()):
+    if not finds_modes or not deck.materials.keys() <= set(frd.materials.values()):
         return None
     return deck if _same_elements(deck, frd) and _same_points(deck, frd) else None
 
@@ -51,11 +48,12 @@ def _same_elements(deck: Deck, frd: Frd) -> bool:
     absent = np.setdiff1d(np.concatenate(solid), np.concatenate([written, *layered]))
     if len(absent) and not deck.having("MODELCHANGE"):
         return False
-    expected = materials.copy()
+    parts = frd.part_names(materials).astype(object)
+    expected = parts.copy()
     for card, own in deck.sections:
-        if (name := card.parameters.get("MATERIAL")) in deck.materials:
-            expected[np.isin(written, own)] = list(deck.materials).index(name) + 1
-    return np.array_equal(expected, materials)
+        if "MATERIAL" in card.parameters:
+            expected[np.isin(written, own)] = part_name(card.parameters["MATERIAL"])
+    return np.array_equal(expected, parts)
 
 
 def _same_points(deck: Deck, frd: Frd) -> bool:
