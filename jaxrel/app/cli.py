@@ -119,15 +119,18 @@ def example(
 
 @app.command()
 def inspect(
-    file: Annotated[Path, typer.Argument(help="A solver's result, or a record.")],
+    file: Annotated[Path, typer.Argument(help="A solver's result, a deck, a mesh or a record.")],
+    units: Annotated[
+        str | None, typer.Option(help="A model's system, such as mm-t-s, which is then checked.")
+    ] = None,
     sheet: Sheet = None,
     as_json: AsJson = False,
 ) -> None:
-    """Say what a model or a record holds, and what it lacks."""
+    """Say what a file holds and what it lacks, and check a solver's result."""
     with command_session():
         from jaxrel.app.jobs.inspection import describe, inspect_file
 
-        facts = inspect_file(file, sheet)
+        facts = inspect_file(file, sheet, units)
         print(to_json({"format": FORMAT, **facts}).rstrip() if as_json else describe(facts))
 
 

@@ -49,6 +49,17 @@ def number_text(value: Any, form: str) -> str:
     return "none" if math.isnan(number) else format(number, form).rstrip(".")
 
 
+def printable(text: str) -> str:
+    """A line break in a name would split a table's row, or a message of one line."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def wrapped(line: str) -> str:
+    return textwrap.fill(
+        line, 100, subsequent_indent="  ", break_on_hyphens=False, break_long_words=False
+    )
+
+
 def text_table(rows: Sequence[Sequence[str]], left: int = 1) -> str:
     """Rows in aligned columns, the first `left` of them flush left and the rest flush right."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
@@ -86,10 +97,7 @@ def _groups(blocks: Iterable[Block]) -> list[list[Block]]:
 
 def _text(block: Block) -> str:
     if isinstance(block, Note):
-        line = f"Warning {block}"
-        return textwrap.fill(
-            line, 100, subsequent_indent="  ", break_on_hyphens=False, break_long_words=False
-        )
+        return wrapped(f"Warning {block}")
     if isinstance(block, Table):
         return f"{text_table(block.rows, block.left)}\n{block.footer}".rstrip("\n")
     return block

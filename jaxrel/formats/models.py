@@ -97,7 +97,7 @@ def read_model(
         solution = read_solution(path, wanted)
         for obstacle in obstacles(solution):
             raise InputError(obstacle)
-        model = build_model(path, solution, _units(solution, units), shapes, mode_table, density)
+        model = build_model(path, solution, units_of(solution, units), shapes, mode_table, density)
         # An .npz holds the modes that its writer chose, and one that was saved must open.
         if not flag(skip_modes, "skip_modes") and path.suffix.lower() != ".npz":
             refuse_skipped_modes(solution.modes.numbers)
@@ -127,7 +127,7 @@ def read_static(
         if path.suffix.lower() != ".fil":
             solution = _static_solution(path, step)
             with parsing():
-                return static_stress(solution, _units(solution, units), order)
+                return static_stress(solution, units_of(solution, units), order)
         if order is not None:
             raise InputError("its stresses are at the solver's own points. Leave order out.")
         with parsing():
@@ -231,7 +231,7 @@ def _check_units(path: Path, units: str | None) -> None:
         unit_system(units)
 
 
-def _units(solution: Solution, units: str | None) -> str:
+def units_of(solution: Solution, units: str | None) -> str:
     units = system_name(units or solution.units)
     if solution.units is not None and units != system_name(solution.units):
         raise InputError(f"it is in {solution.units}, but units is {units}. Make them agree.")
@@ -296,5 +296,5 @@ def _stress_as_in(model: ModalModel, path: Path, step: int | None) -> Any:
         solids = [rows for kind, rows in cells.items() if kind != "quad"]
         at_nodes = any(len(np.unique(rows)) < rows.size for rows in solids)
     solution = _static_solution(path, step, places[not at_nodes] if places else None)
-    _units(solution, model.units)
+    units_of(solution, model.units)
     return stress_at_locations(solution, model)

@@ -232,7 +232,9 @@ class ModalModel(Printed, eqx.Module):
             return [title]
         columns = {"mode": (self.mode_numbers, ".0f"), "frequency (Hz)": (frequencies, ".6g")}
         columns |= {f"participation {a}": (participation[:, n], ".4g") for n, a in enumerate("xyz")}
-        return [title, columns_table(columns, range(min(count, MOST_ROWS)), "modes")]
+        outcomes = () if self.check is None else self.check.outcomes
+        changes = [outcome.line() for outcome in outcomes if outcome.changed_the_model]
+        return [title, columns_table(columns, range(min(count, MOST_ROWS)), "modes"), *changes]
 
 
 def lowest_by_part(

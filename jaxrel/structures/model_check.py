@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
+from jaxrel.core.text import printable, wrapped
+
 Status = Literal["passed", "corrected", "estimated", "doubtful", "failed", "not-tested"]
 
 
@@ -12,6 +14,15 @@ class Outcome(NamedTuple):
     test: Literal["strain energy", "units", "masses", "joints"]
     status: Status
     finding: str
+
+    @property
+    def changed_the_model(self) -> bool:
+        """If so, every printout tells of it."""
+        return self.status in ("corrected", "estimated")
+
+    def line(self) -> str:
+        status = self.status.replace("-", " ")
+        return wrapped(printable(f"Check of the {self.test}, {status}: {self.finding}"))
 
 
 class Stiffness(NamedTuple):

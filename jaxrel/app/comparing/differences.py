@@ -7,8 +7,9 @@ from typing import Any
 
 from jaxrel.app.comparing.indices import TITLES
 from jaxrel.app.comparing.ranking import Design, by_part
-from jaxrel.app.comparing.results_file import ANALYSES, printable
+from jaxrel.app.comparing.results_file import ANALYSES
 from jaxrel.core.errors import Note
+from jaxrel.core.text import printable
 
 UNLIKE = (
     "different-criterion",

@@ -8,14 +8,9 @@ from functools import cached_property
 from pathlib import Path
 
 from jaxrel.app.comparing.indices import Index, index_of, part_index
-from jaxrel.app.comparing.results_file import (
-    ANALYSES,
-    Results,
-    printable,
-    read_results,
-    results_path,
-)
+from jaxrel.app.comparing.results_file import ANALYSES, Results, read_results, results_path
 from jaxrel.app.paths import refuse_repeats
+from jaxrel.core.text import printable
 
 
 @dataclass(frozen=True)

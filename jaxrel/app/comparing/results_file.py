@@ -9,14 +9,10 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationErr
 
 from jaxrel.app.documents import FORMAT
 from jaxrel.core.errors import InputError
+from jaxrel.core.text import printable
 from jaxrel.formats.files import damaged, read_text, reading
 
 ANALYSES = ("shock", "monte_carlo", "vibration", "brittle")
-
-
-def printable(text: str) -> str:
-    """A line break in a name would split a table's row, or a message of one line."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
 Text = Annotated[str, AfterValidator(printable)]

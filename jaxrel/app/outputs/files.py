@@ -10,6 +10,7 @@ import numpy as np
 from jaxrel import __version__
 from jaxrel.app.documents import FORMAT, plain, to_json, warnings_document
 from jaxrel.app.outputs.folder import OutputFolder
+from jaxrel.app.outputs.model_check import Check, check_document, outcomes_of
 from jaxrel.app.outputs.provenance import provenance
 from jaxrel.app.outputs.shock import write_simulation
 from jaxrel.app.outputs.simulation import simulation_document
@@ -105,12 +106,21 @@ def _figures(study: "StudyResult") -> dict[str, Any]:
             "units": study.units,
             **({} if study.requirement is None else {"requirement": study.requirement.to_dict()}),
             **analyses,
+            "model_check": _model_check(study),
             "warnings": warnings_document(study.warnings),
             "accepted_warnings": list(study.accepted_warnings),
             "provenance": provenance(study._sources, study.seed),
         },
         strict=False,
     )
+
+
+def _model_check(study: "StudyResult") -> Check | None:
+    if not (models := study._models):
+        return None
+    # A static case may have given the mass to one of them alone.
+    model = min(models.values(), key=lambda each: each.total_mass is None)
+    return check_document(outcomes_of(models), model, model.units)
 
 
 def _fibres(model: ModalModel) -> dict[str, Any]:

@@ -14,11 +14,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from jinja2 import Environment, StrictUndefined, Template
 
 from jaxrel.app.comparing.results_file import ANALYSES
+from jaxrel.app.outputs.model_check import effective_mass_rows, total_mass_text
 from jaxrel.app.plots.mesh_view import FAILED
-from jaxrel.app.report.blocks import NO_RESULT, Chapter, Entry, Picture, counted
+from jaxrel.app.report.blocks import NO_RESULT, Chapter, Entry, Picture, Table, counted
 from jaxrel.app.report.surface import Skin, skin_of
 from jaxrel.app.report.view import View, colour_stops, view_of
 from jaxrel.core.errors import InputError
+from jaxrel.structures.model_check import Outcome
 
 if TYPE_CHECKING:
     from jaxrel.app.studies.run import StudyResult
@@ -48,6 +50,7 @@ def write_report(study: "StudyResult", found: Entry, fields: Entry, folder: Path
         requirement=study.requirement,
         chapters=list(zip(chapters, chapters.values(), views, strict=True)),
         checks={check.analysis: check for check in checks},
+        model_check=_model_check(found),
         scripts=scripts,
         picture=lambda name: base64.b64encode((folder / name).read_bytes()).decode(),
         study_text=text[:_MOST_STUDY_TEXT],
@@ -66,6 +69,17 @@ def _chapters(study: "StudyResult", found: Entry, fields: Entry) -> dict[str, Ch
         name: import_module(f"{__package__}.{name}").chapter(result, found[name], fields, required)
         for name in ANALYSES
         if (result := getattr(study, name)) is not None
+    }
+
+
+def _model_check(found: Entry) -> Entry | None:
+    if (check := found["model_check"]) is None:
+        return None
+    headings, *rows = effective_mass_rows(check)
+    return {
+        "total_mass": total_mass_text(check, found["units"]),
+        "masses": Table("", headings, [[cell.replace("%", " %") for cell in row] for row in rows]),
+        "outcomes": [Outcome(**test) for test in check["tests"]],
     }
 
 

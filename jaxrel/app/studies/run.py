@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from jaxrel.app.outputs.files import check_outputs, results_document, write_outputs
+from jaxrel.app.outputs.model_check import outcomes_of
 from jaxrel.app.outputs.provenance import Sources
 from jaxrel.app.requirement import Requirement, check_can_judge, judge
 from jaxrel.app.studies.accelerations import bare_acceleration_notes
@@ -19,6 +20,7 @@ from jaxrel.core.units import unit_system
 from jaxrel.formats.files import read_text, reading
 from jaxrel.formats.fingerprints import fingerprinting
 from jaxrel.shock.simulation.summary import summary
+from jaxrel.structures.modal import ModalModel
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -45,6 +47,14 @@ class StudyResult(Printed):
     accepted_warnings: tuple[str, ...] = ()
     _notes: tuple[Note, ...] = ()  # on the study itself
     _sources: Sources | None = None
+    _model: ModalModel | None = None  # a brittle part's under a shock, whose result holds none
+
+    @property
+    def _models(self) -> dict[str, ModalModel]:
+        """By analysis, since a static case adds to the check of its own analysis's model."""
+        results = {"shock": self.shock, "vibration": self.vibration}
+        models = {name: each.model for name, each in results.items() if each is not None}
+        return models or ({} if self._model is None else {"brittle": self._model})
 
     @property
     def warnings(self) -> tuple[Note, ...]:
@@ -71,7 +81,8 @@ class StudyResult(Printed):
         if self.shock is not None and self.monte_carlo is not None:
             own = [note for note in self.monte_carlo.warnings if note not in self.shock.warnings]
             sections.insert(1, [*summary(self.monte_carlo), *own])
-        sections.append([*self._notes])
+        changes = [each.line() for each in outcomes_of(self._models) if each.changed_the_model]
+        sections += [[*changes], [*self._notes]]
         if self.requirement is not None:
             sections.append(self.requirement.blocks())
         return [block for section in sections for block in (*section, GAP)]
@@ -127,6 +138,8 @@ def _analyse(
         found["shock"], found["monte_carlo"] = found["shock"]
     seed = None if study.monte_carlo is None else study.monte_carlo.seed
     accepted = tuple(study.requirement.accept)
+    if list(found) == ["brittle"]:
+        found["_model"] = vars(setting).get("model")  # if it was read
     return StudyResult(
         str(study.model.units), seed=seed, accepted_warnings=accepted, _notes=notes, **found
     )
