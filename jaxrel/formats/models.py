@@ -192,7 +192,8 @@ def build_model(
         _add_companion(path, solution, has_factors)
     if density is not None:
         solution.solids = with_density(solution.solids, density) if solution.solids else []
-        if (obstacle := why_no_integrals(solution)) is not None:
+        obstacle = why_no_integrals(solution) or ("" if solution.solids else "it has no solids")
+        if obstacle:
             raise InputError(f"density cannot be used, since {obstacle}. Give a mode_table.")
         if has_factors and solution.modes.modal_mass is not None:
             raise InputError("mode_table gives all that density would. Leave one of them out.")
@@ -211,7 +212,8 @@ def missing_factors(path: Path, solution: Solution) -> list[str]:
             _add_companion(path, solution, False)
     except InputError as error:
         return [str(error)]
-    if solution.modes.participation is not None or why_no_integrals(solution) is None:
+    stated = solution.modes.participation is not None or solution.reactions is not None
+    if stated or why_no_integrals(solution) is None:
         return []
     return [f"it has no participation factors. {solution.requests['participation']}"]
 

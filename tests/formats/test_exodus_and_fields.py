@@ -75,7 +75,7 @@ def test_an_exodus_shell_has_two_fibres_and_a_bar_is_counted(tmp_path):
     assert model.stress[-2:, 0].tolist() == [[10, 11, 0, 12, 0, 0], [7, 8, 0, 9, 0, 0]]
     assert str(model.location(len(model.ids) - 1)) == "c, element 900, top fibre"
     assert "1 BEAM2" in model.notes[1].message
-    with pytest.raises(rel.InputError, match=r"not solids \(SHELL4, BEAM2\)"):
+    with pytest.raises(rel.InputError, match=r"not read \(SHELL4, BEAM2\)"):
         rel.read_model(path, "m-kg-s", density=7800)
 
 

@@ -1,5 +1,6 @@
 """A solution's frequencies, modal masses and participation factors, from wherever they are."""
 
+from contextlib import suppress
 from dataclasses import fields, replace
 
 import numpy as np
@@ -22,6 +23,10 @@ _UNCHECKED = Note(
     "could not be checked. Any mass that is not in its solids' density makes the result wrong. "
     "Give the solver's modal masses in a mode_table.",
 )
+
+
+class _NoIntegrals(InputError):
+    """The mesh gives no mass, or none that the modal masses confirm."""
 
 
 def merged(own: ModeTable, given: ModeTable) -> ModeTable:
@@ -74,8 +79,13 @@ def settled(solution: Solution, from_mesh: bool = False) -> ModeTable:
     elastic = elastic_modes(table.frequencies, table.numbers)[0]  # type: ignore[arg-type]
     if from_mesh:
         table = replace(table, participation=None, effective_mass=None, total_mass=None)
-    if table.participation is None or table.modal_mass is None:
-        table = _from_mesh(solution, table, elastic)
+    coupling = None if from_mesh else _of_reactions(solution, elastic)
+    if table.participation is None and coupling is not None and table.modal_mass is not None:
+        table = replace(table, participation=coupling / table.modal_mass[:, None])
+        with suppress(_NoIntegrals):
+            table = _from_mesh(solution, table, elastic, coupling)  # for the total mass
+    elif table.participation is None or table.modal_mass is None:
+        table = _from_mesh(solution, table, elastic, coupling)
     assert table.modal_mass is not None
     if not (table.modal_mass > 0).all():
         raise InputError("a mode's modal mass is not positive. Check the solver's log for errors.")
@@ -103,9 +113,23 @@ def scaled_factors(table: ModeTable) -> np.ndarray:
     return table.participation if agree.all() else np.sign(table.participation) * sizes
 
 
-def _from_mesh(solution: Solution, table: ModeTable, elastic: slice | np.ndarray) -> ModeTable:
+def _of_reactions(solution: Solution, elastic: slice | np.ndarray) -> np.ndarray | None:
+    """`phi' M r`. A rigid-body mode has no reaction to divide, and is set aside later."""
+    if solution.reactions is None or solution.modes.frequencies is None:
+        return None
+    eigenvalues = (2 * np.pi * solution.modes.frequencies[elastic, None]) ** 2
+    coupling = np.zeros(solution.reactions.shape)
+    coupling[elastic] = -solution.reactions[elastic] / eigenvalues
+    # Where no restraint bears anything, something else holds the structure, or nothing does.
+    return coupling if coupling.any() and np.isfinite(coupling).all() else None
+
+
+def _from_mesh(
+    solution: Solution, table: ModeTable, elastic: slice | np.ndarray, coupling: np.ndarray | None
+) -> ModeTable:
+    """`coupling` is that of the reactions, which is the solver's own and so goes first."""
     if (obstacle := why_no_integrals(solution)) is not None:
-        raise _missing(solution, table, obstacle)
+        raise _NoIntegrals(_missing(solution, table, obstacle, coupling))
     assert solution.nodes is not None and solution.nodes.shapes is not None
     found = integrate(solution.solids, solution.nodes, solution.lumps)
     mass, unchecked = table.modal_mass, False
@@ -113,20 +137,19 @@ def _from_mesh(solution: Solution, table: ModeTable, elastic: slice | np.ndarray
         unchecked = bool(has_unit_maximum(solution.nodes.shapes)[elastic].all())
         mass = found.modal_mass if unchecked else np.ones(len(table.numbers))
     ratios = (found.modal_mass / mass)[elastic]
-    errors = np.abs(ratios - 1)
-    if not (np.median(errors) <= _USUAL_MASS_ERROR and errors.max() <= _WORST_MASS_ERROR):
-        worst = np.argmax(np.nan_to_num(errors, nan=np.inf))
-        raise _missing(
-            solution,
-            table,
+    if not _confirms(ratios) and not _confirms((_lumped_mass(solution) / mass)[elastic]):
+        worst = np.argmax(np.nan_to_num(np.abs(ratios - 1), nan=np.inf))
+        obstacle = (
             f"its mesh and density give mode {table.numbers[elastic][worst]} {ratios[worst]:.4g} "
-            "times its modal mass, so some mass is missing or scaled, or the mesh is coarse",
+            "times its modal mass, so some mass is missing or scaled, or the mesh is coarse"
         )
+        raise _NoIntegrals(_missing(solution, table, obstacle, coupling))
     factors = found.coupling / mass[:, None]
+    best = factors if coupling is None else coupling / mass[:, None]
     whole = replace(
         table,
         modal_mass=mass,
-        participation=factors if table.participation is None else table.participation,
+        participation=best if table.participation is None else table.participation,
         total_mass=np.full(3, found.total_mass) if table.total_mass is None else table.total_mass,
     )
     # As effective masses, so that every mode counts by what it moves.
@@ -135,21 +158,39 @@ def _from_mesh(solution: Solution, table: ModeTable, elastic: slice | np.ndarray
         for each in (scaled_factors(whole) - factors, factors)
     )
     if not error <= _FACTOR_ERROR**2 * max(moved, 0.01 * found.total_mass):
-        raise _missing(
-            solution,
-            table,
+        if solution.modes.participation is None and coupling is not None:
+            raise InputError(
+                "its reactions and its mesh give different participation factors, so some mass is "
+                "missing, or something besides the restraints in the file holds the structure. "
+                f"{solution.requests['participation']} A mode_table can give them too."
+            )
+        obstacle = (
             "its mesh and density do not give the stated participation factors, so some mass is "
-            "missing or scaled, or the factors are for other modes",
+            "missing or scaled, or the factors are for other modes"
         )
-    solution.notes += [_UNCHECKED] * (unchecked and table.effective_mass is None)
+        raise InputError(_missing(solution, table, obstacle, coupling))
+    solution.notes += [_UNCHECKED] * (unchecked and table.effective_mass is coupling is None)
     return whole
 
 
-def _missing(solution: Solution, table: ModeTable, obstacle: str) -> InputError:
+def _confirms(ratios: np.ndarray) -> bool:
+    errors = np.abs(ratios - 1)
+    return bool(np.median(errors) <= _USUAL_MASS_ERROR and errors.max() <= _WORST_MASS_ERROR)
+
+
+def _lumped_mass(solution: Solution) -> np.ndarray:
+    assert solution.nodes is not None
+    return integrate(solution.solids, solution.nodes, solution.lumps, lumped=True).modal_mass
+
+
+def _missing(
+    solution: Solution, table: ModeTable, obstacle: str, coupling: np.ndarray | None
+) -> str:
     names = {"participation": "participation factors", "modal_mass": "modal masses"}
     lacking = [key for key in names if getattr(table, key) is None]
+    lacking = [key for key in lacking if key == "modal_mass" or coupling is None]
     requests = " ".join(dict.fromkeys(solution.requests[key] for key in lacking))
-    return InputError(
+    return (
         f"it has no {' and no '.join(names[key] for key in lacking)}, and they cannot be computed, "
         f"since {obstacle}. {requests} A mode_table can give them too."
     )

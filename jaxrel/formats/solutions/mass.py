@@ -1,4 +1,4 @@
-"""Participation factors and modal masses, integrated from a solid mesh, densities and shapes."""
+"""Participation factors and modal masses, integrated from a mesh, its masses and its shapes."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -11,6 +11,7 @@ from jaxrel.core.names import by_known_name
 from jaxrel.formats.solutions.locations import at_nodes
 from jaxrel.formats.solutions.solution import Elements, Lumps, Nodes, Solution
 from jaxrel.structures.cells import volume_table
+from jaxrel.structures.mesh import CORNERS
 from jaxrel.structures.mesh_stress import point_volumes
 
 _NUMBERS_AT_ONCE = 2**21
@@ -25,8 +26,8 @@ class Integrals(NamedTuple):
 def why_no_integrals(solution: Solution) -> str | None:
     """The reason why the mesh cannot give the factors, if there is one."""
     if solution.other_mass:
-        return f"it has elements that are not solids ({', '.join(solution.other_mass)})"
-    if solution.nodes is None or not solution.solids:
+        return f"it has elements whose mass is not read ({', '.join(solution.other_mass)})"
+    if solution.nodes is None or not (solution.solids or solution.lumps):
         return "it has no solid mesh"
     if solution.nodes.shapes is None:
         return "it has no displacements for every node"
@@ -46,8 +47,12 @@ def with_density(solids: list[Elements], density: Any) -> list[Elements]:
     return [group._replace(density=values[np.searchsorted(parts, group.parts)]) for group in solids]
 
 
-def integrate(solids: list[Elements], nodes: Nodes, lumps: Lumps | None) -> Integrals:
-    """With the consistent mass, by three Gauss points along each axis."""
+def integrate(
+    solids: list[Elements], nodes: Nodes, lumps: Lumps | None, lumped: bool = False
+) -> Integrals:
+    """With the consistent mass, by three Gauss points along each axis. `lumped` moves the mass of
+    solids without midside nodes to their corners, as Nastran does, which changes only the modal
+    masses."""
     assert nodes.shapes is not None
     modes = nodes.shapes.shape[1]
     coupling, modal_mass, total = np.zeros(3 * modes), np.zeros(3 * modes), 0.0
@@ -60,16 +65,25 @@ def integrate(solids: list[Elements], nodes: Nodes, lumps: Lumps | None) -> Inte
             volumes = point_volumes(table, at_nodes(some.cell, some.nodes, nodes.points))
             masses = (volumes * some.density[:, None]).ravel()
             shapes = at_nodes(some.cell, some.nodes, nodes.shapes).reshape(*some.nodes.shape, -1)
-            motion = (table.values @ shapes).reshape(len(masses), -1)
+            if lumped and group.cell in CORNERS:
+                masses = (masses.reshape(volumes.shape) @ table.values).ravel()
+            else:
+                shapes = table.values @ shapes
+            motion = shapes.reshape(len(masses), -1)
             coupling += masses @ motion
             modal_mass += masses @ motion**2
             total += masses.sum()
-    if lumps is not None:
-        motion = nodes.shapes[lumps.nodes].reshape(len(lumps.masses), 3 * modes)
-        coupling += lumps.masses @ motion
-        modal_mass += lumps.masses @ motion**2
-        total += lumps.masses.sum()
-    return Integrals(coupling.reshape(modes, 3), modal_mass.reshape(modes, 3).sum(axis=1), total)
+    found = Integrals(coupling.reshape(modes, 3), modal_mass.reshape(modes, 3).sum(axis=1), total)
+    return found if lumps is None else _with_lumps(found, nodes.shapes, lumps)
+
+
+def _with_lumps(found: Integrals, shapes: np.ndarray, lumps: Lumps) -> Integrals:
+    masses = np.bincount(lumps.nodes, lumps.masses, len(shapes))
+    coupling = found.coupling + np.einsum("n,nmx->mx", masses, shapes)
+    modal_mass = found.modal_mass + np.einsum("n,nmx,nmx->m", masses, shapes, shapes)
+    if lumps.rotary_coupling is not None and lumps.rotary_mass is not None:
+        coupling, modal_mass = coupling + lumps.rotary_coupling, modal_mass + lumps.rotary_mass
+    return Integrals(coupling, modal_mass, found.total_mass + masses.sum())
 
 
 def has_unit_maximum(shapes: np.ndarray) -> np.ndarray:

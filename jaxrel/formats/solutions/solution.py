@@ -53,10 +53,16 @@ class Properties(NamedTuple):
 
 
 class Lumps(NamedTuple):
-    """Mass that is not in the solids, at rows of `Nodes`. A row may be listed more than once."""
+    """Mass that is not in the solids, at rows of `Nodes`. A row may be listed more than once.
+
+    The last two are what the nodes' rotations add to `phi' M r` and to `phi' M phi`, through
+    offsets and rotary inertia.
+    """
 
     nodes: Int[np.ndarray, " lump"]
     masses: Float[np.ndarray, " lump"]
+    rotary_coupling: Float[np.ndarray, "mode 3"] | None = None
+    rotary_mass: Float[np.ndarray, " mode"] | None = None
 
 
 class ElementStress(NamedTuple):
