@@ -175,7 +175,7 @@ def write_h5(path, bar):
         "INPUT/NODE/GRID": _records(ID=bar.node_ids, CP=0, X=bar.points, CD=0),
         "INPUT/ELEMENT/CHEXA": _records(EID=bar.ids, PID=10 * bar.parts, G=grids),
         "INPUT/PROPERTY/PSOLID": _records(PID=[10, 20], MID=[1, 2]),
-        "INPUT/MATERIAL/MAT1": _records(MID=[1, 2], RHO=DENSITY),
+        "INPUT/MATERIAL/MAT1": _records(MID=[1, 2], E=2e11, NU=0.3, RHO=DENSITY),
         "RESULT/DOMAINS": _records(
             ID=numbers + 10, SUBCASE=1, ANALYSIS=2, TIME_FREQ_EIGR=eigenvalues, MODE=numbers
         ),
@@ -183,6 +183,7 @@ def write_h5(path, bar):
         "RESULT/NODAL/EIGENVECTOR": _records(
             ID=np.tile(bar.node_ids, bar.modes),
             **dict(zip("XYZ", bar.shapes.T.reshape(3, -1), strict=True)),
+            **dict.fromkeys(("RX", "RY", "RZ"), 0.0),
             DOMAIN_ID=np.repeat(numbers + 10, len(bar.points)),
         ),
         "RESULT/ELEMENTAL/STRESS/HEXA": _records(

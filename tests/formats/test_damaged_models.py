@@ -23,7 +23,9 @@ def whole_file(folder, suffix):
     elif suffix == ".op2":
         path.write_bytes(made.op2_writer(BAR).bytes())
     elif suffix == ".f06":
-        (folder / "bar.op2").write_bytes(made.op2_writer(BAR, summary=False, factors=False).bytes())
+        op2 = made.op2_writer(BAR, summary=False, factors=False)
+        del op2.tables[3]  # the densities, so that the factors have no other source
+        (folder / "bar.op2").write_bytes(op2.bytes())
         path.write_text(made.f06_text(BAR))
     elif suffix == ".h5":
         made.write_h5(path, BAR)

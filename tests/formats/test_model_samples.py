@@ -9,6 +9,7 @@ import jaxrel as rel
 from jaxrel.app.jobs.inspection import inspect_file
 from jaxrel.formats.models import read_solution
 from jaxrel.formats.solutions.locations import locate
+from jaxrel.formats.solutions.mass import integrate
 from jaxrel.formats.solutions.solution import Wanted
 from tests.formats.model_files import von_mises
 
@@ -47,10 +48,12 @@ def shock_study(folder, path, units, limit, direction):
 
 def test_msc_solids_shells_and_bars(samples):
     path = samples / "nastran/mode_solid_shell_bar.op2"
-    with pytest.raises(rel.InputError, match=r"no participation factors, .*MEFFMASS"):
-        rel.read_model(path, "in-lbf-s")
-    # The modal masses come from the .f06.
-    model = rel.read_model(path, "in-lbf-s", mode_table={"participation": np.eye(3)})
+    model = rel.read_model(path, "in-lbf-s")
+    # The SPC forces gave the factors. The lumped mass of every element gives them again.
+    solution = read_solution(path, Wanted())
+    found = integrate(solution.solids, solution.nodes, solution.lumps, lumped=True)
+    np.testing.assert_allclose(found.modal_mass, 1, rtol=1e-6)
+    np.testing.assert_allclose(model.participation, found.coupling, atol=1e-6)
     np.testing.assert_allclose(model.frequencies, [71.26832, 75.95746, 125.7872], rtol=5e-7)
     for ids, expected in [
         ([1], [(930128.1, 1), (1217508, 1)]),
@@ -77,6 +80,11 @@ def test_nx_bars_with_factors(samples):
     assert [peak(model, 0), peak(model, 1)] == pytest.approx([89766.96] * 2, rel=1e-6)
     assert model.ids[von_mises(model.stress[:, 0]).argmax()] == 2
     assert [note.code for note in model.notes] == ["no-shear-stress"]
+    solution = read_solution(samples / "nastran/pn_mwe_s-solution_1.op2", Wanted())
+    eigenvalues = (2 * np.pi * solution.modes.frequencies[:, None]) ** 2
+    np.testing.assert_allclose(-solution.reactions / eigenvalues, factors, atol=1e-6)
+    found = integrate([], solution.nodes, solution.lumps)
+    np.testing.assert_allclose(found.coupling, factors, atol=1e-6)
 
 
 @pytest.mark.slow
@@ -97,14 +105,15 @@ def test_a_study_of_the_nx_bars(samples, tmp_path):
 
 def test_unit_maximum_modes(samples):
     path = samples / "nastran/beam_modes_m1.op2"
-    with pytest.raises(rel.InputError, match="MEFFMASS"):
-        rel.read_model(path, "in-lbf-s")
-    model = rel.read_model(path, "in-lbf-s", mode_table={"participation": np.ones((10, 3))})
+    model = rel.read_model(path, "in-lbf-s")
     np.testing.assert_allclose(
         model.frequencies[:5:2], [456.66034, 2674.5874, 3554.9229], rtol=2e-7
     )
     masses = np.array([0.00871917, 0.01714052, 0.00366813])
-    np.testing.assert_allclose(model.participation[:5:2, 0] ** 2, masses, rtol=2e-6)
+    solution = read_solution(path, Wanted())
+    found = integrate([], solution.nodes, solution.lumps)
+    np.testing.assert_allclose(found.modal_mass[:5:2], masses, rtol=2e-6)
+    np.testing.assert_allclose(model.total_mass, 0.026105136, rtol=1e-6)  # its table OGPWG
     assert peak(model, 0) * masses[0] ** 0.5 == pytest.approx(978569.06, rel=1e-6)
 
 

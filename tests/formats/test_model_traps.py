@@ -48,7 +48,7 @@ def test_wtmass_in_hdf5(tmp_path):
     h5py = pytest.importorskip("h5py")
     with h5py.File(path := made.write_h5(tmp_path / "bar.h5", BAR), "a") as file:
         given = file["NASTRAN/INPUT"]
-        given["MATERIAL/MAT1"][:] = made._records(MID=[1, 2], RHO=GRAVITY * made.DENSITY)
+        given["MATERIAL/MAT1"]["RHO"] = GRAVITY * made.DENSITY
         given["PARAMETER/PVT/DOUBLE"] = made._records(
             NAME=[b"K6ROT   ", b"WTMASS  "], VALUE=[100, 1 / GRAVITY]
         )

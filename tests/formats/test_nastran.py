@@ -48,10 +48,10 @@ def test_modal_mass_is_never_assumed(tmp_path):
     assert_is_the_bar(read(tmp_path, op2, mode_table={"modal_mass": 9}))
 
 
-def test_a_point_mass_stops_the_integration(tmp_path):
+def test_mass_that_is_not_read_stops_the_integration(tmp_path):
     op2 = made.op2_writer(BAR, factors=False)
-    op2.cards("GEOM2", {1501: op2.words(1, 100, 0, 1e-9, np.zeros((1, 9)))})
-    with pytest.raises(rel.InputError, match=r"no participation factors.*CONM2.*MEFFMASS"):
+    op2.cards("GEOM2", {1101: op2.words(1, 1e-9, 100, 0, 1, 0)})
+    with pytest.raises(rel.InputError, match=r"no participation factors.*CMASS2.*MEFFMASS"):
         read(tmp_path, op2)
 
 

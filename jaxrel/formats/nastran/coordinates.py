@@ -1,11 +1,15 @@
 """Nastran's grids and displacements, brought from their coordinate systems to the basic one."""
 
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from jaxrel.formats.nastran.bulk import Grids, System
 from jaxrel.formats.solutions.solution import find
+
+# Each call gives, mode by mode, the numbers of some grids and their six components.
+Vectors = Callable[[], Iterable[tuple[np.ndarray, np.ndarray]]]
 
 
 class Frame(NamedTuple):

@@ -2,15 +2,17 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from jaxrel.core.errors import InputError
 from jaxrel.formats.nastran import results
-from jaxrel.formats.nastran.bulk import CELLS, LAMINATE, SOLIDS, Bulk, Card, Grids, System
-from jaxrel.formats.nastran.results import MODAL, STATIC, Rows
-from jaxrel.formats.solutions.child import Arrays
+from jaxrel.formats.nastran.bulk import CELLS, SOLIDS
+from jaxrel.formats.nastran.h5_bulk import INPUT, columns, read_bulk
+from jaxrel.formats.nastran.mesh import add_mesh
+from jaxrel.formats.nastran.results import MODAL, NONLINEAR, STATIC, Rows
 from jaxrel.formats.solutions.hdf5 import read_hdf5
 from jaxrel.formats.solutions.limits import damaged
 from jaxrel.formats.solutions.solution import (
@@ -21,22 +23,17 @@ from jaxrel.formats.solutions.solution import (
     hertz,
 )
 
-_STRESS, _ELEMENT = "RESULT/ELEMENTAL/STRESS/", "INPUT/ELEMENT/"
-_WANTED = (
-    r"NASTRAN/(RESULT/(DOMAINS|SUMMARY/EIGENVALUE|NODAL/EIGENVECTOR|ELEMENTAL/STRESS/\w+)"
-    rf"|INPUT/(NODE/GRID|COORDINATE_SYSTEM/CORD[12][RCS]|MATERIAL/MAT1|ELEMENT/({'|'.join(CELLS)})"
-    r"|PARAMETER/PVT/DOUBLE|PROPERTY/P(SOLID|SHELL|BARL?|BEAML?|ROD|TUBE|COMPG?)(/IDENTITY)?))"
-)
+_STRESS = "RESULT/ELEMENTAL/STRESS/"
+_RESULT = r"RESULT/(DOMAINS|SUMMARY/EIGENVALUE|NODAL/(EIGENVECTOR|SPC_FORCE)|ELEMENTAL/STRESS/\w+)"
 _CARDS = {
     **{name.removeprefix("C"): name for name in CELLS},
     **{"QUAD_CN": "CQUAD4", "QUAD4_CN": "CQUAD4", "QUADR_CN": "CQUADR"},
     **{"BARS": "CBAR", "CONROD": "CONROD"},
 }
-_NOT_STRUCTURE = ("PLOTEL", "RBAR", "RBE", "RROD", "RSPLINE", "CDAMP", "CVISC", "CAERO", "SPLINE")
 
 
 def read_nastran_h5(path: Path, wanted: Wanted) -> Solution:
-    found = read_hdf5(path, _WANTED)
+    found = read_hdf5(path, f"NASTRAN/({_RESULT}|{INPUT})")
     lengths = {str(name).removeprefix("NASTRAN/"): int(n) for name, n in found.pop("lengths")}
     tables = {name.removeprefix("NASTRAN/"): table for name, table in found.items()}
     if not tables:
@@ -44,22 +41,24 @@ def read_nastran_h5(path: Path, wanted: Wanted) -> Solution:
             "this HDF5 file has no /NASTRAN tables. Write one with MDLPRM,HDF5,1; a model that "
             "jaxrel saved ends in .npz."
         )
-    solution, bulk = (
-        Solution("MSC Nastran HDF5", results.REQUESTS, "element"),
-        _bulk(tables, lengths),
-    )
+    solution = Solution("MSC Nastran HDF5", results.REQUESTS, "element")
+    bulk = read_bulk(tables, lengths)
     stresses = {n.removeprefix(_STRESS): t for n, t in tables.items() if n.startswith(_STRESS)}
-    vectors = tables.get("RESULT/NODAL/EIGENVECTOR")
-    solution.fields = ["displacement"] * (vectors is not None) + ["stress"] * bool(stresses)
+    vectors, forces = (tables.get(f"RESULT/NODAL/{name}") for name in ("EIGENVECTOR", "SPC_FORCE"))
+    solution.fields = ["displacement"] * (vectors is not None) + ["reaction"] * (forces is not None)
+    solution.fields += ["stress"] * bool(stresses)
     if "RESULT/DOMAINS" not in tables:
-        results.add_mesh(solution, bulk, [], False)
+        add_mesh(solution, bulk, list, list, False)
         return solution
     every = tables["RESULT/DOMAINS"]
     domains = _domains(every, [*stresses.values()] or [vectors] * (vectors is not None), wanted)
     solution.modes = _modes(domains, tables.get("RESULT/SUMMARY/EIGENVALUE"), wanted.static)
     solved = every[np.isin(every["SUBCASE"], domains["SUBCASE"]) & (every["ANALYSIS"] == MODAL)]
     solution.last_solved_mode = int(solved["MODE"].max(initial=0))
-    results.add_mesh(solution, bulk, _shapes(vectors, every, domains), False)
+    if np.isin(every["ANALYSIS"], (STATIC, NONLINEAR)).any():
+        bulk.unread_stiffness.append("a preload")
+    shapes, spc = (partial(_vectors, table, every, domains) for table in (vectors, forces))
+    add_mesh(solution, bulk, shapes, spc, False)
     by_mode = {name: _by_domain(table, domains["ID"]) for name, table in stresses.items()}
     by_mode = {name: modes for name, modes in by_mode.items() if any(map(len, modes))}
     unread = {
@@ -124,17 +123,13 @@ def _by_domain(table: np.ndarray, domains: np.ndarray) -> list[np.ndarray]:
     return [table[start:end] for start, end in zip(*ends, strict=True)]
 
 
-def _shapes(vectors: np.ndarray | None, every: np.ndarray, domains: np.ndarray) -> Iterator[tuple]:
+def _vectors(vectors: np.ndarray | None, every: np.ndarray, domains: np.ndarray) -> Iterator[tuple]:
     if vectors is None or not len(domains):
         return
     own = np.isin(every["ID"], vectors["DOMAIN_ID"]) & (every["SUBCASE"] == domains["SUBCASE"][0])
     rows = find(domains["MODE"], every["MODE"][own])
     for table in _by_domain(vectors, every["ID"][own][rows]) if (rows >= 0).all() else []:
-        yield table["ID"], _columns(table, "X Y Z")
-
-
-def _columns(table: np.ndarray, names: str) -> np.ndarray:
-    return np.stack([table[name] for name in names.split()], axis=-1)
+        yield table["ID"], columns(table, "X Y Z RX RY RZ")
 
 
 def _each_mode(name: str, tables: list[np.ndarray]) -> Iterator[Rows]:
@@ -146,68 +141,22 @@ def _each_mode(name: str, tables: list[np.ndarray]) -> Iterator[Rows]:
 def _rows(name: str, table: np.ndarray) -> Rows:
     ids, fields = table["EID"], table.dtype.names or ()
     if name in SOLIDS:
-        stress = _columns(table, "X Y Z TXY TYZ TZX").reshape(len(ids), -1, 6)
+        stress = columns(table, "X Y Z TXY TYZ TZX").reshape(len(ids), -1, 6)
         if not table["GRID"].any():  # only the centre was asked for, and the rest is padding
             stress = stress[:, :1]
         return results.solid_rows(ids, table["CID"], not (table["CTYPE"] == b"GAUS").any(), stress)
     if CELLS[name] != "line":
-        fibres = [_columns(table, f"FD{n} X{n} Y{n} TXY{n}").reshape(len(ids), -1, 4) for n in "12"]
+        fibres = [columns(table, f"FD{n} X{n} Y{n} TXY{n}").reshape(len(ids), -1, 4) for n in "12"]
         both = np.stack(fibres, axis=1)
         return results.shell_rows(ids, both[:, :, 0, 0], both[..., 1:])
     if name == "CBEAM":
-        return results.beam_rows(ids, table["GRID"], table["SD"], _columns(table, "XC XD XE XF"))
+        return results.beam_rows(ids, table["GRID"], table["SD"], columns(table, "XC XD XE XF"))
     if name != "CBAR":
-        return results.rod_rows(ids, *_columns(table, "AS TS" if "AS" in fields else "A T").T)
+        return results.rod_rows(ids, *columns(table, "AS TS" if "AS" in fields else "A T").T)
     if "SD" in fields:
-        axial = _columns(table, "XC XD XE XF") + table["AX"][:, None]
+        axial = columns(table, "XC XD XE XF") + table["AX"][:, None]
         return results.bar_rows(ids, table["SD"][:, None], axial[:, None])
-    ends = np.stack([_columns(table, f"X1{end} X2{end} X3{end} X4{end}") for end in "AB"], axis=1)
+    ends = np.stack([columns(table, f"X1{end} X2{end} X3{end} X4{end}") for end in "AB"], axis=1)
     return results.bar_rows(
         ids, np.tile([0.0, 1.0], (len(ids), 1)), ends + table["AX"][:, None, None]
     )
-
-
-def _bulk(tables: Arrays, lengths: dict[str, int]) -> Bulk:
-    bulk = Bulk()
-    for name, table in tables.items():
-        group, card = name.removesuffix("/IDENTITY").split("/")[-2:]
-        if card == "GRID":
-            bulk.grids = Grids(table["ID"], table["CP"], table["X"], table["CD"])
-        elif group == "ELEMENT":
-            bulk.cards[card] = _card(table)
-        elif group == "COORDINATE_SYSTEM":
-            bulk.systems |= _systems(card, table)
-        elif group == "PVT":
-            bulk.mass_scale = float(
-                table["VALUE"][np.char.strip(table["NAME"]) == b"WTMASS"][:1].prod()
-            )
-        elif card == "MAT1":
-            bulk.densities = dict(zip(table["MID"].tolist(), table["RHO"].tolist(), strict=True))
-        elif group == "PROPERTY" and not card.startswith("PCOMP"):
-            materials = table["MID1" if card == "PSHELL" else "MID"].tolist()
-            bulk.materials = (
-                dict(zip(table["PID"].tolist(), materials, strict=True)) | bulk.materials
-            )
-        elif group == "PROPERTY":
-            bulk.materials |= dict.fromkeys(table["PID"].tolist(), LAMINATE)
-    for name, length in lengths.items():
-        card = name.removeprefix(_ELEMENT).removesuffix("/IDENTITY")
-        if "/" not in card and card not in CELLS and not card.startswith(_NOT_STRUCTURE):
-            bulk.other_counts[card] = length
-    return bulk
-
-
-def _card(table: np.ndarray) -> Card:
-    fields = table.dtype.names or ()
-    grids = table["G"] if "G" in fields else _columns(table, "GA GB" if "GA" in fields else "G1 G2")
-    return Card(table["EID"], table["PID" if "PID" in fields else "MID"], grids)
-
-
-def _systems(card: str, table: np.ndarray) -> dict[int, System]:
-    if card.startswith("CORD1"):
-        within, points = [None] * len(table), _columns(table, "G1 G2 G3")
-    else:
-        within = table["RID"].tolist()
-        points = _columns(table, "A1 A2 A3 B1 B2 B3 C1 C2 C3").reshape(-1, 3, 3)
-    systems = (System(card[-1], *pair) for pair in zip(within, points, strict=True))
-    return dict(zip(table["CID"].tolist(), systems, strict=True))

@@ -1,7 +1,8 @@
-"""Real modes and static results from an OP2 file of MSC or NX Nastran."""
+"""Real modes and static results from an OP2 file of MSC or NX Nastran, or of MYSTRAN."""
 
 from collections import Counter
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,7 +10,8 @@ import numpy as np
 
 from jaxrel.core.errors import InputError
 from jaxrel.formats.nastran import results
-from jaxrel.formats.nastran.bulk import CELLS, SOLIDS
+from jaxrel.formats.nastran.bulk import CELLS, SOLIDS, Bulk
+from jaxrel.formats.nastran.mesh import add_mesh
 from jaxrel.formats.nastran.op2_bulk import parameter, read_bulk
 from jaxrel.formats.nastran.op2_records import Op2, Record, reals
 from jaxrel.formats.nastran.results import MODAL, NONLINEAR, STATIC, Rows
@@ -23,7 +25,9 @@ from jaxrel.formats.solutions.solution import (
     hertz,
 )
 
-_DISPLACEMENT, _STRESS, _EIGENVECTOR = 1, 5, 7
+_DISPLACEMENT, _SPC_FORCE, _STRESS, _EIGENVECTOR = 1, 3, 5, 7
+_MOTION = [_DISPLACEMENT, _EIGENVECTOR]
+_FIELDS = {**dict.fromkeys(_MOTION, "displacement"), _SPC_FORCE: "reaction", _STRESS: "stress"}
 _HEADING_WORDS = 146
 _IN_BASIC_AXES = ("BOUGV1", "BOPHIG", "OUGV1PAT")
 _IS_STRAIN = 0b1010  # among the bits of a heading's eleventh word
@@ -64,9 +68,9 @@ def read_op2(path: Path, wanted: Wanted) -> Solution:
         op2 = Op2(file, checked_size(path))
         every, bulk = list(_blocks(op2)), read_bulk(op2)
         solution = Solution("Nastran OP2", results.REQUESTS, kind="element")
-        solution.fields = sorted(
-            {"stress" if b.field == _STRESS else "displacement" for b in every}
-        )
+        solution.fields = sorted({_FIELDS[block.field] for block in every})
+        forces = [block for block in every if block.field == _SPC_FORCE]
+        every = [block for block in every if block.field != _SPC_FORCE]
         blocks = _of_one_subcase(every, wanted)
         stresses = [block for block in blocks if block.field == _STRESS]
         solution.modes, last = _modes(op2, stresses or blocks, wanted.static)
@@ -74,16 +78,30 @@ def read_op2(path: Path, wanted: Wanted) -> Solution:
         if blocks and not wanted.static and _is_one_analysis(op2, every):
             _add_factors(op2, solution.modes)
         modes = solution.modes.numbers.tolist()
-        shapes = [block for block in blocks if block.field != _STRESS]
-        basic = [block for block in shapes if block.table.startswith(_IN_BASIC_AXES)]
-        axes = None if not basic and _may_be_basic(op2, shapes) else bool(basic)
-        results.add_mesh(solution, bulk, _shapes(op2, basic or shapes, modes), axes)
+        if blocks and any(b.analysis != MODAL and b.subcase <= blocks[0].subcase for b in every):
+            bulk.unread_stiffness.append("a preload")
+        _add_mesh(op2, solution, bulk, blocks, forces)
         results.add_stresses(solution, bulk, _tables(op2, stresses, modes), _unread(op2, stresses))
         _refuse_repeats(solution, wanted.static)
         if blocks and wanted.preload:
             held = ((b.subcase, b.analysis, b.field == _STRESS) for b in every)
             results.find_preload(solution, blocks[0].subcase, held)
         return solution
+
+
+def _add_mesh(
+    op2: Op2, solution: Solution, bulk: Bulk, blocks: list[Block], forces: list[Block]
+) -> None:
+    shapes = [block for block in blocks if block.field != _STRESS]
+    basic = [block for block in shapes if block.table.startswith(_IN_BASIC_AXES)]
+    axes = None if not basic and _may_be_basic(op2, shapes) else bool(basic)
+    chosen = {(block.analysis, block.subcase) for block in blocks}
+    forces = [block for block in forces if (block.analysis, block.subcase) in chosen]
+    if _eigenvalues([*blocks, *forces]) is None:
+        forces = []
+    modes = solution.modes.numbers.tolist()
+    motion = partial(_vectors, op2, basic or shapes, modes)
+    add_mesh(solution, bulk, motion, partial(_vectors, op2, forces, modes), axes)
 
 
 def _may_be_basic(op2: Op2, shapes: list[Block]) -> bool:
@@ -104,15 +122,15 @@ def _refuse_repeats(solution: Solution, static: bool) -> None:
 
 
 def _blocks(op2: Op2) -> Iterator[Block]:
-    for table in op2.named("OES1", "OUGV1", "OUG1", "BOUGV1", "OPHIG", "BOPHIG"):
+    for table in op2.named("OES1", "OUGV1", "OUG1", "BOUGV1", "OPHIG", "BOPHIG", "OQG1"):
         for heading, record in zip(table.records[::2], table.records[1::2], strict=False):
             words = op2.words(heading)
             if len(words) != _HEADING_WORDS:
                 raise damaged(f"a heading in {table.name} has {len(words)} words")
             approach, code, kind, subcase, mode, _, _, _, _, width, form = words[:11].tolist()
-            analysis, fields = approach // 10, (_DISPLACEMENT, _EIGENVECTOR)
+            analysis, fields = approach // 10, [_SPC_FORCE] if table.name == "OQG1" else _MOTION
             if table.name.startswith("OES"):
-                fields = () if form & _IS_STRAIN else (_STRESS,)  # type: ignore[assignment]
+                fields = [] if form & _IS_STRAIN else [_STRESS]
             if analysis in (STATIC, MODAL, NONLINEAR) and code in fields and record:
                 mode, value = (1, 0.0) if analysis != MODAL else (mode, float(reals(words)[5]))
                 yield Block(table.name, analysis, code, kind, subcase, mode, value, width, record)
@@ -205,11 +223,11 @@ def _words(op2: Op2, blocks: list[Block]) -> np.ndarray:
     return tables[0] if len(tables) == 1 else np.concatenate(tables)
 
 
-def _shapes(op2: Op2, blocks: list[Block], modes: list[int]) -> Iterator[tuple]:
+def _vectors(op2: Op2, blocks: list[Block], modes: list[int]) -> Iterator[tuple]:
     by_mode = _by_number([block for block in blocks if block.width == 8])
     for mode in modes if set(modes) <= by_mode.keys() else []:
         words = _words(op2, by_mode[mode])
-        yield words[:, 0] // 10, reals(words)[:, 2:5]
+        yield words[:, 0] // 10, reals(words)[:, 2:]
 
 
 def _is_read(block: Block) -> bool:

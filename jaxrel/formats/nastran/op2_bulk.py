@@ -8,7 +8,7 @@ import re
 
 import numpy as np
 
-from jaxrel.formats.nastran.bulk import Bulk, Card, Grids, System
+from jaxrel.formats.nastran.bulk import FLAT_SHELLS, Bulk, Card, Grids, PointMasses, System
 from jaxrel.formats.nastran.op2_records import Op2, reals
 from jaxrel.formats.solutions.limits import damaged
 from jaxrel.formats.solutions.solution import find
@@ -36,13 +36,23 @@ _OTHERS = {
     **{1001: ("CMASS1", 6), 1101: ("CMASS2", 6), 1201: ("CMASS3", 4), 1301: ("CMASS4", 4)},
     **{1401: ("CONM1", 24), 1501: ("CONM2", 13), 2608: ("CBUSH", 14), 3101: ("CSHEAR", 6)},
 }
+# The columns of a spring's two grids and their components.
+_SPRINGS = {"CELAS1": slice(2, 6), "CELAS2": slice(2, 6), "CBUSH": slice(2, 4)}
 # A table's last record, PLOTEL, SPOINT, and the dampers, which have neither stress nor mass.
 _NO_ELEMENTS = (65535, 5201, 5551, 201, 301, 401, 501, 3901)
-# PSOLID, PSHELL, PBAR, PBEAM, PROD and PTUBE. PBARL and PBEAML end with -1 instead.
-_PROPERTIES = {2402: (7, 8), 2302: (11,), 52: (19,), 5402: (197,), 902: (6,), 1602: (5,)}
+_PROPERTIES = {
+    **{2402: ("PSOLID", (7, 8)), 2302: ("PSHELL", (11,)), 52: ("PBAR", (19,))},
+    **{5402: ("PBEAM", (197,)), 902: ("PROD", (6,)), 1602: ("PTUBE", (5,))},
+}
+_EXTRA_MASS = {"PSHELL": 7, "PBAR": 6, "PROD": 5}  # the column of NSM
+# PBARL and PBEAML, which end with -1. Nastran adds the PBAR or the PBEAM that each stands for.
 _SECTIONS = (9102, 9202)
+_NSM = (3201, 3301, 3401, 3501, 3601, 3701)
 _BY_POINTS, _BY_GRIDS = {2101: "R", 2001: "C", 2201: "S"}, {1801: "R", 1701: "C", 1901: "S"}
-_GRID, _MAT1 = 4501, 103
+_GRID, _MAT1, _MAT2 = 4501, 103, 203
+# SEBULK, SECONCT, SELOC, SEMPLN, SETREE, CSUPER, CSUPEXT, SESET and EXTRN.
+_SUPERELEMENTS = (1427, 427, 827, 927, 1227, 5701, 5501, 5601, 1627)
+_K2GG_AND_M2GG = slice(184, 188)  # among the words of a subcase in CASECC
 _SINGLE = 2  # among the types of a PARAM
 
 
@@ -60,6 +70,8 @@ def read_bulk(op2: Op2) -> Bulk:
         elif code in _BY_GRIDS and len(words) % 6 == 0:
             for row in words.reshape(-1, 6):
                 bulk.systems[int(row[0])] = System(_BY_GRIDS[code], None, row[3:])
+        elif code in _SUPERELEMENTS:
+            bulk.matrices = ["superelements"]
     for code, width, words in _records(op2, "GEOM2"):
         _add_elements(bulk, code, width, words)
     for code, width, words in _records(op2, "EPT"):
@@ -67,12 +79,16 @@ def read_bulk(op2: Op2) -> Bulk:
             starts = np.append(0, np.flatnonzero(words[:-2] == -1) + 1)
             pairs = zip(words[starts].tolist(), words[starts + 1].tolist(), strict=True)
             bulk.materials |= dict(pairs)
-        elif code in _PROPERTIES and (cards := _cards(words, width, _PROPERTIES[code])) is not None:
-            bulk.materials |= dict(cards[:, :2].tolist())
+        elif code in _PROPERTIES:
+            _add_properties(bulk, *_PROPERTIES[code], width, words)
+        elif code in _NSM and "NSM" not in bulk.unread_mass:
+            bulk.unread_mass.append("NSM")
     for code, width, words in _records(op2, "MPT"):
         if code == _MAT1 and (cards := _cards(words, width, (12,))) is not None:
-            densities = reals(cards)[:, 4].tolist()
-            bulk.densities |= dict(zip(cards[:, 0].tolist(), densities, strict=True))
+            bulk.add_isotropic(cards[:, 0], reals(cards)[:, [1, 3, 4]])
+        elif code == _MAT2 and (cards := _cards(words, width, (17,))) is not None:
+            bulk.add_anisotropic(cards[:, 0], reals(cards)[:, 7])
+    _add_case_control(op2, bulk)
     if scale := parameter(op2, "WTMASS"):
         single = np.frombuffer(scale, f"{op2.mark}i{op2.word}", 1)[0] == _SINGLE
         form = f"{op2.mark}f{op2.word if single else 8}"
@@ -88,6 +104,29 @@ def parameter(op2: Op2, name: str) -> bytes:
     return next(
         (match[1][: 3 * op2.word] for text in texts if (match := pattern.search(text))), b""
     )
+
+
+def _add_case_control(op2: Op2, bulk: Bulk) -> None:
+    subcases = [op2.words(record) for table in op2.named("CASECC") for record in table.records]
+    bulk.has_case_control = bool(subcases)
+    bulk.matrices += ["DMIG"] * any(words[_K2GG_AND_M2GG].any() for words in subcases)
+    bulk.unread_stiffness += ["contact"] * bool(op2.named("CONTACT"))
+
+
+def _add_properties(
+    bulk: Bulk, name: str, usual: tuple[int, ...], width: int, words: np.ndarray
+) -> None:
+    if (cards := _cards(words, width, usual)) is None:
+        return
+    bulk.materials |= dict(cards[:, :2].tolist())
+    ids, values = cards[:, 0], reals(cards)
+    if name in _EXTRA_MASS:
+        bulk.add_sections(ids, values[:, 2], values[:, _EXTRA_MASS[name]])
+    elif name == "PTUBE":
+        bulk.add_tubes(ids, values[:, 2:5])
+    elif name == "PBEAM":
+        stations = values[:, 5:181].reshape(-1, 11, 16)
+        bulk.add_beams(ids, stations[..., [1, 2, 3, 4, 7]], values[:, 185:187])
 
 
 def _records(op2: Op2, name: str) -> list[tuple[int, int, np.ndarray]]:
@@ -128,12 +167,30 @@ def _add_elements(bulk: Bulk, code: int, width: int, words: np.ndarray) -> None:
         card = Card(table[:, 0], table[:, 1], table[:, 2 : 2 + count])
         if name == "CONROD":
             card = Card(table[:, 0], table[:, 3], table[:, 1:3])
+            bulk.add_sections(-card.ids, reals(table)[:, 4], reals(table)[:, 7])
+        elif name in FLAT_SHELLS and (reals(table)[:, 10 : 10 + count] > 0).any():
+            bulk.unread_mass.append(f"{name} with thicknesses of their own")
         bulk.cards[name] = Card(*_merged(bulk.cards[name], card)) if name in bulk.cards else card
     elif code in _OTHERS:
         name, usual_width = _OTHERS[code]
         bulk.other_counts[name] = max(len(words) // (width or usual_width), 1)
+        _add_scalars(bulk, name, _cards(words, width, (usual_width,)))
     elif code not in _NO_ELEMENTS:
         bulk.other_counts[f"or more of the card with code {code}"] = 1
+
+
+def _add_scalars(bulk: Bulk, name: str, table: np.ndarray | None) -> None:
+    """Point masses and springs. A spring that cannot be read is taken to be grounded."""
+    if name in _SPRINGS:
+        ends = np.zeros((1, 4), int) if table is None else table[:, _SPRINGS[name]]
+        bulk.springs.append(np.pad(ends, [(0, 0), (0, 4 - ends.shape[1])]))
+    elif name == "CONM2" and table is not None and bulk.point_masses is None:
+        values = reals(table).astype(float)
+        bulk.point_masses = PointMasses(
+            table[:, 1], table[:, 2], values[:, 3], values[:, 4:7], values[:, 7:13]
+        )
+    elif name == "CONM2":
+        bulk.unread_mass.append(name)
 
 
 def _merged(old: tuple, new: tuple) -> list[np.ndarray]:

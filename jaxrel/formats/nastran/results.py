@@ -1,4 +1,4 @@
-"""What the OP2 and the HDF5 readers share: from bulk data and rows of stresses to a solution."""
+"""What the OP2 and the HDF5 readers share: from rows of stresses to a solution."""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -8,17 +8,14 @@ import numpy as np
 
 from jaxrel.core.errors import InputError, Note
 from jaxrel.formats.nastran.bulk import CELLS, LAMINATE, MASSES, SOLIDS, Bulk
-from jaxrel.formats.nastran.coordinates import in_basic_axes, placed
 from jaxrel.formats.solutions.limits import check_room, damaged
 from jaxrel.formats.solutions.preload import REMEDY, added_note, without_stress
 from jaxrel.formats.solutions.solution import (
     CENTRE,
     ElementStress,
-    Nodes,
     Solution,
     Wanted,
     chosen_step,
-    find,
     partial_note,
 )
 from jaxrel.structures.mesh import CORNERS, shape_of
@@ -117,32 +114,6 @@ def find_preload(solution: Solution, subcase: int, held: Iterable[tuple[int, int
         solution.lacks.append(without_stress(f"subcase {first}", request))
 
 
-def add_mesh(
-    solution: Solution,
-    bulk: Bulk,
-    shapes: Iterable[tuple[np.ndarray, np.ndarray]],
-    basic: bool | None,
-) -> None:
-    """`shapes` are each mode's grids and their translations: in the basic axes if `basic`, and
-    else in each grid's own. None says that it is not known which."""
-    solution.element_counts = {k: len(card.ids) for k, card in bulk.cards.items()}
-    solution.element_counts |= bulk.other_counts
-    solution.other_mass = [name for name in solution.element_counts if name not in SOLIDS]
-    if (grids := bulk.grids) is None:
-        return
-    points, frames = placed(grids, bulk.systems)
-    if not np.isfinite(points).all():
-        return
-    motion = _motion(grids.ids, shapes, len(solution.modes.numbers))
-    if basic is None and grids.moving_in.any():
-        motion = None
-    if motion is not None and not basic:
-        motion = in_basic_axes(motion, grids, points, frames)
-    solution.nodes = Nodes(grids.ids, points, motion)
-    solids = [name for name in bulk.cards if name in SOLIDS]
-    solution.solids = [bulk.elements(name, bulk.cards[name].ids, True) for name in solids]
-
-
 def add_stresses(
     solution: Solution, bulk: Bulk, tables: Iterable[tuple[str, Iterable[Rows]]], unread: Counter
 ) -> None:
@@ -170,20 +141,6 @@ def add_stresses(
 
 def _family(name: str) -> str:
     return "solid" if name in SOLIDS else "bar" if CELLS[name] == "line" else "shell"
-
-
-def _motion(
-    ids: np.ndarray, shapes: Iterable[tuple[np.ndarray, np.ndarray]], modes: int
-) -> np.ndarray | None:
-    check_room(3 * len(ids) * modes, modes)
-    motion, found, listed, rows = np.empty((len(ids), modes, 3)), 0, None, np.zeros(0, int)
-    for found, (grids, translations) in enumerate(shapes, 1):
-        if listed is None or not np.array_equal(grids, listed):
-            listed, rows = grids, find(ids, grids)
-        if (rows < 0).any():
-            return None
-        motion[:, found - 1] = translations[rows]
-    return motion if found == modes > 0 else None
 
 
 def _stacked(name: str, by_mode: Iterable[Rows], modes: int) -> Rows:
@@ -229,5 +186,7 @@ def _count_unchecked(solution: Solution, bulk: Bulk, read: dict, unread: Counter
         skipped[f"layered {name}"] = laminates = max(laminates, unread[f"layered {name}"])
         silent += max(len(card.ids) - laminates - len(read.get(name, ())), 0)
     solution.skipped = dict(skipped | unread)
+    if silent and solution.other_stiffness == []:
+        solution.other_stiffness = ["solids without stresses"]
     if solution.stresses:
         solution.notes += partial_note(silent, "elements", REQUESTS["stress"])

@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 from collections.abc import Callable
+from functools import partial
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
@@ -58,7 +59,9 @@ def in_child(reader: Callable[..., Arrays], paths: list[Path], **options: Any) -
         answer = json.loads((folder / "answer.json").read_text())
         if "error" in answer:
             raise InputError(answer["error"])
-        return {key: np.load(folder / f"{n}.npy") for n, key in enumerate(answer["keys"])}
+        # Nastran's table of the case control has hundreds of named columns.
+        load = partial(np.load, max_header_size=2**20)
+        return {key: load(folder / f"{n}.npy") for n, key in enumerate(answer["keys"])}
 
 
 def _limit_memory(size: int) -> None:

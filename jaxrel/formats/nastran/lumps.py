@@ -1,0 +1,91 @@
+"""The mass of Nastran's shells, bars and point masses, lumped at the grids as it is by default.
+
+Offsets of shells and bars are left out, and a tapered beam gives each end half of its mass. The
+generalised masses show whether that will do.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from jaxrel.formats.nastran.bulk import CELLS, FLAT_SHELLS, SOLIDS, Bulk, PointMasses
+from jaxrel.formats.nastran.coordinates import Frame
+from jaxrel.formats.solutions.solution import Lumps, Nodes, find
+from jaxrel.structures.mesh import CORNERS
+
+Rotations = Callable[[np.ndarray], np.ndarray | None]  # at rows of the nodes: (row, mode, 3)
+
+_MASSLESS = ("CELAS1", "CELAS2", "CELAS3", "CELAS4", "CBUSH")
+_BY_POSITION = -1  # a CONM2's system, where it gives its centre's place in the basic one
+
+
+def lumps_of(
+    bulk: Bulk, nodes: Nodes, frames: dict[int, Frame], rotations: Rotations
+) -> tuple[Lumps | None, list[str]]:
+    """And the kinds of thing whose mass is not in them."""
+    unread = [name for name in bulk.other_counts if name not in (*_MASSLESS, "CONM2")]
+    unread += bulk.matrices + bulk.unread_mass
+    parts = {name: _of_card(bulk, name, nodes) for name in bulk.cards if name not in SOLIDS}
+    if "CONM2" in bulk.other_counts:
+        parts["CONM2"] = _of_point_masses(bulk.point_masses, nodes, frames)
+    unread += [name for name, part in parts.items() if part is None]
+    if not (known := [part for part in parts.values() if part is not None]):
+        return None, unread
+    rows, masses, offsets, inertias = (
+        np.concatenate(column) for column in zip(*known, strict=True)
+    )
+    masses, inertias = bulk.mass_scale * masses, bulk.mass_scale * inertias
+    lumps = Lumps(rows, masses)
+    turning = offsets.any(axis=1) | inertias.any(axis=(1, 2))
+    if nodes.shapes is None or not turning.any() or (turns := rotations(rows[turning])) is None:
+        return lumps, unread
+    masses, swing = masses[turning], np.cross(turns, offsets[turning, None])
+    gain = np.einsum("n,nmx,nmx->m", masses, swing, swing + 2 * nodes.shapes[rows[turning]])
+    gain += np.einsum("nmx,nmx->m", turns @ inertias[turning], turns)
+    coupling = np.einsum("n,nmx->mx", masses, swing)
+    return lumps._replace(rotary_coupling=coupling, rotary_mass=gain), unread
+
+
+def _of_card(bulk: Bulk, name: str, nodes: Nodes) -> tuple[np.ndarray, ...] | None:
+    """For each corner: its row, its mass, its offset and its rotary inertia."""
+    card, count = bulk.cards[name], CORNERS[CELLS[name]]
+    rows = find(card.grids[:, :count], nodes.ids)
+    per_size, twisting = bulk.section_masses(name).T
+    if (count > 2 and name not in FLAT_SHELLS) or (rows < 0).any() or np.isnan(per_size).any():
+        return None
+    edges = np.roll(nodes.points[rows], -1, axis=1) - nodes.points[rows]
+    inertias = np.zeros((*rows.shape, 3, 3))
+    if count == 2:
+        sizes = np.linalg.norm(edges, axis=2) / 2
+        along = edges / (2 * sizes[..., None])
+        inertias += np.einsum("e,ec,ecx,ecy->ecxy", twisting, sizes, along, along)
+    else:
+        sizes = _areas(edges)
+    masses = (per_size[:, None] * sizes).ravel()
+    return rows.ravel(), masses, np.zeros((rows.size, 3)), inertias.reshape(-1, 3, 3)
+
+
+def _areas(edges: np.ndarray) -> np.ndarray:
+    """The integral of each corner's shape function over a triangle or a flat quadrilateral."""
+    triangles = np.linalg.norm(np.cross(edges, np.roll(edges, 1, axis=1)), axis=2) / 2
+    if edges.shape[1] == 3:
+        return triangles / 3
+    return (triangles.sum(axis=1, keepdims=True) / 2 + triangles) / 6
+
+
+def _of_point_masses(
+    given: PointMasses | None, nodes: Nodes, frames: dict[int, Frame]
+) -> tuple[np.ndarray, ...] | None:
+    if given is None or (rows := find(given.grids, nodes.ids)).min() < 0:
+        return None
+    points, axes = nodes.points[rows], np.tile(np.eye(3), (len(rows), 1, 1))
+    for number in np.unique(given.systems[given.systems != _BY_POSITION]).tolist():
+        if number not in frames:
+            return None
+        own = given.systems == number
+        axes[own] = frames[number].directions(points[own])
+    offsets = np.einsum("nc,ncx->nx", given.offsets, axes)
+    offsets -= points * (given.systems == _BY_POSITION)[:, None]
+    # The card gives the products of inertia without their minus sign.
+    inertias = given.inertias[:, [[0, 1, 3], [1, 2, 4], [3, 4, 5]]] * (2 * np.eye(3) - 1)
+    return rows, given.masses, offsets, axes.swapaxes(1, 2) @ inertias @ axes
