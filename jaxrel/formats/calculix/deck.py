@@ -12,7 +12,7 @@ from jaxtyping import Float, Int
 
 from jaxrel.formats.decks.cards import Card, Line, label
 from jaxrel.formats.decks.mesh import generated
-from jaxrel.formats.solutions.solution import Properties, find
+from jaxrel.formats.solutions.solution import Properties
 
 Numbers = Int[np.ndarray, " number"]
 
@@ -23,7 +23,7 @@ _TWO_NODES = ("SPRINGA", "SPRING2", "DASHPOTA", "GAPUNI")
 
 
 class Restraint(NamedTuple):
-    """One line of a *BOUNDARY. `name` is a set's, or a node's number."""
+    """One line of a *BOUNDARY. `name` is a set's, or a node's number. A FIXED value is NaN."""
 
     name: str
     nodes: Numbers
@@ -73,7 +73,24 @@ class Deck:
     @cached_property
     def sections(self) -> list[tuple[Card, Numbers]]:
         """Each with its elements. Of two that name an element, the later holds."""
-        return [(c, self.element_set(c.required("ELSET"))) for c in self.having(*SECTIONS)]
+        every = np.concatenate([np.zeros(0, int), *self.elements.values()])
+        named = [
+            (card, self.element_set(card.required("ELSET"))) for card in self.having(*SECTIONS)
+        ]
+        return [(card, own[np.isin(own, every)]) for card, own in named]
+
+    @cached_property
+    def plies(self) -> tuple[Numbers, np.ndarray]:
+        """The shell and the material of each ply, in the order of the shells' numbers."""
+        layups: dict[int, tuple[str, ...]] = {}
+        if any("COMPOSITE" in card.parameters for card, _ in self.sections):
+            for card, own in self.sections:
+                lines = card.data if "COMPOSITE" in card.parameters else []
+                layup = tuple(part_name(line.fields[2]) for line in lines)
+                layups |= dict.fromkeys(own.tolist(), layup)
+        shells = sorted(layups)
+        names = np.array([name for shell in shells for name in layups[shell]], str)
+        return np.repeat(np.array(shells, int), [len(layups[shell]) for shell in shells]), names
 
     @cached_property
     def point_masses(self) -> tuple[Numbers, Float[np.ndarray, " number"]]:
@@ -90,13 +107,13 @@ class Deck:
     @cached_property
     def restraints(self) -> list[Restraint]:
         """Those that hold in the step, in order: of two on one freedom, the later holds."""
-        lines: list[Line] = []
+        held: list[Card] = []
         for cards in self.steps:
             boundaries = [card for card in cards if card.keyword == "BOUNDARY"]
             if boundaries and boundaries[0].parameters.get("OP") == "NEW":
-                lines = []
-            lines += [line for card in boundaries for line in card.data]
-        return [self._restraint(line) for line in lines]
+                held = []
+            held += boundaries
+        return [self._restraint(card, line) for card in held for line in card.data]
 
     @property
     def has_rigid_parts(self) -> bool:
@@ -113,12 +130,6 @@ class Deck:
 
     def element_set(self, name: str) -> Numbers:
         return self._set("ELSET", label(name), len(self.cards))
-
-    def types_of(self, elements: Numbers) -> np.ndarray:
-        """The type of each, or "" if the deck has no such element."""
-        names = np.array([*self.elements, ""])
-        owners = np.repeat(np.arange(len(names)), [*map(len, self.elements.values()), 1])
-        return names[owners[find(elements, np.concatenate([*self.elements.values(), [-1]]))]]
 
     @cached_property
     def _element_cards(self) -> list[tuple[Card, Numbers]]:
@@ -161,10 +172,11 @@ class Deck:
         yield np.array([word for word in words if word.isdecimal()], int)
         yield from (self._set(card.keyword, label(w), row) for w in words if not w.isdecimal())
 
-    def _restraint(self, line: Line) -> Restraint:
+    def _restraint(self, card: Card, line: Line) -> Restraint:
         name, first, last, value = [*line.fields, "", "", ""][:4]
         freedoms = range(line.whole(first), line.whole(last or first) + 1)
-        return Restraint(label(name), self.node_set(name), freedoms, line.real(value), line)
+        size = math.nan if "FIXED" in card.parameters else line.real(value)
+        return Restraint(label(name), self.node_set(name), freedoms, size, line)
 
 
 def part_name(material: str) -> str:

@@ -1,18 +1,19 @@
 """What a .frd and its deck tell of the model's materials, masses and stiffnesses."""
 
+from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
 
 from jaxrel.formats.calculix.deck import CONTINUUM, Deck, Numbers
-from jaxrel.formats.calculix.frd import Frd
+from jaxrel.formats.calculix.frd import OWN_MATERIALS, Frd
 from jaxrel.formats.solutions.solution import Lumps, Solution, find
 from jaxrel.structures.mesh import shape_of
 
 _SPRINGS = {"SPRINGA": "springs", "SPRING1": "springs", "SPRING2": "springs", "GAPUNI": "gaps"}
 # In a frequency step these have neither stiffness nor stress.
 _INERT = ("MASS", "DASHPOTA", "DCOUP3D")
-_OWN_MATERIALS = ("SPRING", "DASHPOT", "GAP")
+_BEAMS = "beams that were not expanded"
 _UNSTRESSED = "elements without stresses"
 _HOLLOW = "beams of pipe or box section"
 
@@ -41,12 +42,13 @@ def describe(solution: Solution, frd: Frd, deck: Deck | None, partial: bool) -> 
         _from_result(solution, frd)
     else:
         _add_materials(solution, frd, deck)
+        solution.skipped = _without_stress(frd, deck)
         solution.other_mass += _opaque(deck)
         solution.other_stiffness = [*dict.fromkeys(_massless_stiffness(deck)), *_opaque(deck)]
     solution.other_mass += [k for k in frd.elements if shape_of(k) in ("triangle", "quad")]
     lines = [rows[:, 0] for kind, rows in frd.elements.items() if kind.startswith("line")]
-    bars = any(frd.materials.get(m) not in _OWN_MATERIALS for rows in lines for m in set(rows))
-    if both := ["beams that were not expanded"] * bars + [_UNSTRESSED] * partial:
+    bars = any(frd.materials.get(m) not in OWN_MATERIALS for rows in lines for m in set(rows))
+    if both := [_BEAMS] * bars + [_UNSTRESSED] * partial:
         solution.other_mass += both
         solution.other_stiffness = [*(solution.other_stiffness or []), *both]
 
@@ -58,6 +60,23 @@ def _from_result(solution: Solution, frd: Frd) -> None:
     solution.other_mass += ["point masses"] * ("MASS" in others)
     kinds = {"SPRING": "springs", "GAP": "gaps"}
     solution.other_stiffness = [kinds[name] for name in kinds if name in others] or None
+    lines = [rows[:, 0] for kind, rows in frd.elements.items() if kind.startswith("line")]
+    written = np.concatenate([np.zeros(0, int), *lines]).tolist()
+    names = [frd.materials.get(number, "") for number in written]
+    grounded = {n for n, name in frd.materials.items() if name == "SPRING"} - used - {*written}
+    skipped = Counter(kinds.get(name, _BEAMS) for name in names if name != "DASHPOT")
+    solution.skipped = dict(skipped + Counter({"or more SPRING1": len(grounded)}))
+
+
+def _without_stress(frd: Frd, deck: Deck) -> dict[str, int]:
+    """By type. A point mass or a dashpot bears no load in a mode, so nothing is left unchecked."""
+    lines = [ids for kind, ids in frd.element_ids.items() if kind.startswith("line")]
+    unexpanded = np.concatenate([np.zeros(0, int), *lines])
+    counts = {
+        name: int(np.isin(own, unexpanded).sum()) if CONTINUUM.fullmatch(name) else len(own)
+        for name, own in deck.elements.items()
+    }
+    return {name: count for name, count in counts.items() if count and name not in _INERT}
 
 
 def _types(deck: Deck, elements: Numbers) -> set[str]:
@@ -69,7 +88,12 @@ def _add_materials(solution: Solution, frd: Frd, deck: Deck) -> None:
     solution.materials = {n: each for n, each in deck.materials.items() if n in parts}
     for number, name in frd.materials.items():
         own = [frd.element_ids[kind][rows[:, 0] == number] for kind, rows in frd.elements.items()]
-        types = {kind for kind in _types(deck, np.concatenate(own)) if CONTINUUM.fullmatch(kind)}
+        shells = deck.plies[0][deck.plies[1] == name]
+        types = {
+            kind
+            for kind in _types(deck, np.concatenate([*own, shells]))
+            if CONTINUUM.fullmatch(kind)
+        }
         if name in parts and types:
             solution.element_types[name] = types
     for row, group in enumerate(solution.solids):

@@ -20,40 +20,46 @@ def deck_beside(result: Path, step: int = 0) -> Deck | None:
     try:
         deck = Deck(read_cards(path, strict=False), step)
         # Each is kept, so that no later question can fail.
-        _ = deck.elements, deck.materials, deck.sections, deck.point_masses, deck.restraints
+        _ = deck.elements, deck.materials, deck.plies, deck.point_masses, deck.restraints
     except (InputError, ValueError, IndexError, OverflowError, MemoryError):
         return None
     return deck
 
 
-def solved_deck(result: Path, frd: Frd, step: int) -> Deck | None:
-    """None too if it plainly did not give the modes in that step of `frd`."""
+def solved_deck(result: Path, frd: Frd, step: int = 0) -> Deck | None:
+    """None too if it plainly did not give `frd`, or the modes in any `step` that is named."""
     deck = deck_beside(result, step)
     if deck is None or len(deck.steps) <= step:
         return None
-    finds_modes = any(card.keyword == "FREQUENCY" for card in deck.steps[step])
-    if not finds_modes or not deck.materials.keys() <= set(frd.materials.values()):
+    if step and not any(card.keyword == "FREQUENCY" for card in deck.steps[step]):
+        return None
+    if not {*deck.plies[1]} <= deck.materials.keys() <= {*frd.materials.values()}:
         return None
     return deck if _same_elements(deck, frd) and _same_points(deck, frd) else None
 
 
 def _same_elements(deck: Deck, frd: Frd) -> bool:
-    """Plies are numbered after the deck's elements, and stand in for their shells."""
-    written = np.concatenate([np.zeros(0, int), *frd.element_ids.values()])
-    materials = np.concatenate([np.zeros(0, int), *(t[:, 0] for t in frd.elements.values())])
-    layered = [own for card, own in deck.sections if "COMPOSITE" in card.parameters]
+    """Plies are numbered after the other elements, and stand in for their shells."""
     solid = [own for name, own in deck.elements.items() if CONTINUUM.fullmatch(name)]
-    if not solid or (not layered and (deck.types_of(written) == "").any()):
+    if not solid or not frd.elements:
         return False
-    absent = np.setdiff1d(np.concatenate(solid), np.concatenate([written, *layered]))
-    if len(absent) and not deck.having("MODELCHANGE"):
+    written = np.concatenate([*frd.element_ids.values()])
+    order = np.argsort(written)
+    parts = frd.part_names(np.concatenate([rows[:, 0] for rows in frd.elements.values()])[order])
+    shells, plies = deck.plies
+    if (plain := len(written) - len(shells)) < 0:
         return False
-    parts = frd.part_names(materials).astype(object)
-    expected = parts.copy()
+    written = written[order[:plain]]
+    absent = np.setdiff1d(np.concatenate(solid), np.concatenate([written, shells]))
+    strange = np.setdiff1d(written, np.concatenate([*deck.elements.values()]))
+    if len(strange) or (len(absent) and not deck.having("MODELCHANGE")):
+        return False
+    expected = parts[:plain].astype(object)
     for card, own in deck.sections:
         if "MATERIAL" in card.parameters:
             expected[np.isin(written, own)] = part_name(card.parameters["MATERIAL"])
-    return np.array_equal(expected, parts)
+    labels = (plies, plies[np.searchsorted(shells, shells)])
+    return any(np.array_equal(parts, np.concatenate([expected, each])) for each in labels)
 
 
 def _same_points(deck: Deck, frd: Frd) -> bool:

@@ -28,6 +28,8 @@ ELEMENT_TYPES: dict[int, tuple[str, list[int]]] = {
     12: ("line3", [*range(3)]),
 }
 STATIC, FREQUENCY, LOAD_STEP = 0, 2, 3  # among the kinds of analysis
+# Each card of these names is listed among the materials.
+OWN_MATERIALS = ("SPRING", "GAP", "DASHPOT", "MASS")
 _LONGEST_LINE = 4096
 _FIELD = re.compile(rb" ?-?\d\.\d{5}E[-+]\d{2,3}")
 
@@ -65,6 +67,7 @@ class Frd:
     elements: dict[str, np.ndarray] = field(default_factory=dict)
     element_ids: dict[str, np.ndarray] = field(default_factory=dict)
     blocks: list[Block] = field(default_factory=list)
+    has_plies: bool = False  # there are more elements than the heading counts
 
     def part_names(self, materials: np.ndarray) -> np.ndarray:
         used, index = np.unique(materials, return_inverse=True)
@@ -130,6 +133,12 @@ class _Stream:
             raise InputError(CUT_OFF)
         return self.file.read(count)
 
+    def at(self, *starts: bytes) -> bool:
+        """Whether one of these comes next. Nothing is read."""
+        ahead = self.file.read(6)
+        self.file.seek(-len(ahead), 1)
+        return ahead.startswith(starts)
+
     def end_of_block(self) -> None:
         if not self.line().startswith(b" -3"):
             raise ValueError
@@ -150,6 +159,7 @@ def _read_blocks(stream: _Stream, fields: Collection[str]) -> Frd:
         elif key == b"3C":
             count, layout = map(int, line[6:].split())
             tables = _elements(stream, count, layout)
+            frd.has_plies = sum(map(len, tables.values())) > count
             frd.element_ids = {kind: table[:, 0] for kind, table in tables.items()}
             frd.elements = {kind: table[:, 1:] for kind, table in tables.items()}
         elif key == b"100C":
@@ -245,9 +255,13 @@ def _floats(cells: np.ndarray) -> np.ndarray:
 
 
 def _elements(stream: _Stream, count: int, layout: int) -> dict[str, np.ndarray]:
-    """By type: a row for each element, of its number, its material and its nodes."""
+    """By type: a row for each element, of its number, its material and its nodes.
+
+    `count` takes a composite shell as one, though each of its plies is listed.
+    """
     rows: dict[int, list[list[int]]] = {}
-    for _ in range(count):
+    ends = (b"    1P", b"  100C", b" 9999") if layout >= 2 else (b" -3",)
+    while (count := count - 1) >= 0 or not stream.at(*ends):
         if layout >= 2:
             number, code, _, material = np.frombuffer(stream.take(16), "<i4").tolist()
             nodes = np.frombuffer(stream.take(4 * len(ELEMENT_TYPES[code][1])), "<i4").tolist()

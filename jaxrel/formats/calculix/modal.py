@@ -1,6 +1,5 @@
 """The modes in a CalculiX .frd and its .dat, with a part for each material."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
@@ -15,7 +14,10 @@ from jaxrel.formats.calculix.deck import Deck
 from jaxrel.formats.calculix.deck_facts import describe, point_masses
 from jaxrel.formats.calculix.deck_match import solved_deck
 from jaxrel.formats.calculix.frd import FREQUENCY, Block, Frd, gather, nodes_of, read_frd
+from jaxrel.formats.calculix.plane import held_axes, with_mass_along_z
+from jaxrel.formats.calculix.plies import name_plies
 from jaxrel.formats.calculix.preload import add_preload
+from jaxrel.formats.calculix.prescribed import spoilt_modes
 from jaxrel.formats.companions import in_any_case
 from jaxrel.formats.files import reading
 from jaxrel.formats.solutions.factors import scaled_factors
@@ -33,6 +35,13 @@ from jaxrel.formats.solutions.solution import (
     rows_of,
 )
 from jaxrel.structures.mesh import Mesh
+
+_UNEXPANDED = Note(
+    "unexpanded-shells",
+    "The file has flat elements, as OUTPUT=2D writes them. A shell's stress is then averaged "
+    "through its thickness, which drops the bending and can be many times too low. Solve again "
+    "with OUTPUT=3D.",
+)
 
 
 class Layout(NamedTuple):
@@ -58,10 +67,18 @@ def read_calculix(path: Path, wanted: Wanted) -> Solution:
     if not blocks:
         return solution
     deck = solved_deck(path, frd, steps[index])
+    name_plies(frd, deck)
     locations = _add_stresses(solution, frd, deck, blocks, [b for b in own if b.name == "DISP"])
-    earlier_modal_steps = index
+    earlier_modal_steps, tables = index, None
     if dat.is_file():
         earlier_modal_steps, tables = _tables_of(dat, index, solution.modes)
+    solution.held_axes = held_axes(deck, tables, locations)
+    if not solution.held_axes and any(
+        kind.startswith(("triangle", "quad")) for kind in frd.elements
+    ):
+        solution.notes.append(_UNEXPANDED)
+    if tables is not None:
+        tables = with_mass_along_z(tables) if solution.held_axes else tables
         solution.modes = _with_tables(solution.modes, tables)
         factors = scaled_factors(solution.modes)
         solution.notes[:0] = participation_notes(inp, tables, factors, locations.shapes)
@@ -135,8 +152,10 @@ def _add_stresses(
         Elements(kind, np.arange(len(rows)), layout.parts[rows[:, 0]], rows)
         for kind, rows in layout.cells.items()
     ]
+    solution.lacks += spoilt_modes(deck, solution.nodes)
     describe(solution, frd, deck, partial=bool(layout.nodes_without_stress))
-    solution.notes += _notes(frd, layout)
+    fix = "Leave NSET off *EL FILE to cover the whole model."
+    solution.notes += partial_note(layout.nodes_without_stress, "locations", fix)
     return locations
 
 
@@ -196,21 +215,3 @@ def _lay_out(frd: Frd, stressed_nodes: np.ndarray) -> Layout:
     }
     cells = {kind: table for kind, table in cells.items() if len(table)}
     return Layout(kept % base, frd.part_names(kept // base), cells, len(every) - len(kept))
-
-
-def _notes(frd: Frd, layout: Layout) -> Iterator[Note]:
-    if lines := sum(len(rows) for kind, rows in frd.elements.items() if kind.startswith("line")):
-        yield Note(
-            "skipped-elements",
-            f"{lines} line elements (springs, dashpots or unexpanded beams) have no stress in the "
-            "file, and were not checked.",
-        )
-    if any(kind.startswith(("triangle", "quad")) for kind in frd.elements):
-        yield Note(
-            "unexpanded-shells",
-            "The file has flat elements, as OUTPUT=2D writes them. A shell's stress is then "
-            "averaged through its thickness, which drops the bending and can be many times too "
-            "low. Solve again with OUTPUT=3D.",
-        )
-    fix = "Leave NSET off *EL FILE to cover the whole model."
-    yield from partial_note(layout.nodes_without_stress, "locations", fix)

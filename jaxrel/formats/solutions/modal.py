@@ -45,7 +45,7 @@ def modal_model(
     locations = locations._replace(stress=None, shapes=locations.shapes if shapes else None)
     return ModalModel(
         table.frequencies,
-        table.participation,
+        table.participation * [axis not in solution.held_axes for axis in "xyz"],
         stress,
         units=units,
         part=locations.parts,
