@@ -1,5 +1,7 @@
 """No .rst can be written here, so these start from the arrays that its library would give."""
 
+from contextlib import nullcontext
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -7,7 +9,9 @@ import pytest
 
 import jaxrel as rel
 from jaxrel.formats.ansys import arrays as dump
-from jaxrel.formats.ansys import rst
+from jaxrel.formats.ansys import physics, rst, whole
+from jaxrel.formats.models import read_solution
+from jaxrel.formats.solutions.solution import Wanted
 from tests.formats import model_files as made
 
 BAR = made.Bar()
@@ -22,7 +26,8 @@ def bar_arrays():
     return {
         **{"analysis": 2, "units": "MKS", "times": BAR.frequencies, "substeps": [1, 2]},
         **{"node_ids": BAR.node_ids, "points": BAR.points, "shapes": BAR.shapes},
-        **{"densities": [[1, made.DENSITY], [2, made.DENSITY]], "routines": [186] * 24 + [174]},
+        "properties": [[number, np.nan, np.nan, made.DENSITY] for number in (1, 2)],
+        "routines": [186] * 24 + [174],
         **{"1/routine": 186, "1/nodes": nodes, "1/materials": BAR.parts, "1/ids": BAR.ids},
         **{"1/known": ROWS >= 0, "averaged_at": places},
         "averaged": (means @ corners.reshape(-1, 12)).reshape(-1, 2, 6),
@@ -31,11 +36,13 @@ def bar_arrays():
 
 @pytest.fixture
 def read(tmp_path, monkeypatch):
-    def run(units="m-kg-s", **change):
+    def run(units="m-kg-s", as_solution=False, **change):
         arrays = {name: np.array(value) for name, value in (bar_arrays() | change).items()}
         monkeypatch.setattr(rst, "need", lambda *names: None)
         monkeypatch.setattr(rst, "in_child", lambda *job, **options: arrays)
         (tmp_path / "file.rst").write_bytes(b"d\0\0\0" * 300)
+        if as_solution:
+            return read_solution(tmp_path / "file.rst", Wanted())
         return rel.read_model(tmp_path / "file.rst", units)
 
     return run
@@ -131,3 +138,129 @@ def test_a_laminate_that_stores_its_outer_faces_is_warned_of(read):
     notes = {note.code: note.message for note in read(**shells).notes}
     assert notes["inner-plies"].startswith("2 shells are laminates")
     assert notes["skipped-elements"].endswith("1 layered shells.")
+
+
+def test_what_the_model_check_is_told(read):
+    plain = {"as_solution": True, "routines": [186] * 24}
+    steel = [[1, 2e11, 0.3, 7800], [7, 1, 0, 1]]
+    found = read(**plain, properties=steel, preloaded=False, reactions=np.ones((2, 3)))
+    assert found.materials == {"MATERIAL 1": (2e11, 0.3, 7800)} and found.other_stiffness == []
+    assert found.element_types == {"MATERIAL 1": {"SOLID186"}, "MATERIAL 2": {"SOLID186"}}
+    assert found.reactions.shape == (2, 3)
+    assert read(**plain).other_stiffness is None
+    assert read(**plain, preloaded=True).other_stiffness == ["stiffening by a preload"]
+    assert read(**plain, **{"1/known": ROWS > 0}).other_stiffness == ["elements without stresses"]
+    assert "ERESX,NO" in read(**plain, copied=True).notes[0].message
+
+    masses = {"mass_nodes": BAR.node_ids[[7, 7]], "masses": [2.0, 3.0]}
+    found = read(as_solution=True, routines=[186] * 24 + [21, 21, 14], **masses)
+    assert found.other_stiffness == found.other_mass == ["COMBIN14"]
+    assert (found.lumps.nodes.tolist(), found.lumps.masses.tolist()) == ([7, 7], [2, 3])
+
+
+def stand_in(elements, records=(), **more):
+    """The library's result. Each element is its routine, its real constants and its nodes, and
+    each record is at its place in the file, and one word long."""
+    rows = [[1, routine, real, *[99] * 7, *nodes] for routine, real, nodes in elements]
+    mesh = SimpleNamespace(
+        _elem=np.concatenate(rows),
+        _elem_off=np.cumsum([0, *map(len, rows)]),
+        etype=np.array([routine for routine, *_ in elements]),
+        node_components={},
+    )
+
+    def read_record(place, with_size=False):
+        record = np.asarray(dict(records)[place])
+        return (record, 1) if with_size else record
+
+    return SimpleNamespace(mesh=mesh, read_record=read_record, **{"_geometry_header": {}} | more)
+
+
+SHELL, OWN_CONTACT, OTHERS_CONTACT = (181, 1, [1, 2, 3, 4]), (174, 1, [1, 2, 0]), (174, 1, [4, 99])
+
+
+@pytest.mark.parametrize(
+    ("others", "processes", "name", "is_share"),
+    [
+        ([OWN_CONTACT, OTHERS_CONTACT], 2, "file1", True),
+        ([OTHERS_CONTACT], 2, "renamed", True),
+        ([OTHERS_CONTACT, (21, 1, [5])], 2, "file1", True),
+        ([OTHERS_CONTACT, (21, 1, [5])], 2, "rigid_body", False),
+        ([OTHERS_CONTACT], 1, "file1", False),
+        ([OWN_CONTACT, (170, 1, [8])], 4, "combined1", False),
+    ],
+)
+def test_a_share_with_every_node_is_told_by_its_contact(others, processes, name, is_share):
+    result = stand_in([SHELL, *others], {103: [0] * 58 + [processes]})
+    refusal = pytest.raises(rel.InputError, match=r"share of a distributed run\. Give the combined")
+    with refusal if is_share else nullcontext():
+        whole.refuse_by_mesh(result, Path(f"{name}.rst"))
+
+
+def test_other_pieces_of_a_structure_are_refused():
+    header = {"nSector": 1, "Glbnnod": 9, "nnod": 9, "ptrGNODl": 0}
+    whole.refuse_by_header(header)
+    for change, words in [
+        ({"nnod": 5}, "share"),
+        ({"ptrGNODl": 7}, "share"),
+        ({"nSector": 6}, "cy"),
+    ]:
+        with pytest.raises(rel.InputError, match=words):
+            whole.refuse_by_header(header | change)
+    counted, named = stand_in([SHELL], _geometry_header={"nStage": 2}), stand_in([SHELL])
+    named.mesh.node_components["_STAG1_CYCHIGH_NOD"] = [1]
+    for result in (counted, named):
+        with pytest.raises(rel.InputError, match=r"multistage cyclic.*Solve the whole structure"):
+            whole.refuse_by_mesh(result, Path("file.rst"))
+
+
+def test_only_a_constant_isotropic_material_has_a_modulus():
+    steel = {"EX": 260.0, "NUXY": 0.3, "DENS": 8.0}
+    changes = [{"EY": 260.0, "GXY": 100.0}, {"EZ": 9.0}, {"GXY": 9.0}, {"EX": np.ones((2, 3))}]
+    given = {n: steel | change for n, change in enumerate(changes)}
+    found = physics.materials(SimpleNamespace(materials=given, _geometry_header={"ptrMAT": 1}))
+    unknown = [[n, np.nan, np.nan, 8] for n in (1, 2, 3)]
+    np.testing.assert_array_equal(found, [[0, 260, 0.3, 8], *unknown])
+
+
+@pytest.mark.parametrize(
+    ("form", "second", "expected"),
+    [
+        (2, [5, 0, 0, 0, 0, 0], [5, 2, 5]),
+        (0, [5, 5, 5, 0, 0, 0], [5, 2, 5]),
+        (0, [5, 5, 5, 1, 0, 0], None),
+        (0, [5, 0, 5, 0, 0, 0], None),
+    ],
+)
+@pytest.mark.parametrize("table", [{10: [0, 5, 6]}, {10: [2, 3], 11: [5, 6]}])
+def test_point_masses_come_from_their_real_constants(form, second, expected, table):
+    result = stand_in(
+        [SHELL, (21, 3, [4]), (21, 2, [1]), (21, 3, [2])],
+        table | {15: [2, 2, 2, 0, 0, 0], 16: second},
+        _geometry_header={"ptrREL": 10, "maxrl": 3, "numrl": 2, "mapFlag": len(table) - 1},
+        _element_table={"keyopts": {21: [0, 0, form]}},
+    )
+    found = {name: values.tolist() for name, values in physics.point_masses(result).items()}
+    assert found == ({} if expected is None else {"mass_nodes": [4, 1, 2], "masses": expected})
+
+
+@pytest.mark.parametrize(
+    ("others", "restraints", "whole_force"),
+    [([], 3, True), ([], 4, False), ([(154, 1, [1])], 3, False), ([(170, 1, [9])], 3, False)],
+)
+def test_reactions_are_summed_in_the_global_axes(others, restraints, whole_force):
+    """Along x and about y at node 2; and along x at node 1, whose x is the global y."""
+    result = stand_in(
+        [SHELL, *others],
+        {30: np.array([1, 0, 5, 0, 7, 0], np.int16), 31: [10.0, 99, 4, np.nan]},
+        _resultheader={"rpointers": [20], "neqv": np.array([2, 1])},
+        _result_solution_header=lambda index: {"nrf": 3, "ptrRF": 10, "ptrBC": 1, "numdof": 6},
+        _bc_header=lambda index: (0, {"numdis": restraints}),
+        result_dof=lambda index: ["UX", "UY", "UZ", "ROTX", "ROTY", "ROTZ"],
+    )
+    result.mesh.nnum, result.mesh.node_angles = (
+        np.array([1, 2]),
+        np.array([[90.0, 0, 0], [0, 0, 0]]),
+    )
+    found = physics.reactions(result, [0]).get("reactions")
+    assert found == pytest.approx(np.array([[10, 4, 0]])) if whole_force else found is None

@@ -136,7 +136,7 @@ def test_a_study_of_the_ansys_beam(ansys, tmp_path):
     model = result.model
     listed = [32.13951614, 145.47838954, 173.4557943, 254.85112372]
     np.testing.assert_allclose(np.asarray(model.frequencies)[[0, 2, 3, 5]], listed, rtol=1e-9)
-    factors = [[-69.753, 137.605, 0], [137.605, 69.753, 0], [57.205, -68.184, 0], [0, 0, 177.077]]
+    factors = [[-69.758, 137.614, 0], [137.614, 69.758, 0], [57.231, -68.214, 0], [0, 0, 177.086]]
     np.testing.assert_allclose(np.asarray(model.participation)[[0, 1, 3, 5]], factors, atol=1e-3)
     np.testing.assert_allclose(model.total_mass, 5 * 7800)
     for mode, node in enumerate((44, 63)):
@@ -149,6 +149,11 @@ def test_a_study_of_the_ansys_beam(ansys, tmp_path):
 def test_the_other_ansys_results(ansys, tmp_path):
     model = rel.read_model(ansys / "beam_modal_cantilever.rst", "m-kg-s", stress_at="corners")
     assert peak(model, 0) == pytest.approx(1.758487e8, rel=1e-6)
+    told = read_solution(ansys / "beam_modal_cantilever.rst", Wanted())
+    by_mesh = rel.read_model(ansys / "beam_modal_cantilever.rst", "m-kg-s", density=7800)
+    np.testing.assert_allclose(by_mesh.participation[0], [-69.753, 137.605, 0], atol=1e-3)
+    assert told.materials["MATERIAL 1"] == pytest.approx((2e11, 0.3, 7800))
+    assert told.other_stiffness == []
     static = ansys / "beam_static_bc.rst"
     assert float(np.sum(rel.read_static(static, "m-kg-s").volume)) == pytest.approx(5)
     nodal = locate(read_solution(static, Wanted(static=True, stress_at="nodes")), shapes=False)

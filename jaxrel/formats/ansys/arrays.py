@@ -6,6 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxrel.core.errors import InputError
+from jaxrel.formats.ansys.physics import materials, point_masses, reactions
+from jaxrel.formats.ansys.records import HEAD, has_translations, in_global_axes, node_rows
+from jaxrel.formats.ansys.whole import refuse_by_header, refuse_by_mesh
 from jaxrel.formats.solutions.child import Arrays
 from jaxrel.formats.solutions.limits import CUT_OFF, check_room, damaged
 
@@ -19,7 +22,7 @@ SOLIDS = {
 }
 SHELLS = (181, 281)
 _STRESS_RECORD, _ENERGY_RECORD = 2, 3
-_HEAD = 10  # the words of an element before its nodes
+_UNSET = 1e-20  # an energy that was not computed is stored as 2^-100
 _SHELL_SECTION = 2  # the first word of a section's record, whose fifth counts its plies
 
 
@@ -44,6 +47,7 @@ def rst_arrays(path: Path, static: bool, step: int | None, averaged: bool) -> Ar
     header = result._resultheader
     _check_header(header, path.stat().st_size)
     result._store_mesh(False)
+    refuse_by_mesh(result, path)
     mesh, times = result.mesh, np.asarray(result.time_values, float)[: result.nsets]
     if not np.array_equal(mesh.enum, result._eeqv):
         raise damaged("its elements are listed in two orders")
@@ -51,11 +55,13 @@ def rst_arrays(path: Path, static: bool, step: int | None, averaged: bool) -> Ar
     arrays = {
         **{"analysis": header["kan"], "units": str(header["units"]), "times": times},
         **{"substeps": np.asarray(header["ls_table"])[: len(times), 1], "routines": mesh.etype},
-        **{"node_ids": mesh.nnum, "points": mesh.nodes, "densities": _densities(result)},
+        **{"node_ids": mesh.nnum, "points": mesh.nodes, "properties": materials(result)},
     }
     for kind in types:
         arrays |= {f"{kind.number}/{name}": getattr(kind, name) for name in _Type._fields[1:]}
         arrays[f"{kind.number}/ids"] = mesh.enum[kind.rows]
+        if kind.routine in (45, 185):
+            arrays[f"{kind.number}/reduced"] = result._element_table["keyopts"][kind.number][1] == 1
         if kind.routine in SHELLS:
             arrays[f"{kind.number}/laminated"] = _laminated(result, kind.rows)
     sets = list(range(len(times)))
@@ -64,8 +70,10 @@ def rst_arrays(path: Path, static: bool, step: int | None, averaged: bool) -> Ar
     if sets and header["kan"] == (STATIC if static else MODAL):
         check_room(6 * len(sets) * len(mesh.nnum), len(sets))
         arrays |= _stresses(result, types, sets, averaged)
+        arrays["copied"] = not result._result_solution_header(sets[0])["rxtrap"]
         if not static:
             arrays |= _shapes(result, sets) | _modal_mass(result, times)
+            arrays |= _preloaded(result, times) | point_masses(result) | reactions(result, sets)
     return {name: np.asarray(value) for name, value in arrays.items()}
 
 
@@ -73,16 +81,11 @@ def _check_header(header: dict, size: int) -> None:
     """The library reads past the end of a file without a word."""
     if 4 * max([int(header["ptrend"]) % 2**32, *map(int, header["rpointers"])]) > size:
         raise InputError(CUT_OFF)
-    for unsupported, reason in (
-        (header["nSector"] > 1, "cyclic-symmetry results. Solve the whole structure"),
-        (header["cpxrst"] > 0, "complex results. Solve with MODOPT,LANB"),
-        (
-            header["Glbnnod"] not in (0, header["nnod"]),
-            "one process's share of a distributed run. Give the combined file (RESCOMBINE)",
-        ),
-    ):
-        if unsupported:
-            raise InputError(f"it cannot be used, since it holds {reason}.")
+    refuse_by_header(header)
+    if header["cpxrst"] > 0:
+        raise InputError(
+            "it cannot be used, since it holds complex results. Solve with MODOPT,LANB."
+        )
 
 
 def _types(result: Any) -> Any:
@@ -92,7 +95,7 @@ def _types(result: Any) -> Any:
         rows = np.flatnonzero(words[starts[:-1] + 1] == number)
         if len(rows) and (routine in SHELLS or (routine in SOLIDS and not layered)):
             count = SOLIDS[routine][1] if routine in SOLIDS else 4
-            places = starts[rows, None] + _HEAD + np.arange(count)
+            places = starts[rows, None] + HEAD + np.arange(count)
             given = places < starts[rows + 1, None]
             nodes = np.where(given, words[np.where(given, places, 0)], 0)
             yield _Type(number, routine, rows, nodes, words[starts[rows]])
@@ -105,39 +108,17 @@ def _laminated(result: Any, rows: np.ndarray) -> np.ndarray:
     return np.isin(result.mesh.section[rows], plied)
 
 
-def _densities(result: Any) -> np.ndarray:
-    """Rows of a material and its density, unless that depends on the temperature."""
-    try:
-        materials = result.materials if result._geometry_header["ptrMAT"] else {}
-    except (RuntimeError, LookupError, ValueError):  # older files store them in another way
-        materials = {}
-    pairs = [(n, m["DENS"]) for n, m in materials.items() if np.ndim(m.get("DENS", [])) == 0]
-    return np.array(pairs, float).reshape(-1, 2)
-
-
 def _shapes(result: Any, sets: list[int]) -> Arrays:
     """NaN at a node that has none."""
     if not all(result._result_solution_header(index)["ptrNSL"] for index in sets):
         return {}
-    if list(result.result_dof(0)[:3]) != ["UX", "UY", "UZ"]:
+    if not has_translations(result):
         return {}
-    ids = result.mesh.nnum
-    shapes, order = np.full((len(ids), len(sets), 3), np.nan), np.argsort(ids)
+    shapes = np.full((len(result.mesh.nnum), len(sets), 3), np.nan)
     for index in sets:
         numbers, values = result.nodal_solution(index, in_nodal_coord_sys=True)
-        shapes[order[np.searchsorted(ids, numbers, sorter=order)], index] = values[:, :3]
-    angles = result.mesh.node_angles
-    if (turned := angles.any(axis=1)).any():
-        shapes[turned] = shapes[turned] @ _nodal_axes(angles[turned])
-    return {"shapes": shapes}
-
-
-def _nodal_axes(angles: np.ndarray) -> np.ndarray:
-    """By row: turned about z, the new x and the new y. The library turns about the fixed axes,
-    which is wrong wherever two of a node's angles are not zero."""
-    from scipy.spatial.transform import Rotation
-
-    return Rotation.from_euler("ZXY", angles, degrees=True).as_matrix().swapaxes(1, 2)
+        shapes[node_rows(result, numbers), index] = values[:, :3]
+    return {"shapes": in_global_axes(shapes, result.mesh.node_angles)}
 
 
 def _index(result: Any, index: int) -> tuple[np.ndarray, int] | None:
@@ -148,18 +129,37 @@ def _index(result: Any, index: int) -> tuple[np.ndarray, int] | None:
     return table[: len(result._eeqv)], offset
 
 
+def _energies(result: Any, index: int, frequency: float) -> np.ndarray:
+    """A mode's strain, hourglass and kinetic energies, each over omega^2 / 2."""
+    found = _index(result, index)
+    records = found and result._cfile.read_element_data(found[0], _ENERGY_RECORD, found[1])
+    energies = [record[1:4] for record in records or [] if record is not None]
+    total = np.reshape(energies, (-1, 3)).sum(axis=0, dtype=float)
+    return 2 * total / (2 * np.pi * frequency) ** 2
+
+
+def _elastic(frequencies: np.ndarray) -> list[int]:
+    return np.flatnonzero(frequencies > 1e-4 * frequencies.max()).tolist()
+
+
+def _preloaded(result: Any, frequencies: np.ndarray) -> Arrays:
+    """Whether the first mode has energy that its elements' strains do not, if the file tells."""
+    for index in _elastic(frequencies)[:1]:
+        strain, hourglass, kinetic = _energies(result, index, frequencies[index])
+        if strain > _UNSET and kinetic > _UNSET:
+            return {"preloaded": np.array(abs((strain + hourglass) / kinetic - 1) > 0.02)}
+        if abs(strain + hourglass - 1) < 0.02:
+            return {"preloaded": np.array(False)}
+    return {}
+
+
 def _modal_mass(result: Any, frequencies: np.ndarray) -> Arrays:
     """A mode's kinetic energy, and without a preload its strain energy, is m omega^2 / 2."""
 
     def masses(index: int) -> np.ndarray:
-        found = _index(result, index)
-        records = found and result._cfile.read_element_data(found[0], _ENERGY_RECORD, found[1])
-        energies = [record[[1, 3]] for record in records or [] if record is not None]
-        total = np.reshape(energies, (-1, 2)).sum(axis=0, dtype=float)
-        return 2 * total / (2 * np.pi * frequencies[index]) ** 2
+        return _energies(result, index, frequencies[index])[[0, 2]]
 
-    elastic = np.flatnonzero(frequencies > 1e-4 * frequencies.max()).tolist()
-    mass = np.ones(len(frequencies))
+    elastic, mass = _elastic(frequencies), np.ones(len(frequencies))
     if not elastic:
         return {}
     if all(np.abs(masses(index) - 1).min() < 0.01 for index in {elastic[0], elastic[-1]}):

@@ -7,15 +7,18 @@ import numpy as np
 
 from jaxrel.core.errors import InputError, Note
 from jaxrel.formats.ansys.arrays import MODAL, SOLIDS, STATIC, rst_arrays
+from jaxrel.formats.ansys.records import MASS
 from jaxrel.formats.solutions.child import Arrays, in_child, need
 from jaxrel.formats.solutions.limits import CUT_OFF, checked_size, damaged
 from jaxrel.formats.solutions.preload import REMEDY
 from jaxrel.formats.solutions.solution import (
     Elements,
     ElementStress,
+    Lumps,
     ModeTable,
     NodalStress,
     Nodes,
+    Properties,
     Solution,
     Wanted,
     chosen_step,
@@ -40,14 +43,20 @@ _SYSTEMS = {
 # Contact, targets, pretension, joints and unsolved mesh: no mass, and no stress to check.
 _MASSLESS = (*range(169, 180), 184, 200)
 _SURFACES = (153, 154, 156)  # any mass that these add shows in the check of the modal masses
-_MASS = 21
+_NO_STIFFNESS = (MASS, 156, 200, 201)  # also line loads, unsolved mesh and follower forces
 _NAMES = {
     **{n: f"SOLID{n}" for n in SOLIDS},
     **{n: f"SHELL{n}" for n in (63, 181, 281)},
     **{n: f"BEAM{n}" for n in (4, 44, 188, 189)},
     **{14: "COMBIN14", 21: "MASS21", 180: "LINK180", 182: "PLANE182", 183: "PLANE183"},
     **{190: "SOLSH190", 154: "SURF154", 170: "TARGE170", 174: "CONTA174", 184: "MPC184"},
+    **{173: "CONTA173", 175: "CONTA175", 156: "SURF156"},
 }
+_COPIED = Note(
+    "one-stress-an-element",
+    "The stresses were copied to the nodes from the integration points (ERESX,NO). That misses "
+    "the peaks at surfaces and edges, by much under bending. Solve again with ERESX,DEFA.",
+)
 _START = (100).to_bytes(4, "little")  # the length of the standard header
 
 
@@ -68,8 +77,12 @@ def read_rst(path: Path, wanted: Wanted) -> Solution:
     groups = {number: _elements(arrays, number) for number in types}
     solution.solids = [g for n, g in groups.items() if int(arrays[f"{n}/routine"]) in SOLIDS]
     _count(solution, arrays, list(groups))
+    _add_materials(solution, arrays, groups)
+    _add_point_masses(solution, arrays)
     _add_shapes(solution, arrays.get("shapes"), list(groups.values()))
     _add_stresses(solution, arrays, groups)
+    solution.other_stiffness = _other_stiffness(solution, arrays)
+    solution.reactions = arrays.get("reactions")
     solution.fields = ["displacement"] * ("shapes" in arrays) + ["stress"] * bool(solution.stresses)
     if wanted.preload and path.suffix.lower() == ".rstp":
         solution.lacks.append(
@@ -100,7 +113,7 @@ def _elements(arrays: Arrays, number: str) -> Elements:
     nodes = np.full(given.shape, -1)
     nodes[given != 0] = rows_of(given[given != 0], arrays["node_ids"], "node")
     materials, index = np.unique(arrays[f"{number}/materials"], return_inverse=True)
-    numbers, densities = arrays["densities"].T
+    numbers, *_, densities = arrays["properties"].T
     density = np.append(densities, np.nan)[find(materials, numbers)]
     names = np.array([f"MATERIAL {material}" for material in materials])
     return Elements(cell, arrays[f"{number}/ids"], names[index], nodes, density[index])
@@ -119,8 +132,40 @@ def _count(solution: Solution, arrays: Arrays, types: list[str]) -> None:
     real = [routine for routine in every if routine not in (*_MASSLESS, *_SURFACES)]
     solution.other_mass = [_name(r) for r in real if r not in SOLIDS or unread[r]]
     solution.skipped = {
-        "layered " * (r in SOLIDS) + _name(r): unread[r] for r in real if unread[r] and r != _MASS
+        "layered " * (r in SOLIDS) + _name(r): unread[r] for r in real if unread[r] and r != MASS
     }
+
+
+def _add_materials(solution: Solution, arrays: Arrays, groups: dict[str, Elements]) -> None:
+    for number, group in groups.items():
+        name = _name(int(arrays[f"{number}/routine"]))
+        for part in np.unique(group.parts).tolist():
+            own = solution.element_types.setdefault(part, set())
+            own.add(f"{name} REDUCED" if arrays.get(f"{number}/reduced", False) else name)
+    for material, *properties in arrays["properties"].tolist():
+        if (part := f"MATERIAL {material:.0f}") in solution.element_types:
+            solution.materials[part] = Properties(*properties)
+
+
+def _add_point_masses(solution: Solution, arrays: Arrays) -> None:
+    if "masses" not in arrays or "shapes" not in arrays:
+        return
+    rows = rows_of(arrays["mass_nodes"], arrays["node_ids"], "node")
+    if not np.isnan(arrays["shapes"][rows]).any():
+        solution.lumps = Lumps(rows, arrays["masses"])
+        solution.other_mass.remove(_name(MASS))
+
+
+def _other_stiffness(solution: Solution, arrays: Arrays) -> list[str] | None:
+    """Only the elements' energies show whether a preload stiffens the modes."""
+    routines = np.unique(arrays["routines"]).tolist()
+    others = [_name(r) for r in routines if r not in (*SOLIDS, *_NO_STIFFNESS)]
+    others += [name for name in solution.skipped if name.startswith("layered SOLID")]
+    if any(note.code == "partial-stress" for note in solution.notes):
+        others.append("elements without stresses")
+    if arrays.get("preloaded", False):
+        others.append("stiffening by a preload")
+    return others if others or "preloaded" in arrays else None
 
 
 def _add_shapes(solution: Solution, shapes: np.ndarray | None, groups: list[Elements]) -> None:
@@ -156,6 +201,7 @@ def _add_stresses(solution: Solution, arrays: Arrays, groups: dict[str, Elements
     if solution.stresses:
         fix = "Leave the component off OUTRES to cover the whole model."
         solution.notes += partial_note(silent, "elements", fix) + _laminate_note(laminates)
+        solution.notes += [_COPIED] * bool(arrays.get("copied", False))
 
 
 def _laminate_note(count: int) -> list[Note]:
