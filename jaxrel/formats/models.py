@@ -18,6 +18,7 @@ from jaxrel.formats.ansys.output import read_output
 from jaxrel.formats.ansys.rst import read_rst
 from jaxrel.formats.calculix.modal import read_calculix
 from jaxrel.formats.calculix.preload import read_static_stress
+from jaxrel.formats.checks.run import as_in
 from jaxrel.formats.companions import in_any_case
 from jaxrel.formats.exodus import read_exodus
 from jaxrel.formats.field_series import read_field_series
@@ -73,6 +74,7 @@ def read_model(
     stress_at: str | None = None,
     preload: bool = True,
     skip_modes: bool = False,
+    check: bool = True,
 ) -> ModalModel:
     """The modes in a result of CalculiX (.frd), Nastran (.op2, .h5), Ansys (.rst) or Sierra and
     others (Exodus II); in VTU or XDMF files; or in jaxrel's own .npz.
@@ -88,6 +90,7 @@ def read_model(
             an .rst. By default it is the nodes wherever the file has stresses there.
         preload: False leaves out the stress of the static step before the modes.
         skip_modes: True takes a result that has no stresses for some modes below its highest.
+        check: False takes the solver's figures as they are, with no model check.
     """
     path = as_path(path)
     with reading(path):
@@ -97,7 +100,8 @@ def read_model(
         solution = read_solution(path, wanted)
         for obstacle in obstacles(solution):
             raise InputError(obstacle)
-        model = build_model(path, solution, units_of(solution, units), shapes, mode_table, density)
+        units, check = units_of(solution, units), flag(check, "check")
+        model = build_model(path, solution, units, shapes, mode_table, density, check)
         # An .npz holds the modes that its writer chose, and one that was saved must open.
         if not flag(skip_modes, "skip_modes") and path.suffix.lower() != ".npz":
             refuse_skipped_modes(solution.modes.numbers)
@@ -145,7 +149,7 @@ def read_preload(path: str | Path, model: ModalModel, *, step: int | None = None
     """The stress of a static result on `model`'s mesh, (locations, 6), for `with_preload`."""
     path = as_path(path)
     if path.suffix.lower() == ".frd":
-        return read_static_stress(path, model, step)
+        return as_in(model, read_static_stress(path, model, step))
     with reading(path), parsing():
         return _stress_as_in(model, path, step)
 
@@ -178,10 +182,11 @@ def read_solution(path: Path, wanted: Wanted) -> Solution:
 def build_model(
     path: Path,
     solution: Solution,
-    units: str,
+    units: str | None,
     shapes: bool,
     mode_table: Any = None,
     density: Any = None,
+    check: bool = True,
 ) -> ModalModel:
     """The user's table and density come first, then the file, its companion, and last its mesh."""
     given = None if mode_table is None else _add_table(solution, mode_table)
@@ -200,7 +205,7 @@ def build_model(
     if has_factors or density is not None:
         solution.notes = [note for note in solution.notes if note.code != "participation-doubtful"]
     with parsing():
-        return modal_model(solution, units, shapes, density is not None and not has_factors)
+        return modal_model(solution, units, shapes, density is not None and not has_factors, check)
 
 
 def missing_factors(path: Path, solution: Solution) -> list[str]:
@@ -299,4 +304,4 @@ def _stress_as_in(model: ModalModel, path: Path, step: int | None) -> Any:
         at_nodes = any(len(np.unique(rows)) < rows.size for rows in solids)
     solution = _static_solution(path, step, places[not at_nodes] if places else None)
     units_of(solution, model.units)
-    return stress_at_locations(solution, model)
+    return as_in(model, stress_at_locations(solution, model))

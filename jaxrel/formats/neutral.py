@@ -19,6 +19,7 @@ from jaxrel.formats.solutions.solution import Locations, ModeTable, Solution, Wa
 from jaxrel.structures.influence import Influence
 from jaxrel.structures.mesh import CORNERS, Mesh, Outlines, shape_of
 from jaxrel.structures.modal import ModalModel
+from jaxrel.structures.model_check import ModelCheck, Outcome, Stiffness
 
 VERSION = 1
 
@@ -26,7 +27,7 @@ _PLAIN = (
     *("jaxrel_model", "units", "static", "kind", "complete", "grounded", "element_axes", *KEYS),
     *("stress", "shapes", "preload", "ids", "fibres", "parts", "part_index", "points", "notes"),
 )
-_GROUPS = ("responses", "cells", "outline_rows", "outline_corners", "supports", "loads")
+_GROUPS = ("responses", "cells", "outline_rows", "outline_corners", "supports", "loads", "check")
 _OF_AN_INFLUENCE = ("modal", "stress", "displacements")
 _REQUESTS = {
     "modes": "Export a frequency step.",
@@ -58,6 +59,7 @@ def _arrays(model: ModalModel) -> Iterator[tuple[str, Any]]:
     yield from {"units": model.units, "kind": model.kind, "complete": model.complete}.items()
     yield "notes", np.array([(note.code, note.message) for note in model.notes], str).reshape(-1, 2)
     yield from ((f"responses/{name}", values) for name, values in model.responses.items())
+    yield from _check_arrays(model.check or ModelCheck())
     for group in ("supports", "loads"):
         for number, (name, influence) in enumerate(getattr(model, group).items()):
             own = {"name": name} | {key: getattr(influence, key) for key in _OF_AN_INFLUENCE}
@@ -69,6 +71,23 @@ def _arrays(model: ModalModel) -> Iterator[tuple[str, Any]]:
         for kind, outlines in model.mesh.outlines.items():
             yield f"outline_rows/{kind}", outlines.rows
             yield f"outline_corners/{kind}", outlines.corners
+
+
+def _check_arrays(check: ModelCheck) -> Iterator[tuple[str, Any]]:
+    yield "check/outcomes", np.array(check.outcomes, str).reshape(-1, 3)
+    yield "check/parts", np.array([each.part for each in check.stiffnesses], str)
+    yield "check/moduli", np.array([each[1:] for each in check.stiffnesses], float).reshape(-1, 2)
+    yield "check/extrapolated", np.array(check.extrapolated, str)
+
+
+def _stored_check(arrays: Arrays) -> ModelCheck | None:
+    """None for a model that was saved with no check, as one made from arrays is."""
+    outcomes, parts, moduli, extrapolated = (
+        arrays[name].tolist() for name in ("outcomes", "parts", "moduli", "extrapolated")
+    )
+    stiffnesses = tuple(Stiffness(part, *row) for part, row in zip(parts, moduli, strict=True))
+    check = ModelCheck(tuple(Outcome(*row) for row in outcomes), stiffnesses, tuple(extrapolated))
+    return check if outcomes else None
 
 
 def read_neutral(path: Path, wanted: Wanted) -> Solution:
@@ -86,6 +105,8 @@ def read_neutral(path: Path, wanted: Wanted) -> Solution:
         "responses": responses,
         "preload": arrays.get("preload"),
     }
+    if stored := _group(arrays, "check"):
+        solution.extras["check"] = _stored_check(stored)
     first = arrays.get("stress", next(iter(responses.values()), None))
     if first is None or first.ndim < 2 or ("stress" in arrays and first.shape[2:] != (6,)):
         raise InputError("it needs the array stress, of the shape (locations, modes, 6).")

@@ -4,6 +4,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from jaxrel.core.arrays import is_traced
 from jaxrel.core.errors import InputError, located
 from jaxrel.core.options import flag
 from jaxrel.core.units import unit_system
@@ -11,7 +14,9 @@ from jaxrel.formats.decks.structure import read_deck
 from jaxrel.formats.files import as_path, reading
 from jaxrel.formats.mesh_file import read_mesh_file
 from jaxrel.formats.meshed import build_structure
-from jaxrel.structures.fem.model import Material, Structure
+from jaxrel.structures.fem.model import Elements, Material, PointMasses, Structure
+from jaxrel.structures.model_check import ModelCheck, Stiffness
+from jaxrel.structures.plausible import units_outcome
 
 
 def read_structure(
@@ -22,6 +27,7 @@ def read_structure(
     thickness: Any = None,
     fixed: Any = None,
     preload: bool = True,
+    check: bool = True,
 ) -> Structure:
     """A CalculiX or Abaqus .inp, with a part for each material; or a mesh that meshio reads.
 
@@ -35,6 +41,7 @@ def read_structure(
             or a function from the points to booleans, as `Structure` takes them.
         preload: False passes over the loads of a deck's steps before its modes. A structure holds
             no loads, so they are otherwise an error.
+        check: False takes materials that are impossible in these units.
     """
     path = as_path(path)
     with located(path):
@@ -42,10 +49,34 @@ def read_structure(
     assert units is not None
     if path.suffix.lower() != ".inp":
         with reading(path):
-            return build_structure(read_mesh_file(path), units, materials, thickness, fixed)
-    if any(given is not None for given in (materials, thickness, fixed)):
+            structure = build_structure(read_mesh_file(path), units, materials, thickness, fixed)
+    elif any(given is not None for given in (materials, thickness, fixed)):
         raise InputError(
             f"{path}: a deck gives its own materials, thicknesses and restraints. Leave those "
             "arguments out, or read the mesh from a .msh."
         )
-    return read_deck(path, units, flag(preload, "preload"))
+    else:
+        structure = read_deck(path, units, flag(preload, "preload"))
+    if flag(check, "check") and not is_traced(structure):
+        with located(path):
+            check_materials(structure).refuse_if_failed()
+    return structure
+
+
+def check_materials(structure: Structure) -> ModelCheck:
+    """The test of units, which is all that the built-in solver needs. A stiff link or a massless
+    part is no real material, so the most likely one is judged."""
+    materials = {b.part: b.material for b in structure.blocks if isinstance(b, Elements)}
+    pairs = [(float(m.youngs_modulus), float(m.density)) for m in materials.values()]
+    moduli, densities = np.reshape(pairs, (-1, 2)).T
+    densities = np.where(densities > 0, densities, np.nan)
+    speeds = np.sqrt(moduli / densities)
+    modulus, speed, density = (
+        np.fmin.reduce(a, initial=np.nan) for a in (moduli, speeds, densities)
+    )
+    if any(isinstance(block, PointMasses) for block in structure.blocks):
+        speed = np.nan
+    stiffnesses = map(Stiffness, materials, moduli.tolist(), np.nan_to_num(speeds).tolist())
+    return ModelCheck(
+        (units_outcome(modulus, speed, density, structure.units),), tuple(stiffnesses)
+    )

@@ -14,7 +14,7 @@ from jaxrel.probability.correlation import check_correlation
 from jaxrel.probability.moments import cov_of_square
 from jaxrel.shock.laws import StrengthLaw, traced_strength_law
 from jaxrel.structures.modal import ModalModel
-from jaxrel.structures.strength import Strength, by_part, limit_in
+from jaxrel.structures.strength import Strength, limits_by_part
 
 
 class Capacity(NamedTuple):
@@ -27,17 +27,13 @@ class Capacity(NamedTuple):
 
 
 def part_capacities(model: ModalModel, strength: Any, dimension: str | None) -> Capacity:
-    rows = by_part(model, strength, lambda entry: _capacity(entry, model.units, dimension))
-    return _stacked(list(rows.values()))
+    rows = limits_by_part(model, strength, dimension).values()
+    return _stacked([_with_scatter(limit, entry) for entry, limit in rows])
 
 
 @jax.jit
 def _stacked(rows: list[Capacity]) -> Capacity:
     return jax.tree.map(lambda *column: jnp.stack(column), *rows)
-
-
-def _capacity(strength: Strength, units: str, dimension: str | None) -> Capacity:
-    return _with_scatter(limit_in(strength, units, dimension), strength)
 
 
 @jax.jit

@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxrel.core.arrays import HIGHEST
-from jaxrel.core.errors import InputError, Note
+from jaxrel.core.errors import InputError, Note, located
 from jaxrel.core.names import known_name
 from jaxrel.core.units import unit_system
 from jaxrel.structures.modal import ModalModel
@@ -69,6 +69,9 @@ def has_element_axes(model: ModalModel) -> bool:
 
 def choose_criterion(model: ModalModel, name: str | None) -> Criterion:
     """ "von-mises", a stress component, or a response; by default the obvious one."""
+    if model.check is not None:
+        with located("the model"):
+            model.check.refuse_if_failed()
     of_stress = [] if model.stress is None else ["von-mises", *COMPONENTS]
     if name is None:
         if model.stress is None and len(model.responses) > 1:

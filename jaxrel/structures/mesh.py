@@ -72,7 +72,7 @@ class Mesh(eqx.Module):
         """The corners of each shell, and of each face that belongs to one solid only. A triangle
         repeats its last. `by_position` joins solids that each have points of their own."""
         faces = self._faces(SOLID_SHAPES)
-        alone = partners(_positions(np.asarray(self.points))[faces] if by_position else faces) < 0
+        alone = partners(positions(np.asarray(self.points))[faces] if by_position else faces) < 0
         return np.concatenate([faces[alone], self._faces(("quad", "triangle"))])
 
     def lines(self) -> Int[np.ndarray, "line 2"]:
@@ -102,7 +102,7 @@ def partners(faces: Int[np.ndarray, "face 4"]) -> Int[np.ndarray, " face"]:
     return np.where(keys[:, 1] >= 0, found, np.arange(len(keys)))
 
 
-def _positions(points: Float[np.ndarray, "point 3"]) -> Int[np.ndarray, " point"]:
+def positions(points: Float[np.ndarray, "point axis"]) -> Int[np.ndarray, " point"]:
     """One number for all the points at one place."""
     order = np.lexsort(points.T)
     numbers = np.empty(len(points), int)

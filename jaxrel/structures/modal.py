@@ -202,10 +202,16 @@ class ModalModel(Printed, eqx.Module):
                     "own. Give a static result of the same solver, on the same mesh."
                 )
             stress = jnp.broadcast_to(stress, (len(self.ids), 6))
+        return self._with(preload=_checked_preload(stress, self.stress), notes=notes)
+
+    def with_check(self, check: ModelCheck | None, notes: Sequence[Note]) -> "ModalModel":
+        return self._with(check=check, notes=tuple(notes))
+
+    def _with(self, **fields: Any) -> "ModalModel":
+        """The constructor would scale the modes again, and `tree_at` cannot reach the notes."""
         changed = copy.copy(self)
-        # The constructor would scale the modes again, and `tree_at` cannot reach the notes.
-        object.__setattr__(changed, "preload", _checked_preload(stress, self.stress))
-        object.__setattr__(changed, "notes", notes)
+        for name, value in fields.items():
+            object.__setattr__(changed, name, value)
         return changed
 
     def location(self, row: int) -> Location:

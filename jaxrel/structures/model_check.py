@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
+from jaxrel.core.errors import InputError
 from jaxrel.core.text import printable, wrapped
 
 Status = Literal["passed", "corrected", "estimated", "doubtful", "failed", "not-tested"]
@@ -26,7 +27,7 @@ class Outcome(NamedTuple):
 
 
 class Stiffness(NamedTuple):
-    """Of one part, in the model's units. The speed is NaN where the density is not known."""
+    """Of one part, in the model's units. The speed is 0 where the density is not known."""
 
     part: str
     modulus: float
@@ -35,7 +36,27 @@ class Stiffness(NamedTuple):
 
 @dataclass(frozen=True)
 class ModelCheck:
-    """Each test's outcome, and the moduli against which the parts' limits are held."""
+    """Each test's outcome.
+
+    Attributes:
+        stiffnesses: against which the parts' limits are held.
+        extrapolated: the parts whose stresses were carried out from their elements' centres to
+            their surfaces, as any static stress on the same mesh must be.
+    """
 
     outcomes: tuple[Outcome, ...] = ()
     stiffnesses: tuple[Stiffness, ...] = ()
+    extrapolated: tuple[str, ...] = ()
+
+    def refuse_if_failed(self) -> None:
+        if any(outcome.status == "failed" for outcome in self.outcomes):
+            raise Unsound(self)
+
+
+class Unsound(InputError):
+    """A result that fails the check, and cannot be put right."""
+
+    def __init__(self, check: ModelCheck) -> None:
+        failed = " ".join(o.finding for o in check.outcomes if o.status == "failed")
+        super().__init__(f"it fails the model check. {failed}")
+        self.check = check

@@ -6,12 +6,13 @@ from typing import Any, TypeVar
 import equinox as eqx
 from jaxtyping import Array, Float
 
-from jaxrel.core.arrays import non_negative, positive, single
+from jaxrel.core.arrays import is_traced, non_negative, positive, single
 from jaxrel.core.errors import InputError, located
 from jaxrel.core.names import by_known_name, known_name
 from jaxrel.core.units import split_quantity, unit_system
 from jaxrel.probability.moments import DISTRIBUTIONS
 from jaxrel.structures.modal import ModalModel
+from jaxrel.structures.plausible import check_limits
 
 Out = TypeVar("Out")
 
@@ -70,6 +71,17 @@ def limit_in(strength: Strength, units: str, dimension: str | None) -> Float[Arr
     if dimension is None:
         raise InputError("this response has no known unit, so give its limit as a bare number.")
     return strength.limit * unit_system(units).factor(strength.unit, dimension)
+
+
+def limits_by_part(
+    model: ModalModel, strength: Any, dimension: str | None
+) -> dict[str, tuple[Strength, Float[Array, ""]]]:
+    """Each part's strength, with its limit in the model's units, which must suit its modulus."""
+    rows = by_part(model, strength, lambda one: (one, limit_in(one, model.units, dimension)))
+    if model.check is not None and dimension == "stress":
+        limits = {name: float(limit) for name, (_, limit) in rows.items() if not is_traced(limit)}
+        check_limits(model.check.stiffnesses, limits, model.units)
+    return rows
 
 
 def by_part(model: ModalModel, strength: Any, convert: Callable[[Strength], Out]) -> dict[str, Out]:

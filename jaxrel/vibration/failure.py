@@ -21,7 +21,7 @@ from jaxrel.probability.moments import (
 )
 from jaxrel.probability.normal_family import Lognormal, Normal
 from jaxrel.structures.modal import ModalModel
-from jaxrel.structures.strength import Strength, by_part, limit_in
+from jaxrel.structures.strength import Strength, limits_by_part
 from jaxrel.vibration.stress.clumping import bandwidth_of
 from jaxrel.vibration.stress.process import VonMisesProcess, von_mises_process
 
@@ -71,7 +71,7 @@ class Strengths(NamedTuple):
 
 
 def part_strengths(model: ModalModel, strength: Any, dimension: str | None) -> Strengths:
-    rows = by_part(model, strength, lambda one: (one, limit_in(one, model.units, dimension)))
+    rows = limits_by_part(model, strength, dimension)
     entries, limits = zip(*rows.values(), strict=True)
     shares, covs = zip(*map(_moments, entries), strict=True)
     given = plain_values([e.energy_cov if e.cov is None else e.cov for e in entries])

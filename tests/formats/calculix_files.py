@@ -10,7 +10,7 @@ BRICKS = [(1, NODES[:8]), (2, NODES[4:])]
 FREQUENCIES = np.array([120.5, 480.25, 1900.0])
 FACTORS = np.array([[0.1, 0, -0.9], [0, 0.8, 0], [0.2, 0, 0.35]])
 _RNG = np.random.default_rng(0)
-STRESS = np.round(_RNG.uniform(-9, 9, (3, 12, 6)), 5) * 10.0 ** _RNG.integers(-3, 11, (3, 12, 6))
+STRESS = np.round(_RNG.uniform(-9, 9, (3, 12, 6)), 5) * 10.0 ** _RNG.integers(-3, 6, (3, 12, 6))
 SHAPES = np.round(_RNG.uniform(-1, 1, (3, 12, 3)), 5)
 
 

@@ -72,7 +72,7 @@ def test_solids_are_averaged_within_a_material(read):
         model.mesh.points[model.mesh.cells["hexahedron"]], BAR.points[BAR.cells]
     )
     assert not model.notes
-    assert [note.code for note in read("mm-t-s").notes] == ["units-differ"]
+    assert [note.code for note in read("mm-kg-s").notes] == ["units-differ"]
 
 
 @pytest.mark.parametrize("factor_scale", [1, 2])

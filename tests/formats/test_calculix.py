@@ -61,7 +61,7 @@ def test_a_node_between_two_parts_is_two_locations(tmp_path):
         (made.frd_bytes().replace(b"DISP ", b"DISPI"), None, "complex modes"),
         (made.frd_bytes().replace(b"1\n    1PGM", b"2\n    1PGM", 2), None, "several"),
         (
-            made.frd_bytes(cell=lambda v: f"{np.nan if v > 1e10 else v:12.5E}"),
+            made.frd_bytes(cell=lambda v: f"{np.nan if v > 1e5 else v:12.5E}"),
             None,
             "not finite at node",
         ),
@@ -174,7 +174,8 @@ def test_the_samples_that_need_a_note_or_an_error(shared):
         return rel.read_model(shared / f"samples/calculix/{name}.frd", "m-kg-s")
 
     assert sample("cantilever_free").mode_numbers == (7, 8)
-    assert [note.code for note in sample("shell2d").notes] == ["unexpanded-shells"]
+    with pytest.raises(rel.InputError, match="OUTPUT=2D"):
+        sample("shell2d")
     with pytest.raises(rel.InputError, match="cyclic-symmetry"):
         sample("cyclic")
 

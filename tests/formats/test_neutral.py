@@ -8,6 +8,7 @@ import jaxrel as rel
 from jaxrel.core.errors import Note
 from jaxrel.structures.influence import Influence
 from jaxrel.structures.mesh import Mesh, Outlines
+from jaxrel.structures.model_check import ModelCheck, Outcome, Stiffness
 
 RNG = np.random.default_rng(0)
 LEAST = {
@@ -46,6 +47,9 @@ def full_model():
         grounded=True,
         mode_numbers=[7, 9],
         notes=[Note("element-axes", "As it says.")],
+        check=ModelCheck(
+            (Outcome("units", "passed", "As it says."),), (Stiffness("=A1", 7e4, 5e6),), ("=A1",)
+        ),
     )
 
 

@@ -53,6 +53,7 @@ class ModelSection(Section):
     damping: Numbers = None
     criterion: str | None = None
     skip_modes: bool = False
+    check: bool = True
     preload: PreloadEntry | None = PreloadEntry()  # an empty entry is the file's own
 
     @field_validator("preload", mode="before")

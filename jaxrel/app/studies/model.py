@@ -12,8 +12,9 @@ from jaxrel.core.arrays import finite
 from jaxrel.core.errors import InputError, located
 from jaxrel.core.progress import Progress
 from jaxrel.core.units import unit_system
+from jaxrel.formats.checks.run import UNCHECKED
 from jaxrel.formats.models import read_gravity_case, read_model, read_preload
-from jaxrel.formats.structure import read_structure
+from jaxrel.formats.structure import check_materials, read_structure
 from jaxrel.structures.chain import spring_chain
 from jaxrel.structures.fem.model import Material
 from jaxrel.structures.fem.modes import solve_modes
@@ -87,7 +88,7 @@ def _as_solved(section: ModelSection, folder: Path, progress: Progress, shapes: 
             f"{next(iter(solver_keys))} goes with a deck or a mesh that is to be solved. Remove it."
         )
     if path is not None and not solver_keys and path.suffix.lower() not in _TO_SOLVE:
-        options = section.given("stress_at", *_READER_KEYS)
+        options = section.given("stress_at", "check", *_READER_KEYS)
         if isinstance(section.mode_table, str):
             options["mode_table"] = beside(folder, section.mode_table)
         return read_model(path, section.units, shapes=shapes, preload=own_preload, **options)
@@ -101,10 +102,13 @@ def _as_solved(section: ModelSection, folder: Path, progress: Progress, shapes: 
             "solver's result."
         )
     options = group_options(section) | {"fixed": section.fixed, "preload": own_preload}
-    structure = read_structure(path, section.units, **options)
+    structure = read_structure(path, section.units, check=section.check, **options)
     progress(f"Solving for {section.modes} modes")
     with located(path):
-        return solve_modes(structure, section.modes, **section.given("stress_at"))
+        model = solve_modes(structure, section.modes, **section.given("stress_at"))
+    if not section.check:
+        return model.with_check(None, (*model.notes, UNCHECKED))
+    return model.with_check(check_materials(structure), model.notes)
 
 
 def group_options(section: ModelSection) -> dict[str, Any]:

@@ -6,14 +6,12 @@ import numpy as np
 
 from jaxrel.core.errors import InputError, Note
 from jaxrel.core.memory import handed_over
-from jaxrel.formats.checks.joints import own_stresses
-from jaxrel.formats.checks.masses import checked_masses
+from jaxrel.formats.checks.run import UNCHECKED, checked, tested
 from jaxrel.formats.solutions.factors import settled
 from jaxrel.formats.solutions.locations import locate
 from jaxrel.formats.solutions.solution import Solution, skipped_note
 from jaxrel.structures.criterion import ELEMENT_AXES
 from jaxrel.structures.modal import ModalModel
-from jaxrel.structures.model_check import ModelCheck
 from jaxrel.structures.rigid import elastic_modes
 
 
@@ -34,12 +32,20 @@ def obstacles(solution: Solution, static: bool = False) -> Iterator[str]:
 
 
 def modal_model(
-    solution: Solution, units: str, shapes: bool, from_mesh: bool = False
+    solution: Solution, units: str | None, shapes: bool, from_mesh: bool = False, check: bool = True
 ) -> ModalModel:
-    table, masses = checked_masses(solution, settled(solution, from_mesh))
+    """With no `units` they are not tested, and the model serves only to be described."""
+    table, locations = settled(solution, from_mesh), locate(solution, shapes=True)
+    if not check:
+        solution.extras["check"] = None
+        solution.notes.append(UNCHECKED)
+    elif "grounded" not in solution.extras:
+        table, locations, solution.extras["check"] = checked(solution, table, locations, units)
+        solution.extras["check"].refuse_if_failed()
+    elif "check" not in solution.extras:
+        solution.extras["check"] = tested(solution, table, locations, units)
     assert table.frequencies is not None and table.participation is not None
     assert table.modal_mass is not None
-    locations, joints = own_stresses(solution, locate(solution, shapes=True))
     stress = None if locations.stress is None else handed_over(locations.stress)
     # Where that took a copy, the first must go before the modes are scaled into another.
     locations = locations._replace(stress=None, shapes=locations.shapes if shapes else None)
@@ -47,7 +53,7 @@ def modal_model(
         table.frequencies,
         table.participation * [axis not in solution.held_axes for axis in "xyz"],
         stress,
-        units=units,
+        units=units or "m-kg-s",
         part=locations.parts,
         ids=locations.ids,
         fibres=locations.fibres,
@@ -58,7 +64,6 @@ def modal_model(
         mesh=locations.mesh,
         mode_numbers=table.numbers.tolist(),
         notes=list(dict.fromkeys(notes_of(solution))),
-        check=ModelCheck((masses, joints)),
         **solution.extras,
     )
 

@@ -1,0 +1,272 @@
+"""The stresses of a mode must hold its strain energy, which its frequency gives.
+
+Springs and unread elements hold energy too, so a shortfall is blamed only once it is traced: to
+a model with nothing else in it, or to elements that cannot bend.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+
+from jaxrel.formats.checks.field import SolidField
+from jaxrel.formats.checks.layers import Stacks, stacks_of
+from jaxrel.formats.checks.strain import StrainIntegrals, strain_integrals
+from jaxrel.formats.solutions.solution import Locations, ModeTable, Properties, Solution
+from jaxrel.structures.mesh import CORNERS, shape_of
+from jaxrel.structures.model_check import Outcome, Status
+
+# Averaging at the nodes can cost a coarse mesh half. Two layers of one-point bricks hold a third by
+# their modulus, and two thirds by their strains.
+_LEAST_SHARE, _AMPLE_SHARE = 0.4, 0.8
+_FEW_LAYERS = 2
+_USUAL_RATIO = 0.3
+_LEAST_LOAD = 1e-3
+_REMEDY = (
+    "Use elements that bend (C3D20R, C3D10, C3D8I, S8R, S4 or B32R), or four layers or more, or "
+    "solve the deck with jaxrel."
+)
+
+
+@dataclass(frozen=True)
+class Energies:
+    """Twice the strain energy in each part and mode, as a share of the mode's own."""
+
+    modes: Int[np.ndarray, " mode"]  # rows of the table
+    integrals: StrainIntegrals
+    squares: Float[np.ndarray, " mode"]  # omega^2 times the modal mass
+    stated: Properties  # each an array by part
+
+    @cached_property
+    def _ratio(self) -> np.ndarray:
+        return np.nan_to_num(np.minimum(self.stated.poissons_ratio, 0.499), nan=_USUAL_RATIO)
+
+    @cached_property
+    def times_modulus(self) -> Float[np.ndarray, "part mode"]:
+        return self.integrals.of_stress(self._ratio) / self.squares
+
+    @cached_property
+    def moduli(self) -> Float[np.ndarray, " part"]:
+        """As stated, or else as the stress is to the strain; NaN where neither tells."""
+        work = (self.integrals.work / self.squares).sum(axis=1)
+        fitted = np.where(work > 1e-6, self.times_modulus.sum(axis=1) / work, np.nan)
+        return np.where(np.isnan(self.stated.modulus), fitted, self.stated.modulus)
+
+    @cached_property
+    def by_part(self) -> Float[np.ndarray, "part mode"]:
+        """NaN for a part with no stated modulus and no displacements."""
+        modulus = np.asarray(self.stated.modulus)[:, None]
+        by_work = self.integrals.work / self.squares
+        shares = np.where(np.isnan(modulus), by_work, self.times_modulus / modulus)
+        return np.where(self.integrals.volume[:, None] > 0, shares, 0)
+
+    @property
+    def held(self) -> Float[np.ndarray, " mode"]:
+        return self.by_part.sum(axis=0)
+
+    @property
+    def strains_hold_all(self) -> bool:
+        """Elements that lock have the energy in their strains, so nothing else can have it."""
+        strains = self.integrals.of_strain(self._ratio) / self.squares
+        shares = np.nansum(self.moduli[:, None] * strains, axis=0)
+        return len(shares) > 1 and bool((np.abs(np.log(shares)) < 0.25).all())
+
+
+class EnergyTest(NamedTuple):
+    outcome: Outcome
+    energies: Energies | None = None
+    one_point_parts: tuple[int, ...] = ()
+
+
+def energy_test(
+    solution: Solution, table: ModeTable, locations: Locations, field: SolidField, parts: list[str]
+) -> EnergyTest:
+    """`table` has the elastic modes' factors, and zeros for any rigid-body mode."""
+    assert table.participation is not None and table.modal_mass is not None
+    loads = table.participation * np.sqrt(table.modal_mass)[:, None]
+    if flat := _flat_shells(solution, locations, loads):
+        return EnergyTest(_outcome("failed", flat))
+    if not field.cells or not loads.any():
+        lacking = "solid elements with stresses" if loads.any() else "a mode that the base excites"
+        return EnergyTest(_outcome("not-tested", f"It needs {lacking}."))
+    judged = _carrying(loads, table.frequencies)
+    stacks = _stacks(solution, locations, field, parts, judged, loads)
+    few, wedges = stacks.layers <= _FEW_LAYERS, _flat_wedges(field, loads)
+    # A block that is as deep as it is long hardly bends.
+    slender = few & (np.linalg.norm(stacks.span, axis=1) < np.ptp(field.points, axis=0).max() / 3)
+    thin = _mostly(stacks.one_point & slender, slender, stacks, field)
+    suspects = np.union1d(thin, wedges)
+    # A light lid that cannot bend shows only in its own modes, which carry little of the whole.
+    loaded = np.flatnonzero((loads**2).sum(axis=1) > _LEAST_LOAD * (loads**2).sum())
+    modes = np.union1d(judged, loaded) if len(suspects) else judged
+    energies = _energies(solution, table, locations, field, parts, modes)
+    cause = _cause([parts[row] for row in suspects], field, wedges.size > 0, solution)
+    least = np.where(np.isin(modes, judged) & (thin.size > 0), _AMPLE_SHARE, _LEAST_SHARE)
+    if np.isnan(energies.held).any():
+        throughout = _mostly(stacks.one_point & slender, stacks.layers > 0, stacks, field)
+        outcome = _by_mesh_alone(cause, wedges.size + throughout.size > 0)
+    else:
+        outcome = _by_energy(energies, table.numbers[modes], least, cause, solution)
+    if outcome.status == "failed" or field.at_centres:
+        return EnergyTest(outcome, energies)
+    return EnergyTest(outcome, energies, (*_mostly(stacks.one_point & ~few, ~few, stacks, field),))
+
+
+def _outcome(status: Status, finding: str) -> Outcome:
+    return Outcome("strain energy", status, finding)
+
+
+def _by_energy(
+    energies: Energies, numbers: np.ndarray, least: np.ndarray, cause: str, solution: Solution
+) -> Outcome:
+    held, others = energies.held, solution.other_stiffness
+    short = np.flatnonzero(held < least)
+    if len(short) and (cause or others == [] or energies.strains_hold_all):
+        figures = f"The stresses of mode {numbers[short[0]]} hold {_percent(held[short[0]])} %"
+        cause = cause or "Its elements lock in bending, or are far too coarse."
+        return _outcome(
+            "failed", f"{figures} of its strain energy, so they are far too low. {cause} {_REMEDY}"
+        )
+    span = " to ".join(dict.fromkeys(map(_percent, (held.min(), held.max()))))
+    finding = f"The stresses hold {span} % of the energy of the modes that carry the load."
+    if not len(short):
+        coarse = others == [] and bool(held.min() < _AMPLE_SHARE)
+        return _outcome("passed", finding + " A finer mesh would give higher stresses." * coarse)
+    holders = ", ".join(others) if others else "springs or elements that the file does not show"
+    return _outcome("not-tested", f"{finding} The rest may be in: {holders}.")
+
+
+def _by_mesh_alone(cause: str, throughout: bool) -> Outcome:
+    if throughout:
+        return _outcome("failed", f"The bending stresses are far too low. {cause} {_REMEDY}")
+    return _outcome("not-tested", "It needs the displacements, or each part's modulus.")
+
+
+def _percent(share: float) -> str:
+    return f"{100 * share:.0f}" if share >= 0.1 else f"{100 * max(share, 0):.2g}"
+
+
+def _cause(parts: list[str], field: SolidField, wedges: bool, solution: Solution) -> str:
+    if not parts:
+        return ""
+    types = sorted({name for part in parts for name in solution.element_types.get(part, ())})
+    where = ", ".join(parts[:5]) + f" ({', '.join(types)})" * bool(types)
+    if field.at_centres:
+        return (
+            f"{where} has one or two layers of elements with stresses only at their centres, which "
+            "miss the bending. Write stresses at the corners, if the elements have any there."
+        )
+    if wedges:
+        return f"{where} has flat linear wedges, as S3 expands to, which lock in bending."
+    return (
+        f"{where} has one or two layers of elements with one integration point, as C3D8R has and "
+        "S4R and B31R expand to, which miss the bending."
+    )
+
+
+def _carrying(loads: Float[np.ndarray, "mode 3"], frequencies: np.ndarray | None) -> np.ndarray:
+    """Along each axis, the mode with the most energy under a steady load and the two that move
+    the most mass, unless they hardly move at all."""
+    masses = loads**2
+    steady = np.where(masses > 0, masses / np.square(frequencies)[:, None], 0)
+    rows = np.vstack([steady.argmax(axis=0), np.argsort(-masses, axis=0)[:2]])
+    return np.unique(rows[np.take_along_axis(masses, rows, axis=0) > 0.01 * masses.max()])
+
+
+def _moved(directions: Float[np.ndarray, "n 3"], loads: np.ndarray) -> Bool[np.ndarray, " n"]:
+    """A plane model has one layer, but is held along it."""
+    moments = loads.T @ loads
+    least = _LEAST_LOAD * np.trace(moments) * (directions**2).sum(axis=1)
+    return ((directions @ moments) * directions).sum(axis=1) > least
+
+
+def _stacks(
+    solution: Solution,
+    locations: Locations,
+    field: SolidField,
+    parts: list[str],
+    modes: np.ndarray,
+    loads: np.ndarray,
+) -> Stacks:
+    """Those along which the modes move, in the parts that may have one-point bricks."""
+    assert locations.stress is not None
+    types = [solution.element_types.get(part) for part in parts]
+    possible = np.array([not own or any("R" in name for name in own) for own in types])
+    bricks = field.cells.get("hexahedron", np.zeros((0, 8), int))
+    kept = (possible | field.at_centres)[field.part_index[bricks[:, 0]]]
+    if not kept.any():
+        return Stacks(np.zeros(0, int), np.zeros(0, int), np.zeros((0, 3)), np.zeros(0, bool))
+    # The highest modes vary the most within a brick that has more than one stress.
+    modes = np.union1d(modes, np.arange(len(loads))[-3:])
+    stress = locations.stress[:, modes].reshape(len(locations.stress), -1)
+    stacks = stacks_of(field.points, field.bricks[kept], field.averaged(stress))
+    return Stacks(*(column[_moved(stacks.span, loads)] for column in stacks))
+
+
+def _mostly(marked: np.ndarray, among: np.ndarray, stacks: Stacks, field: SolidField) -> np.ndarray:
+    """The parts in which most such stacks are marked. Any one may be so by chance."""
+    owners = field.part_index[stacks.node]
+    return np.flatnonzero(2 * np.bincount(owners, marked) > np.bincount(owners, among))
+
+
+def _flat_wedges(field: SolidField, loads: np.ndarray) -> Int[np.ndarray, " part"]:
+    """The parts that are mostly linear wedges far wider than they are thick."""
+    if "wedge" not in field.cells:
+        return np.zeros(0, int)
+    corners = field.points[field.cells["wedge"]]
+    across = (corners[:, 3:] - corners[:, :3]).mean(axis=1)
+    thickness = np.linalg.norm(across, axis=1)
+    width = np.linalg.norm(corners[:, :3] - corners[:, [1, 2, 0]], axis=2).max(axis=1)
+    flat = (width > 2 * thickness) & _moved(across, loads)
+    every = np.bincount(field.part_index[np.concatenate([n[:, 0] for n in field.cells.values()])])
+    marked = np.bincount(field.part_index[field.cells["wedge"][flat, 0]], minlength=len(every))
+    return np.flatnonzero(2 * marked > every)
+
+
+def _flat_shells(solution: Solution, locations: Locations, loads: np.ndarray) -> str:
+    """What is wrong, if surfaces that move across themselves have no top and bottom fibres."""
+    assert locations.mesh is not None
+    mesh, _ = whole = locations.mesh.with_outlines_as_cells()
+    for kind, nodes in mesh.cells.items():
+        if shape_of(kind) not in ("quad", "triangle"):
+            continue
+        rows, corners = whole[1][nodes[:, 0]], mesh.points[nodes[:, : CORNERS[shape_of(kind)]]]
+        normals = np.cross(corners[:, 2] - corners[:, 0], corners[:, -1] - corners[:, 1])
+        bent = _moved(normals, loads)
+        if locations.fibres is not None:
+            bent &= locations.fibres[rows] == 0
+        for part in np.unique(locations.parts[rows[bent]]).tolist():
+            if not all(name.startswith("M3D") for name in solution.element_types.get(part, "S")):
+                return (
+                    f"The shells of {part} have one stress through their thickness, as OUTPUT=2D "
+                    "writes it in CalculiX, so the bending is missing. Solve again with OUTPUT=3D, "
+                    "or write the top and bottom stresses, or solve the deck with jaxrel."
+                )
+    return ""
+
+
+def _energies(
+    solution: Solution,
+    table: ModeTable,
+    locations: Locations,
+    field: SolidField,
+    parts: list[str],
+    modes: np.ndarray,
+) -> Energies:
+    assert locations.stress is not None
+    assert table.frequencies is not None and table.modal_mass is not None
+    stated = Properties(*np.array([solution.materials.get(p, Properties()) for p in parts]).T)
+    told = solution.other_stiffness == [] and not np.isnan(stated.modulus).any()
+    shapes = None if told or field.at_centres else locations.shapes
+    picked = np.ix_(field.rows, modes)
+    integrals = strain_integrals(
+        field.points,
+        field.cells,
+        field.part_index,
+        locations.stress[picked],
+        None if shapes is None else shapes[picked],
+    )
+    squares = ((2 * np.pi * table.frequencies) ** 2 * table.modal_mass)[modes]
+    return Energies(modes, integrals, squares, stated)
