@@ -1,32 +1,52 @@
 """The highest summed peak among a part's locations, for many draws of the modal peaks."""
 
 import numpy as np
+from scipy.spatial import cKDTree
 
+_LEAF, _BRANCHES = 64, 16
 _LEADERS = 256
-_DRAWS_TOGETHER = 64
 
 
-def highest_load(amplitude: np.ndarray, multiples: np.ndarray) -> np.ndarray:
-    """For each row of `multiples`, the largest entry of `amplitude @ row`. It is exact."""
-    if len(amplitude) <= _LEADERS:
-        return (amplitude @ multiples.T).max(0)
-    hottest = np.argpartition(-(amplitude @ multiples.mean(0)), _LEADERS)[:_LEADERS]
-    highest = (amplitude[hottest] @ multiples.T).max(0)
-    scaled = multiples / np.where(highest > 0, highest, 1)[:, None]
-    # Draws that one mode leads are screened together, which keeps their bound close.
-    groups = _groups(np.argsort((scaled * amplitude[hottest].max(0)).argmax(1)))
-    # No amplitude is negative, so a location under 1 here is under `highest` in the whole group.
-    rivals = np.array([scaled[group].max(0) for group in groups]) @ amplitude.T > 1
-    for group, rows in zip(groups, rivals, strict=True):
-        loads = amplitude[rows] @ multiples[group].T
-        highest[group] = np.maximum(highest[group], loads.max(0, initial=0))
-    return highest
+class Envelope:
+    """An exact search, by branch and bound.
 
+    Locations that are loaded alike are put together. No amplitude is negative, so a group's
+    highest in each term bounds its members' loads in every draw.
+    """
 
-def worst_location(amplitude: np.ndarray, multiples: np.ndarray) -> np.ndarray:
-    groups = _groups(multiples)
-    return np.concatenate([(group @ amplitude.T).argmax(1) for group in groups])
+    def __init__(self, amplitude: np.ndarray) -> None:
+        """`amplitude` is (locations, terms), and is kept as it is."""
+        self.amplitude = amplitude
+        self._leaders = np.argsort(-amplitude.sum(axis=1))[:_LEADERS]
+        self._levels: list[np.ndarray] = []
+        if len(amplitude) > _LEADERS:
+            self._order = cKDTree(amplitude, _LEAF).indices
+            leaves = np.split(self._order, range(_LEAF, len(amplitude), _LEAF))
+            self._levels = [np.array([amplitude[rows].max(axis=0) for rows in leaves])]
+            while (count := len(self._levels[-1])) > _BRANCHES:
+                starts = np.arange(0, count, _BRANCHES)
+                self._levels.append(np.maximum.reduceat(self._levels[-1], starts))
 
+    def highest(self, multiples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each row of `multiples`, the largest entry of `amplitude @ row`, and its place."""
+        loads = multiples @ self.amplitude[self._leaders].T
+        highest, places = loads.max(axis=1), self._leaders[loads.argmax(axis=1)]
 
-def _groups(rows: np.ndarray) -> list[np.ndarray]:
-    return [rows[start : start + _DRAWS_TOGETHER] for start in range(0, len(rows), _DRAWS_TOGETHER)]
+        def search(level: int, group: int, draws: np.ndarray) -> None:
+            if level < 0:
+                rows = self._order[group * _LEAF : (group + 1) * _LEAF]
+                loads = multiples[draws] @ self.amplitude[rows].T
+                best = loads.max(axis=1)
+                higher = best > highest[draws]
+                highest[draws[higher]] = best[higher]
+                places[draws[higher]] = rows[loads[higher].argmax(axis=1)]
+                return
+            first = group * _BRANCHES
+            bounds = self._levels[level][first : first + _BRANCHES] @ multiples[draws].T
+            for branch in np.argsort(-bounds.sum(axis=1)):
+                if len(rivals := draws[bounds[branch] > highest[draws]]):
+                    search(level - 1, first + branch, rivals)
+
+        if self._levels:
+            search(len(self._levels) - 1, 0, np.arange(len(multiples)))
+        return highest, places

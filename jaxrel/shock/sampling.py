@@ -7,11 +7,13 @@ so this runs on the host, and in double precision whatever JAX's is.
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from jaxrel.shock.envelope import highest_load, worst_location
+from jaxrel.shock.envelope import Envelope
 from jaxrel.shock.laws import PeakLaw, StrengthLaw
 from jaxrel.shock.mixture import Mixture, pool_points, true_law
 from jaxrel.shock.rays import gradient_direction, length, likeliest_failures
@@ -28,12 +30,17 @@ _SLIGHT = 1e-4
 _TINY = 1e-300
 
 
-class Part(NamedTuple):
+@dataclass(frozen=True)
+class Part:
     amplitude: np.ndarray  # (locations, terms): the median peaks over the limit
     strength: StrengthLaw
 
+    @cached_property
+    def envelope(self) -> Envelope:
+        return Envelope(self.amplitude)
+
     def log_failure(self, multiples: np.ndarray) -> np.ndarray:
-        return self.strength.log_cdf(highest_load(self.amplitude, multiples))
+        return self.strength.log_cdf(self.envelope.highest(multiples)[0])
 
 
 class Estimate(NamedTuple):
@@ -122,7 +129,7 @@ def _along_gradient(u: np.ndarray, part: Part, peaks: PeakLaw) -> np.ndarray:
 def _load_shares(u: np.ndarray, part: Part, peaks: PeakLaw) -> np.ndarray:
     """Each mode's share of the highest load."""
     multiples = peaks.multiples(u)
-    loads = part.amplitude[worst_location(part.amplitude, multiples)] * multiples
+    loads = part.amplitude[part.envelope.highest(multiples)[1]] * multiples
     return loads / np.maximum(loads.sum(1, keepdims=True), _TINY)
 
 

@@ -13,7 +13,7 @@ from scipy import integrate, linalg, special, stats
 
 import jaxrel as rel
 from jaxrel.shock import form_index, sampling
-from jaxrel.shock.envelope import highest_load
+from jaxrel.shock.envelope import Envelope
 from jaxrel.shock.laws import PeakLaw, peak_law, strength_law
 from tests.shock import exact_probability as exact
 
@@ -236,9 +236,12 @@ def test_the_same_input_gives_the_same_figure_and_it_is_labelled():
 def test_screening_never_drops_the_highest_load(power):
     random = np.random.default_rng(power)
     amplitude = random.random((3000, 7)) ** 2 * random.random((3000, 1)) ** power
+    amplitude[:1000] = 0
     multiples = random.lognormal(size=(500, 7))
     expected = (amplitude @ multiples.T).max(0)
-    np.testing.assert_allclose(highest_load(amplitude, multiples), expected, rtol=1e-14)
+    highest, places = Envelope(amplitude).highest(multiples)
+    np.testing.assert_allclose(highest, expected, rtol=1e-14)
+    np.testing.assert_allclose((amplitude[places] * multiples).sum(1), expected, rtol=1e-14)
 
 
 @pytest.mark.parametrize(
