@@ -1,5 +1,6 @@
 """The files that a solver writes beside its result."""
 
+from collections.abc import Iterable
 from glob import escape
 from pathlib import Path
 
@@ -11,3 +12,9 @@ def in_any_case(path: Path) -> Path:
     alike = path.parent.glob(f"{escape(path.stem)}.*")
     suffixes = sorted(file.suffix for file in alike if file.stem == path.stem)
     return path.with_suffix(find_name("suffix", path.suffix, suffixes) or path.suffix)
+
+
+def first_beside(path: Path, names: Iterable[str]) -> Path | None:
+    """The first of `names` that is a file in `path`'s folder. "{}" stands for `path`'s stem."""
+    found = (in_any_case(path.with_name(name.format(path.stem))) for name in names)
+    return next((file for file in found if file.is_file()), None)

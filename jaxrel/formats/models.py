@@ -19,11 +19,11 @@ from jaxrel.formats.ansys.rst import read_rst
 from jaxrel.formats.calculix.modal import read_calculix
 from jaxrel.formats.calculix.preload import read_static_stress
 from jaxrel.formats.checks.run import as_in
-from jaxrel.formats.companions import in_any_case
+from jaxrel.formats.companions import first_beside
 from jaxrel.formats.exodus import read_exodus
 from jaxrel.formats.field_series import read_field_series
 from jaxrel.formats.files import as_path, reading, staged
-from jaxrel.formats.nastran.f06 import read_f06
+from jaxrel.formats.nastran.f06 import F06_NAMES, read_f06
 from jaxrel.formats.nastran.h5 import read_nastran_h5
 from jaxrel.formats.nastran.op2 import read_op2
 from jaxrel.formats.neutral import read_neutral, write_neutral
@@ -33,6 +33,7 @@ from jaxrel.formats.solutions.mass import why_no_integrals, with_density
 from jaxrel.formats.solutions.modal import modal_model, obstacles, refuse_skipped_modes
 from jaxrel.formats.solutions.mode_table import mode_table_from, read_mode_table
 from jaxrel.formats.solutions.preload import REMEDY
+from jaxrel.formats.solutions.printed import printed_suffix
 from jaxrel.formats.solutions.solution import ModeTable, Solution, Wanted
 from jaxrel.formats.solutions.static import static_stress, stress_at_locations
 from jaxrel.shock.missing_mass import GravityCase
@@ -46,12 +47,11 @@ class _Format(NamedTuple):
     companions: tuple[str, ...] = ()  # printed output, where "{}" is the result's own stem
 
 
-_NASTRAN_OUTPUT = ("{}.f06", "{}.F06")
 _EITHER = ("nodes", "elements")
 FORMATS = {
     ".frd": _Format(read_calculix),
-    ".op2": _Format(read_op2, companions=_NASTRAN_OUTPUT),
-    ".h5": _Format(read_nastran_h5, companions=_NASTRAN_OUTPUT),
+    ".op2": _Format(read_op2, companions=F06_NAMES),
+    ".h5": _Format(read_nastran_h5, companions=F06_NAMES),
     **dict.fromkeys(
         (".rst", ".rstp"), _Format(read_rst, ("nodes", "corners"), ("{}.out", "solve.out"))
     ),
@@ -258,7 +258,7 @@ def _add_table(solution: Solution, table: Any) -> ModeTable:
             solution.modes = merged(solution.modes, given)
         return given
     with reading(path := as_path(table)), parsing():
-        if (read := _PRINTED.get(path.suffix.lower())) is None:
+        if (read := _PRINTED.get(printed_suffix(path))) is None:
             given = read_mode_table(path, solution.modes.numbers)
         elif (given := read(path, solution.modes)).participation is given.modal_mass is None:
             raise InputError("it prints no participation factors and no modal masses of the modes.")
@@ -267,11 +267,9 @@ def _add_table(solution: Solution, table: Any) -> ModeTable:
 
 
 def _add_companion(path: Path, solution: Solution, has_factors: bool) -> None:
-    names = [name.format(path.stem) for name in _format(path).companions]
-    beside = [in_any_case(path.with_name(name)) for name in names]
-    for companion in [each for each in beside if each.is_file()][:1]:
+    if (companion := first_beside(path, _format(path).companions)) is not None:
         with reading(companion), parsing():
-            printed = _PRINTED[companion.suffix.lower()](companion, solution.modes)
+            printed = _PRINTED[printed_suffix(companion)](companion, solution.modes)
             if has_factors:
                 printed = replace(printed, participation=None, effective_mass=None)
             solution.modes = merged(solution.modes, printed)

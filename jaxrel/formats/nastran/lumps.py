@@ -5,6 +5,7 @@ generalised masses show whether that will do.
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,15 @@ _MASSLESS = ("CELAS1", "CELAS2", "CELAS3", "CELAS4", "CBUSH")
 _BY_POSITION = -1  # a CONM2's system, where it gives its centre's place in the basic one
 
 
+class _Bodies(NamedTuple):
+    """Masses that their grids' rotations move. Those are rows of the nodes."""
+
+    rows: np.ndarray
+    masses: np.ndarray
+    offsets: np.ndarray
+    inertias: np.ndarray
+
+
 def lumps_of(
     bulk: Bulk, nodes: Nodes, frames: dict[int, Frame], rotations: Rotations
 ) -> tuple[Lumps | None, list[str]]:
@@ -31,38 +41,35 @@ def lumps_of(
     unread += [name for name, part in parts.items() if part is None]
     if not (known := [part for part in parts.values() if part is not None]):
         return None, unread
-    rows, masses, offsets, inertias = (
-        np.concatenate(column) for column in zip(*known, strict=True)
-    )
-    masses, inertias = bulk.mass_scale * masses, bulk.mass_scale * inertias
-    lumps = Lumps(rows, masses)
-    turning = offsets.any(axis=1) | inertias.any(axis=(1, 2))
-    if nodes.shapes is None or not turning.any() or (turns := rotations(rows[turning])) is None:
+    rows, masses = (np.concatenate([part[column] for part in known]) for column in (0, 1))
+    lumps = Lumps(rows, bulk.mass_scale * masses)
+    bodies = [part for part in known if isinstance(part, _Bodies)]
+    if nodes.shapes is None or not bodies:
         return lumps, unread
-    masses, swing = masses[turning], np.cross(turns, offsets[turning, None])
-    gain = np.einsum("n,nmx,nmx->m", masses, swing, swing + 2 * nodes.shapes[rows[turning]])
-    gain += np.einsum("nmx,nmx->m", turns @ inertias[turning], turns)
-    coupling = np.einsum("n,nmx->mx", masses, swing)
-    return lumps._replace(rotary_coupling=coupling, rotary_mass=gain), unread
+    every = _Bodies(*map(np.concatenate, zip(*bodies, strict=True)))
+    if (turns := rotations(every.rows)) is None:
+        return lumps, unread
+    swing = np.cross(turns, every.offsets[:, None])
+    coupling = np.einsum("n,nmx->mx", every.masses, swing)
+    gain = np.einsum("n,nmx,nmx->m", every.masses, swing, swing + 2 * nodes.shapes[every.rows])
+    gain += np.einsum("nmx,nmx->m", turns @ every.inertias, turns)
+    return Lumps(*lumps[:2], bulk.mass_scale * coupling, bulk.mass_scale * gain), unread
 
 
-def _of_card(bulk: Bulk, name: str, nodes: Nodes) -> tuple[np.ndarray, ...] | None:
-    """For each corner: its row, its mass, its offset and its rotary inertia."""
+def _of_card(bulk: Bulk, name: str, nodes: Nodes) -> Lumps | _Bodies | None:
+    """One for each corner."""
     card, count = bulk.cards[name], CORNERS[CELLS[name]]
     rows = find(card.grids[:, :count], nodes.ids)
     per_size, twisting = bulk.section_masses(name).T
     if (count > 2 and name not in FLAT_SHELLS) or (rows < 0).any() or np.isnan(per_size).any():
         return None
     edges = np.roll(nodes.points[rows], -1, axis=1) - nodes.points[rows]
-    inertias = np.zeros((*rows.shape, 3, 3))
-    if count == 2:
-        sizes = np.linalg.norm(edges, axis=2) / 2
-        along = edges / (2 * sizes[..., None])
-        inertias += np.einsum("e,ec,ecx,ecy->ecxy", twisting, sizes, along, along)
-    else:
-        sizes = _areas(edges)
+    sizes = np.linalg.norm(edges, axis=2) / 2 if count == 2 else _areas(edges)
     masses = (per_size[:, None] * sizes).ravel()
-    return rows.ravel(), masses, np.zeros((rows.size, 3)), inertias.reshape(-1, 3, 3)
+    if not twisting.any():
+        return Lumps(rows.ravel(), masses)
+    inertias = np.einsum("ec,ecx,ecy->ecxy", twisting[:, None] / (4 * sizes), edges, edges)
+    return _Bodies(rows.ravel(), masses, np.zeros((rows.size, 3)), inertias.reshape(-1, 3, 3))
 
 
 def _areas(edges: np.ndarray) -> np.ndarray:
@@ -75,7 +82,7 @@ def _areas(edges: np.ndarray) -> np.ndarray:
 
 def _of_point_masses(
     given: PointMasses | None, nodes: Nodes, frames: dict[int, Frame]
-) -> tuple[np.ndarray, ...] | None:
+) -> _Bodies | None:
     if given is None or (rows := find(given.grids, nodes.ids)).min() < 0:
         return None
     points, axes = nodes.points[rows], np.tile(np.eye(3), (len(rows), 1, 1))
@@ -88,4 +95,4 @@ def _of_point_masses(
     offsets -= points * (given.systems == _BY_POSITION)[:, None]
     # The card gives the products of inertia without their minus sign.
     inertias = given.inertias[:, [[0, 1, 3], [1, 2, 4], [3, 4, 5]]] * (2 * np.eye(3) - 1)
-    return rows, given.masses, offsets, axes.swapaxes(1, 2) @ inertias @ axes
+    return _Bodies(rows, given.masses, offsets, axes.swapaxes(1, 2) @ inertias @ axes)

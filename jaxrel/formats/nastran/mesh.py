@@ -50,8 +50,9 @@ def add_mesh(
 
 def _add_materials(solution: Solution, bulk: Bulk) -> None:
     for name, card in bulk.cards.items():
-        plain = card.ids[bulk.materials_of(name, card.ids)[1] < LAMINATE]
-        for part in np.unique(bulk.elements(name, plain, False).parts).tolist():
+        examples = card.ids[np.unique(card.properties, return_index=True)[1]]
+        plain = examples[bulk.materials_of(name, examples)[1] < LAMINATE]
+        for part in bulk.elements(name, plain, False).parts.tolist():
             solution.element_types.setdefault(part, set()).add(name)
     for number, given in bulk.properties.items():
         if (part := f"MATERIAL {number}") in solution.element_types:

@@ -9,13 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxrel.core.errors import InputError
-from jaxrel.formats.nastran import results
+from jaxrel.formats.companions import first_beside
+from jaxrel.formats.files import reading
+from jaxrel.formats.nastran import mystran, results
 from jaxrel.formats.nastran.bulk import CELLS, SOLIDS, Bulk
+from jaxrel.formats.nastran.f06 import F06_NAMES
 from jaxrel.formats.nastran.mesh import add_mesh
 from jaxrel.formats.nastran.op2_bulk import parameter, read_bulk
 from jaxrel.formats.nastran.op2_records import Op2, Record, reals
 from jaxrel.formats.nastran.results import MODAL, NONLINEAR, STATIC, Rows
-from jaxrel.formats.solutions.limits import checked_size, damaged
+from jaxrel.formats.solutions.limits import checked_size, damaged, parsing
 from jaxrel.formats.solutions.solution import (
     ElementStress,
     ModeTable,
@@ -61,12 +64,13 @@ class Block(NamedTuple):
     eigenvalue: float
     width: int
     record: Record
+    mystran_set: int | None  # its subcase in a static result, and else its mode
 
 
 def read_op2(path: Path, wanted: Wanted) -> Solution:
     with path.open("rb") as file:
         op2 = Op2(file, checked_size(path))
-        every, bulk = list(_blocks(op2)), read_bulk(op2)
+        every, bulk = _with_mystrans_modes(list(_blocks(op2))), read_bulk(op2)
         solution = Solution("Nastran OP2", results.REQUESTS, kind="element")
         solution.fields = sorted({_FIELDS[block.field] for block in every})
         forces = [block for block in every if block.field == _SPC_FORCE]
@@ -83,10 +87,35 @@ def read_op2(path: Path, wanted: Wanted) -> Solution:
         _add_mesh(op2, solution, bulk, blocks, forces)
         results.add_stresses(solution, bulk, _tables(op2, stresses, modes), _unread(op2, stresses))
         _refuse_repeats(solution, wanted.static)
+        if not wanted.static:
+            _check_mystran(path, solution, every)
         if blocks and wanted.preload:
             held = ((b.subcase, b.analysis, b.field == _STRESS) for b in every)
             results.find_preload(solution, blocks[0].subcase, held)
         return solution
+
+
+def _with_mystrans_modes(blocks: list[Block]) -> list[Block]:
+    """MYSTRAN labels a mode's stresses as static, and gives only its shape an eigenvalue."""
+    modes = {(b.subcase, b.mode): b for b in blocks if b.field == _EIGENVECTOR}
+    return [
+        block._replace(analysis=MODAL, mode=shape.mode, eigenvalue=shape.eigenvalue)
+        if (shape := modes.get((block.subcase, block.mystran_set or 0))) and shape.analysis == MODAL
+        else block
+        for block in blocks
+    ]
+
+
+def _check_mystran(path: Path, solution: Solution, blocks: list[Block]) -> None:
+    own = [block for block in blocks if block.mystran_set is not None]
+    static = {(block.subcase, block.mystran_set) for block in own if block.analysis == STATIC}
+    if len(static) > len(dict(static)):
+        solution.lacks.append(mystran.NO_FREQUENCIES)
+    elif any(block.analysis == MODAL for block in own):
+        solution.solver, solution.requests = "MYSTRAN OP2", mystran.REQUESTS
+        printed = first_beside(path, F06_NAMES)
+        with reading(printed or path), parsing():
+            solution.lacks += mystran.grounded_bushes(printed, "CBUSH" in solution.skipped)
 
 
 def _add_mesh(
@@ -132,8 +161,12 @@ def _blocks(op2: Op2) -> Iterator[Block]:
             if table.name.startswith("OES"):
                 fields = [] if form & _IS_STRAIN else [_STRESS]
             if analysis in (STATIC, MODAL, NONLINEAR) and code in fields and record:
+                marked = table.trailer.tolist() == mystran.TRAILER
+                own = mode if marked and (analysis, code) == (STATIC, _STRESS) else None
                 mode, value = (1, 0.0) if analysis != MODAL else (mode, float(reals(words)[5]))
-                yield Block(table.name, analysis, code, kind, subcase, mode, value, width, record)
+                yield Block(
+                    table.name, analysis, code, kind, subcase, mode, value, width, record, own
+                )
 
 
 def _of_one_subcase(blocks: list[Block], wanted: Wanted) -> list[Block]:
@@ -263,7 +296,8 @@ def _rows(name: str, words: np.ndarray) -> Rows:
     if name in SOLIDS:
         at_grids = b"GAUS" not in words[:, 2].tobytes() + words[:, 2].byteswap().tobytes()
         stress = values[:, 4:].reshape(count, -1, 21)[..., [1, 9, 15, 2, 10, 16]]
-        return results.solid_rows(ids, words[:, 1], at_grids, stress)
+        first, stress = mystran.by_element(ids, stress)
+        return results.solid_rows(ids[first], words[first, 1], at_grids, stress)
     if CELLS[name] != "line":
         # A place is a grid's number, then eight words for each fibre. A lone centre has the
         # element's number in that place.

@@ -130,6 +130,8 @@ def add_stresses(
             elements = bulk.elements(name, rows.ids, solution.nodes is not None)
             solution.stresses.append(ElementStress(elements, *rows[1:5]))
             read[name] = np.union1d(read.get(name, rows.ids), rows.ids)
+            if name not in bulk.cards:
+                solution.element_types[name] = {name}
             if rows.own_axes:
                 solution.element_axes.add(_family(name))
             solution.notes += _bending_note(name, rows)

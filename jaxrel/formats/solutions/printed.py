@@ -1,14 +1,20 @@
 """Rows by mode from a solver's printed output, which may hold the tables of several runs."""
 
+import gzip
 import mmap
 import re
+import shutil
+import zlib
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from tempfile import TemporaryFile
+from typing import IO
 
 import numpy as np
 
 from jaxrel.core.errors import InputError
-from jaxrel.formats.solutions.limits import checked_size
+from jaxrel.formats.solutions.limits import checked_size, damaged
 from jaxrel.formats.solutions.solution import ModeTable
 from jaxrel.formats.tables.cells import is_number, to_float
 
@@ -17,10 +23,35 @@ Row = tuple[int, float, list[float]]  # a mode's number, its frequency and its f
 _LONGEST_GAP = 40  # lines: a page's heading
 
 
+def printed_suffix(path: Path) -> str:
+    """That of the text, which gzip may have packed."""
+    return Path(path.name.lower().removesuffix(".gz")).suffix
+
+
+@contextmanager
+def mapped(path: Path) -> Iterator[mmap.mmap]:
+    """The text, which may be larger than the memory."""
+    checked_size(path)
+    packed = path.suffix.lower() == ".gz"
+    with TemporaryFile() if packed else path.open("rb") as file:
+        if packed:
+            _unpack(path, file)
+        with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as text:
+            yield text
+
+
+def _unpack(path: Path, file: IO[bytes]) -> None:
+    try:
+        with gzip.open(path) as packed:
+            shutil.copyfileobj(packed, file)
+    except (gzip.BadGzipFile, zlib.error) as error:
+        raise damaged(error) from None
+    file.flush()
+
+
 def sections(path: Path, titles: re.Pattern[bytes]) -> Iterator[tuple[re.Match, list[list[str]]]]:
     """Each title, and the words of the lines under it, up to the next title or the table's end."""
-    checked_size(path)
-    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as text:
+    with mapped(path) as text:
         found = [(match.start(), match.end()) for match in titles.finditer(text)]
         for (start, end), (stop, _) in zip(found, [*found[1:], (len(text), 0)], strict=False):
             text.seek(end)
