@@ -12,7 +12,7 @@ from jaxtyping import Float, Int
 
 from jaxrel.formats.decks.cards import Card, Line, label
 from jaxrel.formats.decks.mesh import generated
-from jaxrel.formats.solutions.solution import Properties
+from jaxrel.formats.solutions.solution import Properties, find
 
 Numbers = Int[np.ndarray, " number"]
 
@@ -48,6 +48,19 @@ class Deck:
         starts = [row for row, card in enumerate(self.cards) if card.keyword == "STEP"]
         spans = zip([0, *starts], [*starts, None], strict=True)
         return [self.cards[start:end] for start, end in spans][: self.step + 1]
+
+    @cached_property
+    def nodes(self) -> Numbers:
+        numbers = [_first_numbers(card, 0) for card in self.having("NODE")]
+        return np.concatenate([np.zeros(0, int), *numbers])
+
+    def points(self, nodes: Numbers) -> Float[np.ndarray, "node 3"]:
+        """NaN for a node that the deck lacks."""
+        lines = [line for card in self.having("NODE") for line in card.data]
+        rows = find(nodes, self.nodes).tolist()
+        return np.array(
+            [point_on(lines[row]) if row >= 0 else [np.nan] * 3 for row in rows]
+        ).reshape(-1, 3)
 
     @cached_property
     def elements(self) -> dict[str, Numbers]:
@@ -177,6 +190,10 @@ class Deck:
         freedoms = range(line.whole(first), line.whole(last or first) + 1)
         size = math.nan if "FIXED" in card.parameters else line.real(value)
         return Restraint(label(name), self.node_set(name), freedoms, size, line)
+
+
+def point_on(line: Line) -> list[float]:
+    return [line.real(text) for text in [*line.fields, "", "", ""][1:4]]
 
 
 def part_name(material: str) -> str:

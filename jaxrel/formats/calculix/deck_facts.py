@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxrel.formats.calculix.deck import CONTINUUM, Deck, Numbers
 from jaxrel.formats.calculix.frd import OWN_MATERIALS, Frd
-from jaxrel.formats.solutions.solution import Lumps, Solution, find
+from jaxrel.formats.solutions.solution import Solution
 from jaxrel.structures.mesh import shape_of
 
 _SPRINGS = {"SPRINGA": "springs", "SPRING1": "springs", "SPRING2": "springs", "GAPUNI": "gaps"}
@@ -16,24 +16,6 @@ _INERT = ("MASS", "DASHPOTA", "DCOUP3D")
 _BEAMS = "beams that were not expanded"
 _UNSTRESSED = "elements without stresses"
 _HOLLOW = "beams of pipe or box section"
-
-
-def point_masses(
-    solution: Solution, deck: Deck | None, located: Numbers, known: Numbers
-) -> Numbers:
-    """Set the lumps, and give the nodes that must follow the `located` ones to carry them.
-
-    The .frd has the displacements of those that are `known`.
-    """
-    if deck is None or not deck.point_masses[1].any():
-        return np.zeros(0, int)
-    nodes, masses = deck.point_masses
-    if not np.isin(nodes, known).all():
-        solution.other_mass.append("point masses at nodes that the file leaves out")
-        return np.zeros(0, int)
-    further = np.setdiff1d(nodes, located)
-    solution.lumps = Lumps(find(nodes, np.concatenate([located, further])), masses)
-    return further
 
 
 def describe(solution: Solution, frd: Frd, deck: Deck | None, partial: bool) -> None:

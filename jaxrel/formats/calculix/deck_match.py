@@ -5,11 +5,13 @@ from pathlib import Path
 import numpy as np
 
 from jaxrel.core.errors import InputError
-from jaxrel.formats.calculix.deck import CONTINUUM, Deck, part_name
+from jaxrel.formats.calculix.deck import CONTINUUM, Deck, part_name, point_on
 from jaxrel.formats.calculix.frd import Frd
 from jaxrel.formats.companions import in_any_case
 from jaxrel.formats.decks.cards import Line, read_cards
 from jaxrel.formats.solutions.solution import find
+
+_UNREADABLE = (InputError, ValueError, IndexError, OverflowError, MemoryError)
 
 
 def deck_beside(result: Path, step: int = 0) -> Deck | None:
@@ -21,7 +23,9 @@ def deck_beside(result: Path, step: int = 0) -> Deck | None:
         deck = Deck(read_cards(path, strict=False), step)
         # Each is kept, so that no later question can fail.
         _ = deck.elements, deck.materials, deck.plies, deck.point_masses, deck.restraints
-    except (InputError, ValueError, IndexError, OverflowError, MemoryError):
+        if len(deck.point_masses[0]):
+            deck.points(deck.point_masses[0])
+    except _UNREADABLE:
         return None
     return deck
 
@@ -35,7 +39,10 @@ def solved_deck(result: Path, frd: Frd, step: int = 0) -> Deck | None:
         return None
     if not {*deck.plies[1]} <= deck.materials.keys() <= {*frd.materials.values()}:
         return None
-    return deck if _same_elements(deck, frd) and _same_points(deck, frd) else None
+    try:
+        return deck if _same_elements(deck, frd) and _same_points(deck, frd) else None
+    except _UNREADABLE:
+        return None
 
 
 def _same_elements(deck: Deck, frd: Frd) -> bool:
@@ -71,11 +78,6 @@ def _same_points(deck: Deck, frd: Frd) -> bool:
         for text in (run.text.partition("\n")[0], run.text.rpartition("\n")[2])
         if text.strip(", \t")
     ]
-    try:
-        table = np.array([[*map(end.real, [*end.fields, "", "", ""][:4])] for end in ends])
-    except InputError:
-        return False
-    table = table.reshape(-1, 4)
-    rows = find(table[:, 0].astype(int), frd.nodes)
-    gaps = np.abs(table[:, 1:] - frd.points[rows])[rows >= 0]
+    rows = find(np.array([end.whole(end.fields[0]) for end in ends], int), frd.nodes)
+    gaps = np.abs(np.reshape([*map(point_on, ends)], (-1, 3)) - frd.points[rows])[rows >= 0]
     return bool((gaps <= 0.02 * np.ptp(frd.points, axis=0).max()).all())

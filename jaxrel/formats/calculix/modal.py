@@ -11,11 +11,12 @@ from jaxrel.core.errors import InputError, Note
 from jaxrel.formats.calculix.checks import participation_notes
 from jaxrel.formats.calculix.dat import FrequencyTables, read_dat
 from jaxrel.formats.calculix.deck import Deck
-from jaxrel.formats.calculix.deck_facts import describe, point_masses
+from jaxrel.formats.calculix.deck_facts import describe
 from jaxrel.formats.calculix.deck_match import solved_deck
 from jaxrel.formats.calculix.frd import FREQUENCY, Block, Frd, gather, nodes_of, read_frd
 from jaxrel.formats.calculix.plane import held_axes, with_mass_along_z
 from jaxrel.formats.calculix.plies import name_plies
+from jaxrel.formats.calculix.point_masses import add_point_masses
 from jaxrel.formats.calculix.preload import add_preload
 from jaxrel.formats.calculix.prescribed import spoilt_modes
 from jaxrel.formats.companions import in_any_case
@@ -135,10 +136,14 @@ def _add_stresses(
     )
     check_room(6 * len(layout.nodes) * len(blocks), len(blocks))
     known = nodes_of(displacements[0]) if has_shapes else frd.nodes
-    nodes = np.concatenate([layout.nodes, point_masses(solution, deck, layout.nodes, known)])
+    weighted = np.zeros(0, int) if deck is None else np.intersect1d(deck.point_masses[0], known)
+    nodes = np.concatenate([layout.nodes, np.setdiff1d(weighted, layout.nodes)])
     points = frd.points[rows_of(nodes, frd.nodes, "node")].astype(float)
-    shapes = gather(displacements, nodes) if has_shapes else None
-    solution.nodes = Nodes(nodes, points, shapes)
+    solution.nodes = Nodes(nodes, points, gather(displacements, nodes) if has_shapes else None)
+    solution.lacks += spoilt_modes(deck, solution.nodes)
+    if deck is not None:
+        add_point_masses(solution, deck)
+    _, points, shapes = solution.nodes
     located = slice(len(layout.nodes))
     locations = Locations(
         layout.nodes,
@@ -152,7 +157,6 @@ def _add_stresses(
         Elements(kind, np.arange(len(rows)), layout.parts[rows[:, 0]], rows)
         for kind, rows in layout.cells.items()
     ]
-    solution.lacks += spoilt_modes(deck, solution.nodes)
     describe(solution, frd, deck, partial=bool(layout.nodes_without_stress))
     fix = "Leave NSET off *EL FILE to cover the whole model."
     solution.notes += partial_note(layout.nodes_without_stress, "locations", fix)

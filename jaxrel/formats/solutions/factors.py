@@ -186,6 +186,11 @@ def _lumped_mass(solution: Solution) -> np.ndarray:
 def _missing(
     solution: Solution, table: ModeTable, obstacle: str, coupling: np.ndarray | None
 ) -> str:
+    if table.participation is None and solution.modes.participation is not None:
+        return (
+            f"density cannot be used, since {obstacle}. Check it, or leave it out: the result has "
+            "participation factors of its own."
+        )
     names = {"participation": "participation factors", "modal_mass": "modal masses"}
     lacking = [key for key in names if getattr(table, key) is None]
     lacking = [key for key in lacking if key == "modal_mass" or coupling is None]
