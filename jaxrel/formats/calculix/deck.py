@@ -16,10 +16,9 @@ from jaxrel.formats.solutions.solution import Properties, find
 
 Numbers = Int[np.ndarray, " number"]
 
-SECTIONS = ("SOLIDSECTION", "SHELLSECTION", "BEAMSECTION", "MEMBRANESECTION")
+SECTIONS = ("SOLIDSECTION", "SHELLSECTION", "BEAMSECTION", "BEAMGENERALSECTION", "MEMBRANESECTION")
 # These become solids in the .frd, and the number in each name counts its nodes.
 CONTINUUM = re.compile(r"(?:D?C3D|CPS|CPE|CAX|M3D|S|T[23]D)(\d+)[A-Z]*|B[23]([12])R?")
-_TWO_NODES = ("SPRINGA", "SPRING2", "DASHPOTA", "GAPUNI")
 
 
 class Restraint(NamedTuple):
@@ -66,8 +65,8 @@ class Deck:
     def elements(self) -> dict[str, Numbers]:
         """By type, such as "C3D8R"."""
         found: dict[str, list[Numbers]] = {}
-        for card, numbers in self._element_cards:
-            found.setdefault(card.required("TYPE"), []).append(numbers)
+        for row, numbers in self._element_cards.items():
+            found.setdefault(self.cards[row].required("TYPE"), []).append(numbers)
         joined = {name: np.unique(np.concatenate(each)) for name, each in found.items()}
         return {name: numbers for name, numbers in joined.items() if len(numbers)}
 
@@ -86,11 +85,7 @@ class Deck:
     @cached_property
     def sections(self) -> list[tuple[Card, Numbers]]:
         """Each with its elements. Of two that name an element, the later holds."""
-        every = np.concatenate([np.zeros(0, int), *self.elements.values()])
-        named = [
-            (card, self.element_set(card.required("ELSET"))) for card in self.having(*SECTIONS)
-        ]
-        return [(card, own[np.isin(own, every)]) for card, own in named]
+        return [(c, self.element_set(c.required("ELSET"))) for c in self.having(*SECTIONS)]
 
     @cached_property
     def plies(self) -> tuple[Numbers, np.ndarray]:
@@ -142,14 +137,26 @@ class Deck:
         return self._set("NSET", label(name), len(self.cards))
 
     def element_set(self, name: str) -> Numbers:
-        return self._set("ELSET", label(name), len(self.cards))
+        """Less any number that is no element's."""
+        members, known = self._set("ELSET", label(name), len(self.cards)), self._every_element
+        return members[np.searchsorted(known, members) < np.searchsorted(known, members, "right")]
 
     @cached_property
-    def _element_cards(self) -> list[tuple[Card, Numbers]]:
-        return [
-            (card, _first_numbers(card, _node_count(card.required("TYPE"))))
-            for card in self.having("ELEMENT")
-        ]
+    def _element_cards(self) -> dict[int, Numbers]:
+        """By the card's row."""
+        return {
+            row: _first_numbers(card, _node_count(card.required("TYPE")))
+            for row, card in enumerate(self.cards)
+            if card.keyword == "ELEMENT"
+        }
+
+    @cached_property
+    def _every_element(self) -> Numbers:
+        return np.unique(np.concatenate([np.zeros(0, int), *self.elements.values()]))
+
+    @cached_property
+    def _every_node(self) -> Numbers:
+        return np.unique(self.nodes)
 
     @cached_property
     def _set_cards(self) -> dict[tuple[str, str], list[int]]:
@@ -171,19 +178,23 @@ class Deck:
             if card.keyword == "NODE":
                 members.append(_first_numbers(card, 0))
             elif card.keyword == "ELEMENT":
-                members += [numbers for own, numbers in self._element_cards if own is card]
+                members.append(self._element_cards[row])
             elif row < before:
                 members += self._members(card, row)
         return np.unique(np.concatenate(members))
 
     def _members(self, card: Card, row: int) -> Iterator[Numbers]:
         if "GENERATE" in card.parameters:
-            spans = [generated(line) for line in card.data]
-            yield from (np.arange(span.start, span.stop, span.step) for span in spans)
+            known = self._every_node if card.keyword == "NSET" else self._every_element
+            for span in map(generated, card.data):
+                within = known[slice(*np.searchsorted(known, [span.start, span.stop]))]
+                yield within[(within - span.start) % span.step == 0]
             return
-        words = " ".join(run.text for run in card.runs).replace(",", " ").split()
-        yield np.array([word for word in words if word.isdecimal()], int)
-        yield from (self._set(card.keyword, label(w), row) for w in words if not w.isdecimal())
+        words = label(",".join(run.text.replace("\n", ",") for run in card.runs)).split(",")
+        yield np.array([int(word) for word in words if word.isdecimal()], int)
+        for name in {word for word in words if not word.isdecimal()}:
+            if name != card.parameters[card.keyword]:
+                yield self._set(card.keyword, name, row)
 
     def _restraint(self, card: Card, line: Line) -> Restraint:
         name, first, last, value = [*line.fields, "", "", ""][:4]
@@ -205,7 +216,7 @@ def _node_count(name: str) -> int:
     """0 for an element of any other type, which is taken to fit on one line."""
     if match := CONTINUUM.fullmatch(name):
         return int(match[1] or int(match[2]) + 1)
-    return 2 if name in _TWO_NODES else 0
+    return 0
 
 
 def _first_numbers(card: Card, nodes: int) -> Numbers:

@@ -64,7 +64,9 @@ def _same_elements(deck: Deck, frd: Frd) -> bool:
     expected = parts[:plain].astype(object)
     for card, own in deck.sections:
         if "MATERIAL" in card.parameters:
-            expected[np.isin(written, own)] = part_name(card.parameters["MATERIAL"])
+            rows = np.searchsorted(written, own)
+            shown = rows < np.searchsorted(written, own, "right")
+            expected[rows[shown]] = part_name(card.parameters["MATERIAL"])
     labels = (plies, plies[np.searchsorted(shells, shells)])
     return any(np.array_equal(parts, np.concatenate([expected, each])) for each in labels)
 
