@@ -178,7 +178,8 @@ def test_a_study_of_a_solved_strip(tmp_path):
         "[shock]\ndirection = 'z'\nscatter_db = 2\n"
         "pulse = { shape = 'half-sine', peak = '20 g', duration = '11 ms' }\n"
     )
-    result = rel.run_study(tmp_path / "study.toml", tmp_path / "out").shock
+    with pytest.warns(rel.ReliabilityWarning, match="no-shear-stress"):
+        result = rel.run_study(tmp_path / "study.toml", tmp_path / "out").shock
     time = np.arange(0, 0.05, 2e-5)
     pulse, moment = 20 * 9.80665 * np.sin(np.pi * time / 0.011) * (time < 0.011), 0
     for root, share in zip(ROOTS, [0.4454, 0.03939, 0.008248], strict=True):

@@ -256,6 +256,7 @@ def test_what_the_model_check_is_told(tmp_path):
     cards = {"CQUAD4", "CTRIA3", "CBAR", "CBEAM", "CROD", "CONROD", "CTUBE"}
     assert solution.element_types == {"MATERIAL 1": cards} and {*solution.other_stiffness} == cards
     solids = made.op2_writer(BAR)
+    assert np.isnan(solution_of(tmp_path, solids).materials["MATERIAL 2"].density)  # no WTMASS
     assert solution_of(tmp_path, solids).other_stiffness is None  # a DMIG would not show
     solids.table("CASECC", [solids.words(np.zeros((1, 600), int))])
     assert solution_of(tmp_path, solids).other_stiffness == []

@@ -89,6 +89,7 @@ class Bulk:
     point_masses: PointMasses | None = None
     springs: list[np.ndarray] = field(default_factory=list)
     mass_scale: float = 1.0  # PARAM,WTMASS
+    has_parameters: bool = False
     has_case_control: bool = False
     matrices: list[str] = field(default_factory=list)
     unread_mass: list[str] = field(default_factory=list)

@@ -49,6 +49,7 @@ def read_bulk(tables: Arrays, lengths: dict[str, int]) -> Bulk:
         card = name.removeprefix("INPUT/ELEMENT/").removesuffix("/IDENTITY")
         if "/" not in card and card not in CELLS and not card.startswith(_NOT_STRUCTURE):
             bulk.other_counts[card] = length
+    bulk.has_parameters = any("/PVT/" in name for name in lengths)
     bulk.unread_mass += ["NSM"] * any("/NSM" in name for name in lengths)
     bulk.unread_stiffness += ["contact"] * any("INPUT/CONTACT" in name for name in lengths)
     bulk.matrices += ["superelements"] * (lengths.get("INPUT/DOMAINS", 1) > 1)

@@ -54,9 +54,11 @@ def _add_materials(solution: Solution, bulk: Bulk) -> None:
         plain = examples[bulk.materials_of(name, examples)[1] < LAMINATE]
         for part in bulk.elements(name, plain, False).parts.tolist():
             solution.element_types.setdefault(part, set()).add(name)
+    # A density may be a weight's, unless the file would show PARAM,WTMASS.
+    scale = bulk.mass_scale if bulk.has_parameters else np.nan
     for number, given in bulk.properties.items():
         if (part := f"MATERIAL {number}") in solution.element_types:
-            solution.materials[part] = given._replace(density=bulk.mass_scale * given.density)
+            solution.materials[part] = given._replace(density=scale * given.density)
     others = [name for name in solution.element_counts if name not in (*SOLIDS, *MASSES)]
     others += bulk.matrices + bulk.unread_stiffness
     # Only the case control tells of a DMIG.

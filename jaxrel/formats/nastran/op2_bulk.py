@@ -108,7 +108,7 @@ def parameter(op2: Op2, name: str) -> bytes:
 
 def _add_case_control(op2: Op2, bulk: Bulk) -> None:
     subcases = [op2.words(record) for table in op2.named("CASECC") for record in table.records]
-    bulk.has_case_control = bool(subcases)
+    bulk.has_case_control, bulk.has_parameters = bool(subcases), bool(op2.named("PVT"))
     bulk.matrices += ["DMIG"] * any(words[_K2GG_AND_M2GG].any() for words in subcases)
     bulk.unread_stiffness += ["contact"] * bool(op2.named("CONTACT"))
 
