@@ -36,6 +36,14 @@ class MeshFile(NamedTuple):
     node_groups: dict[str, Rows]
 
 
+def is_mesh_suffix(suffix: str) -> bool:
+    """Also of the solvers' decks that meshio knows, which are refused by name. A .dat is more
+    often a record."""
+    import meshio
+
+    return suffix != ".dat" and suffix in meshio.extension_to_filetypes
+
+
 def read_mesh_file(path: Path) -> MeshFile:
     mesh = _load(path)
     points = np.asarray(mesh.points, float)

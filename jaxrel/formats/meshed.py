@@ -50,6 +50,17 @@ def build_structure(
     return Structure(mesh.points, blocks, units=units, fixed=_restraints(mesh, fixed, blocks))
 
 
+def check_cells(mesh: MeshFile) -> None:
+    """Refuse what no choice of materials would mend."""
+    for block, rows in zip(mesh.blocks, _bulk(mesh), strict=True):
+        if len(rows) and block.type not in _KINDS:
+            raise InputError(f"its {block.type} cells are not supported. {_REMESH}")
+        if len(rows):
+            _check_node_order(_KINDS[block.type], block.nodes, mesh.points)
+    if not any(map(len, _bulk(mesh))):
+        raise InputError(f"it holds no solid and no shell. {_REMESH}")
+
+
 def _bulk(mesh: MeshFile) -> list[Rows]:
     """The solids, or if there are none the surfaces."""
     solids = [b.type.startswith(_SOLIDS) for b in mesh.blocks]

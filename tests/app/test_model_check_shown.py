@@ -119,3 +119,14 @@ def test_inspect_holds_units_to_a_saved_model_and_keeps_names_text(tmp_path):
     assert "Make them agree" in jaxrel("inspect", path, "--units", "m-kg-s").stderr
     assert "unknown unit system" in jaxrel("inspect", path, "--units", "furlong").stderr
     assert "--units goes with" in jaxrel("inspect", "drop.csv", "--units", "m-kg-s").stderr
+
+
+def test_a_refused_result_is_no_error_in_inspect(tmp_path):
+    """A bar of steel in SI, which in millimetres would have a modulus of 2e11 MPa."""
+    path = write_strip(tmp_path / "strip.npz", layers=1)
+    done = jaxrel("inspect", path)
+    assert done.exit_code == 0 and "Check of the strain energy, failed: " in done.stdout
+    assert "Lacks: it fails the check of the strain energy, so a study refuses it." in done.stdout
+    facts = json.loads(jaxrel("inspect", path, "--json").stdout)
+    assert facts["model_check"]["tests"][0]["status"] == "failed" and facts["modes"]
+    assert facts["model_check"]["total_mass"] is None and facts["parts"]

@@ -3,18 +3,20 @@
 from collections import Counter
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from jaxrel.app.documents import warnings_document
 from jaxrel.app.jobs.record_inspection import describe_record, inspect_record
+from jaxrel.app.jobs.structure_inspection import counts_text, describe_structure, inspect_structure
 from jaxrel.app.outputs.model_check import check_blocks, check_document
-from jaxrel.core.errors import InputError, Note
+from jaxrel.core.errors import InputError, Note, located
 from jaxrel.core.text import GAP, Block, Table, printable, to_text
 from jaxrel.core.units import system_name
 from jaxrel.formats.files import reading
+from jaxrel.formats.mesh_file import is_mesh_suffix
 from jaxrel.formats.models import FORMATS, build_model, missing_factors, read_solution, units_of
+from jaxrel.formats.outline import Facts
 from jaxrel.formats.solutions.limits import parsing
 from jaxrel.formats.solutions.locations import locate
 from jaxrel.formats.solutions.modal import notes_of, obstacles
@@ -25,38 +27,65 @@ from jaxrel.formats.solutions.solution import (
     Solution,
     Wanted,
 )
-
-Facts = dict[str, Any]
+from jaxrel.structures.modal import ModalModel
+from jaxrel.structures.model_check import ModelCheck, Unsound
 
 
 def inspect_file(path: Path, sheet: str | None = None, units: str | None = None) -> Facts:
     """A file that reads but cannot serve a study is no error here: `lacks` says why it cannot."""
-    if path.suffix.lower() not in (*FORMATS, ".odb"):
-        with reading(path):
-            if units is not None:
-                raise InputError(
-                    "--units goes with a solver's result, a deck or a mesh. Remove it."
-                )
-        return inspect_record(path, sheet)
+    is_result = (suffix := path.suffix.lower()) in (*FORMATS, ".odb")
+    is_record = not is_result and not is_mesh_suffix(suffix)
     units = None if units is None else system_name(units)
-    with reading(path):
-        if sheet is not None:
+    with located(path):
+        if sheet is not None and not is_record:
             raise InputError("--sheet goes with a workbook. Remove it.")
-        return _inspect_result(path, units)
+        if units is not None and is_record:
+            raise InputError("--units goes with a solver's result, a deck or a mesh. Remove it.")
+    if not is_result:
+        return inspect_record(path, sheet) if is_record else inspect_structure(path, units)
+    with reading(path):
+        solution, lacks = _first_solution(path)
+        if not _is_bare_mesh(path, solution):
+            return _inspect_result(path, solution, lacks, units)
+    with suppress(InputError):  # meshio may lack the library for a format that has a reader here
+        facts = inspect_structure(path, units)
+        as_result = f"as a result, it has no stresses. {solution.requests['stress']}"
+        return facts | {"lacks": [*facts["lacks"], as_result]}
+    with reading(path):
+        return _inspect_result(path, solution, lacks, units)
 
 
-def _inspect_result(path: Path, units: str | None) -> Facts:
+def _first_solution(path: Path) -> tuple[Solution, list[str]]:
     try:
-        solution, lacks = read_solution(path, Wanted()), []
+        return read_solution(path, Wanted()), []
     except SeveralSteps as error:
-        solution, lacks = read_solution(path, Wanted(step=1)), [f"{error} The first is shown."]
+        return read_solution(path, Wanted(step=1)), [f"{error} The first is shown."]
+    except InputError:
+        if path.suffix.lower() == ".vtu":  # part_1.vtu and part_2.vtu may be two meshes
+            with suppress(InputError):
+                if _is_bare_mesh(path, alone := read_solution(path, Wanted(static=True))):
+                    return alone, []
+        raise
+
+
+def _is_bare_mesh(path: Path, solution: Solution) -> bool:
+    shapes = None if solution.nodes is None else solution.nodes.shapes
+    has_results = solution.stresses or shapes is not None or solution.modes.frequencies is not None
+    return not has_results and is_mesh_suffix(path.suffix.lower())
+
+
+def _inspect_result(path: Path, solution: Solution, lacks: list[str], units: str | None) -> Facts:
     units = units_of(solution, units) if units or solution.units else None
     facts = _outline(solution, units)
     if found := list(obstacles(solution)):
         lacks += [*found, *missing_factors(path, solution)]
     else:
         try:
-            return facts | _of_the_model(path, solution, units) | {"lacks": lacks}
+            model = build_model(path, solution, units, shapes=False)
+            return facts | _of_the_model(model, units) | {"lacks": lacks + _failure(model.check)}
+        except Unsound as error:
+            facts["model_check"] = check_document(error.check.outcomes, None, units)
+            lacks += _failure(error.check)
         except InputError as error:
             lacks.append(str(error))
     notes = _notes(solution) if facts["parts"] else []
@@ -98,8 +127,13 @@ def _locations_by_part(solution: Solution) -> dict[str, int]:
     return dict(sorted(found.items()))
 
 
-def _of_the_model(path: Path, solution: Solution, units: str | None) -> Facts:
-    model = build_model(path, solution, units or "m-kg-s", shapes=False)
+def _failure(check: ModelCheck | None) -> list[str]:
+    """A saved model opens even so, and an analysis then refuses it."""
+    failed = [] if check is None else [each for each in check.outcomes if each.status == "failed"]
+    return [f"it fails the check of the {each.test}, so a study refuses it." for each in failed]
+
+
+def _of_the_model(model: ModalModel, units: str | None) -> Facts:
     check = check_document(() if model.check is None else model.check.outcomes, model, units)
     rows = zip(
         model.mode_numbers, model.frequencies.tolist(), model.participation.tolist(), strict=True
@@ -121,7 +155,8 @@ def _notes(solution: Solution) -> list[Note]:
 
 
 def describe(facts: Facts) -> str:
-    blocks = _describe_model(facts) if facts["kind"] == "model" else describe_record(facts)
+    others = describe_record if facts["kind"] == "record" else describe_structure
+    blocks = _describe_model(facts) if facts["kind"] == "model" else others(facts)
     lacks = [
         printable(f"Lacks: {lack}") for lack in facts["lacks"] or ["nothing that a study needs."]
     ]
@@ -129,8 +164,7 @@ def describe(facts: Facts) -> str:
 
 
 def _describe_model(facts: Facts) -> list[Block]:
-    sizes = {"nodes": facts["nodes"], **facts["elements"]}
-    mesh = ", ".join(f"{count:,} {kind}" for kind, count in sizes.items() if count)
+    mesh = counts_text({"nodes": facts["nodes"], **facts["elements"]})
     parts = ", ".join(f"{name} ({count:,} locations)" for name, count in facts["parts"].items())
     lines = [
         f"{facts['solver']} result: {mesh or 'no mesh'}",

@@ -113,7 +113,7 @@ class Deck:
         return nodes, masses
 
     @cached_property
-    def restraints(self) -> list[Restraint]:
+    def boundaries(self) -> list[Card]:
         """Those that hold in the step, in order: of two on one freedom, the later holds."""
         held: list[Card] = []
         for cards in self.steps:
@@ -121,7 +121,11 @@ class Deck:
             if boundaries and boundaries[0].parameters.get("OP") == "NEW":
                 held = []
             held += boundaries
-        return [self._restraint(card, line) for card in held for line in card.data]
+        return held
+
+    @cached_property
+    def restraints(self) -> list[Restraint]:
+        return [self._restraint(card, line) for card in self.boundaries for line in card.data]
 
     @property
     def has_rigid_parts(self) -> bool:
@@ -145,7 +149,7 @@ class Deck:
     def _element_cards(self) -> dict[int, Numbers]:
         """By the card's row."""
         return {
-            row: _first_numbers(card, _node_count(card.required("TYPE")))
+            row: _first_numbers(card, node_count(card.required("TYPE")))
             for row, card in enumerate(self.cards)
             if card.keyword == "ELEMENT"
         }
@@ -212,7 +216,7 @@ def part_name(material: str) -> str:
     return label(material)[:58]
 
 
-def _node_count(name: str) -> int:
+def node_count(name: str) -> int:
     """0 for an element of any other type, which is taken to fit on one line."""
     if match := CONTINUUM.fullmatch(name):
         return int(match[1] or int(match[2]) + 1)

@@ -1,6 +1,6 @@
 """Abaqus's parts and instances, laid out as one mesh."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -12,9 +12,11 @@ from jaxrel.formats.decks.mesh import DeckMesh, Names, Scope
 _TOP_LEVEL_ONLY = ("BOUNDARY", "MATERIAL", "PART", "INSTANCE", "STEP")
 
 
-def lay_out(cards: list[Card]) -> tuple[DeckMesh, list[Scope]]:
+def lay_out(
+    cards: list[Card], node_count: Callable[[str], int] | None = None
+) -> tuple[DeckMesh, list[Scope]]:
     """The mesh, and its scopes: each instance, and last the top level."""
-    mesh, top, scopes = DeckMesh(), Scope([]), []
+    mesh, top, scopes = DeckMesh(node_count), Scope([]), []
     parts: dict[str, list[Card]] = {}
     for card, body in grouped(cards, ("PART", "INSTANCE")):
         if body is None:

@@ -1,6 +1,6 @@
 """A deck's nodes, elements and sets. Each instance of a part numbers and names its own."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -78,8 +78,25 @@ class Scope:
         return [card for card in self.cards if card.keyword in keywords]
 
 
+def supported_node_count(card: Card) -> int:
+    name = card.required("TYPE")
+    if name not in TYPES:
+        fix = f"Remesh with {_INSTEAD[name]}" if name in _INSTEAD else f"Use {', '.join(TYPES)}"
+        if name.startswith(("CPS", "T3D")):
+            fix = "If Gmsh wrote these to mark a surface or an edge, delete them"
+        raise card.error(
+            f"the element type {name} is not supported. {fix}, or solve the deck with "
+            "CalculiX and read its .frd."
+        )
+    return TYPES[name].nodes
+
+
 @dataclass
 class DeckMesh:
+    """With a `node_count` it takes any type of element, and slips that CalculiX passes over.
+    That gives 0 for a type with as many nodes as its lines show."""
+
+    node_count: Callable[[str], int] | None = None
     points: list[list[float]] = field(default_factory=list)
     elements: list[Element] = field(default_factory=list)
 
@@ -97,12 +114,12 @@ class DeckMesh:
 
     def _node(self, line: Line, names: Names) -> int:
         number, *coordinates = line.fields
-        if not 1 <= len(coordinates) <= 3:
+        if self.node_count is None and not 1 <= len(coordinates) <= 3:
             raise line.error(
                 f"expected a node's number and up to three coordinates; got {line.text!r:.80}. "
                 "Separate them with commas, use decimal points, and leave out any normal."
             )
-        point = [*map(line.real, coordinates), 0.0, 0.0][:3]
+        point = [*map(line.real, coordinates[:3]), 0.0, 0.0, 0.0][:3]
         row = names.rows.setdefault(line.whole(number), len(self.points))
         if row == len(self.points):
             self.points.append(point)
@@ -112,15 +129,8 @@ class DeckMesh:
 
     def _elements(self, card: Card, scope: Scope) -> Iterator[int]:
         name = card.required("TYPE")
-        if name not in TYPES:
-            fix = f"Remesh with {_INSTEAD[name]}" if name in _INSTEAD else f"Use {', '.join(TYPES)}"
-            if name.startswith(("CPS", "T3D")):
-                fix = "If Gmsh wrote these to mark a surface or an edge, delete them"
-            raise card.error(
-                f"the element type {name} is not supported. {fix}, or solve the deck with "
-                "CalculiX and read its .frd."
-            )
-        for line, (number, *nodes) in _records(card, name):
+        count = supported_node_count(card) if self.node_count is None else self.node_count(name)
+        for line, (number, *nodes) in _records(card, count, self.node_count is None):
             if number in scope.elements.rows:
                 raise line.error(f"element {number} is defined twice. Renumber one.")
             scope.elements.rows[number] = len(self.elements)
@@ -133,19 +143,23 @@ class DeckMesh:
                 yield from self.elements[row].nodes
 
 
-def _records(card: Card, name: str) -> Iterator[tuple[Line, list[int]]]:
+def _records(card: Card, count: int, strict: bool) -> Iterator[tuple[Line, list[int]]]:
     """Each element's first line and its numbers, which may run on over several lines."""
-    count, first = TYPES[name].nodes, card.line
+    first = card.line
     numbers: list[int] = []
     for line in card.data:
         first = first if numbers else line
         numbers += map(line.whole, line.fields)
-        if len(numbers) > count + 1:
+        if strict and len(numbers) > count + 1:
             break
-        if len(numbers) == count + 1:
-            yield first, numbers
+        if count and len(numbers) > count:
+            yield first, numbers[: count + 1]
+            numbers = []
+        elif not count and (line.text[-1] != "," or line is card.data[-1]):
+            yield first, [numbers[0], *filter(None, numbers[1:])]  # a network's ends are 0
             numbers = []
     if numbers:
+        name = card.required("TYPE")
         raise first.error(f"element {numbers[0]} does not have the {count} nodes of a {name}.")
 
 

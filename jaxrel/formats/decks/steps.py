@@ -11,7 +11,7 @@ from jaxrel.formats.decks.mesh import Names
 
 Fixed = Bool[np.ndarray, "node 6"]
 
-_NAMED = {
+NAMED_RESTRAINTS = {
     "ENCASTRE": (1, 2, 3, 4, 5, 6),
     "PINNED": (1, 2, 3),
     "XSYMM": (1, 5, 6),
@@ -110,12 +110,12 @@ def _after(cards: list[Card], fixed: Fixed, nodes: Names) -> Fixed:
 
 def _freedoms(line: Line) -> tuple[int, ...]:
     _, *fields = line.fields
-    if len(fields) == 1 and label(fields[0]) in _NAMED:
-        return _NAMED[label(fields[0])]
+    if len(fields) == 1 and label(fields[0]) in NAMED_RESTRAINTS:
+        return NAMED_RESTRAINTS[label(fields[0])]
     if not 1 <= len(fields) <= 3 or not fields[0].isdigit():
         raise line.error(
             "expected a node or a set, and then its first and last degrees of freedom or one of "
-            f"{', '.join(_NAMED)}; got {line.text!r:.80}."
+            f"{', '.join(NAMED_RESTRAINTS)}; got {line.text!r:.80}."
         )
     first, last, value = [*fields, "", ""][:3]
     low, high = line.whole(first), line.whole(last or first)
