@@ -144,7 +144,7 @@ def test_a_file_that_is_no_deck_is_an_error(tmp_path):
 
 
 def test_a_gmsh_mesh(tmp_path):
-    (path := tmp_path / "bar.msh").write_text(meshes.gmsh_text(meshes.GROUPS, "2.2"))
+    (path := tmp_path / "bar.msh").write_text(meshes.gmsh_text(meshes.GROUPS, 2.2))
     facts = inspect_file(path, units="m-kg-s")
     assert facts["groups"]["root"] == {"hexahedron": 1} and facts["nodes"] == len(meshes.POINTS)
     assert facts["size"] == np.ptp(meshes.POINTS, axis=0).tolist()

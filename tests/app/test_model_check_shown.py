@@ -16,6 +16,7 @@ from jaxrel.structures.model_check import ModelCheck, Outcome
 from tests.app.test_cli import jaxrel
 from tests.app.test_report import words_in
 from tests.formats import calculix_files as made
+from tests.formats.test_model_check import strip
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxrel.ReliabilityWarning")
 
@@ -95,7 +96,7 @@ def test_masses_have_their_units():
         *("2 kg", "2 t (2000 kg)", "2 kg", "2 g (0.002 kg)", "2 g (0.002 kg)"),
         *("2 lbf*s^2/in (350.3 kg)", "2 slug (29.19 kg)"),
     ]
-    for total, words in [(None, "not known"), ([0, 1, 1], "along x, 0 kg; along y, 1 kg")]:
+    for total, words in [(None, "not known"), ([0, 1, 1], "1 kg; but 0 along x\n")]:
         check = check_document((), model_with(None, total), "m-kg-s")
         assert f"Total mass: {words}" in to_text(check_blocks(check, "m-kg-s"))
 
@@ -122,11 +123,20 @@ def test_inspect_holds_units_to_a_saved_model_and_keeps_names_text(tmp_path):
 
 
 def test_a_refused_result_is_no_error_in_inspect(tmp_path):
-    """A bar of steel in SI, which in millimetres would have a modulus of 2e11 MPa."""
-    path = write_strip(tmp_path / "strip.npz", layers=1)
+    np.savez(path := tmp_path / "strip.npz", **strip(1, one_point=True))
     done = jaxrel("inspect", path)
     assert done.exit_code == 0 and "Check of the strain energy, failed: " in done.stdout
     assert "Lacks: it fails the check of the strain energy, so a study refuses it." in done.stdout
     facts = json.loads(jaxrel("inspect", path, "--json").stdout)
     assert facts["model_check"]["tests"][0]["status"] == "failed" and facts["modes"]
     assert facts["model_check"]["total_mass"] is None and facts["parts"]
+    np.savez(path, **strip(1, one_point=True), grounded=True)  # as jaxrel saves a model
+    assert "fails the check of the strain energy" in inspect_file(path)["lacks"][0]
+
+
+def test_inspect_tests_the_units_that_it_is_given(tmp_path):
+    np.savez(path := tmp_path / "strip.npz", **strip(2))
+    for units, status in {None: "not-tested", "mm-t-s": "passed", "m-kg-s": "failed"}.items():
+        facts = inspect_file(path, units=units)
+        (test,) = (each for each in facts["model_check"]["tests"] if each["test"] == "units")
+        assert test["status"] == status and bool(facts["lacks"]) == (status == "failed")

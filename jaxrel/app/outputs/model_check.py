@@ -69,10 +69,10 @@ def total_mass_text(check: Check, units: str | None) -> str:
     """Restraints and a solver's own count can make it differ by axis."""
     if check["total_mass"] is None:
         return "not known"
-    texts = [mass_text(mass, units) for mass in check["total_mass"]]
-    if len(set(texts)) == 1:
-        return texts[0]
-    return "; ".join(f"along {axis}, {text}" for axis, text in zip("xyz", texts, strict=True))
+    total = dict(zip("xyz", check["total_mass"], strict=True))
+    most = max(total.values())
+    less = [f"{m:.4g} along {axis}" for axis, m in total.items() if f"{m:.4g}" != f"{most:.4g}"]
+    return mass_text(most, units) + f"; but {' and '.join(less)}" * bool(less)
 
 
 def effective_mass_rows(check: Check) -> list[list[str]]:
