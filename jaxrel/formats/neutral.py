@@ -15,7 +15,14 @@ from jaxrel.formats.solutions.child import Arrays
 from jaxrel.formats.solutions.factors import refuse_excess
 from jaxrel.formats.solutions.limits import check_room, checked_size, damaged
 from jaxrel.formats.solutions.mode_table import KEYS, mode_table_from
-from jaxrel.formats.solutions.solution import Locations, ModeTable, Solution, Wanted, chosen_step
+from jaxrel.formats.solutions.solution import (
+    Locations,
+    ModeTable,
+    Properties,
+    Solution,
+    Wanted,
+    chosen_step,
+)
 from jaxrel.structures.influence import Influence
 from jaxrel.structures.mesh import CORNERS, Mesh, Outlines, shape_of
 from jaxrel.structures.modal import ModalModel
@@ -26,6 +33,7 @@ VERSION = 1
 _PLAIN = (
     *("jaxrel_model", "units", "static", "kind", "complete", "grounded", "element_axes", *KEYS),
     *("stress", "shapes", "preload", "ids", "fibres", "parts", "part_index", "points", "notes"),
+    *("materials", "element_types", "other_stiffness", "reactions"),
 )
 _GROUPS = ("responses", "cells", "outline_rows", "outline_corners", "supports", "loads", "check")
 _OF_AN_INFLUENCE = ("modal", "stress", "displacements")
@@ -112,6 +120,7 @@ def read_neutral(path: Path, wanted: Wanted) -> Solution:
         raise InputError("it needs the array stress, of the shape (locations, modes, 6).")
     chosen_step(["the only one"], wanted.step, "results")
     locations = _locations(arrays, len(first))
+    _add_for_the_check(solution, arrays, first.shape[1])
     solution.element_counts = {kind: len(rows) for kind, rows in _group(arrays, "cells").items()}
     if bool(arrays.get("static", False)) == wanted.static:
         numbers = np.arange(1, first.shape[1] + 1)
@@ -121,6 +130,30 @@ def read_neutral(path: Path, wanted: Wanted) -> Solution:
         if not arrays.get("grounded", False):  # a saved model comes back as it was
             refuse_excess(solution.modes)
     return solution
+
+
+def _add_for_the_check(solution: Solution, arrays: Arrays, modes: int) -> None:
+    parts = arrays.get("parts", np.array(["model"])).astype(str).ravel().tolist()
+    if "materials" in arrays:
+        rows = _table(arrays, "materials", len(parts)).tolist()
+        solution.materials = {part: Properties(*row) for part, row in zip(parts, rows, strict=True)}
+    if "reactions" in arrays:
+        solution.reactions = _table(arrays, "reactions", modes)
+        if not np.isfinite(solution.reactions).all():
+            raise InputError("reactions must be finite. Leave the array out if they are not known.")
+    if "other_stiffness" in arrays:
+        solution.other_stiffness = arrays["other_stiffness"].astype(str).ravel().tolist()
+    types = arrays.get("element_types", np.zeros((0, 2))).astype(str)
+    if types.shape[1:] != (2,) or not np.isin(types[:, 0], parts).all():
+        raise InputError("each row of element_types must be one of the parts, and a type.")
+    for part, name in types.tolist():
+        solution.element_types.setdefault(part, set()).add(name)
+
+
+def _table(arrays: Arrays, name: str, rows: int) -> np.ndarray:
+    if arrays[name].shape != (rows, 3) or arrays[name].dtype.kind not in "iuf":
+        raise InputError(f"{name} must be numbers of the shape ({rows}, 3).")
+    return arrays[name].astype(float)
 
 
 def _load(path: Path) -> Arrays:

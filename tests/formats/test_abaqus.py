@@ -10,7 +10,10 @@ import pytest
 
 import jaxrel as rel
 from jaxrel.formats.abaqus import export_odb
+from jaxrel.formats.models import read_solution
+from jaxrel.formats.solutions.solution import Wanted
 from tests.formats import model_files as made
+from tests.formats import test_model_check as beam
 
 BAR = made.Bar(4)
 ABAQUS_ORDER = [0, 1, 2, 3, 5, 4]
@@ -96,11 +99,11 @@ def stand_in(with_shell):
 
 @pytest.fixture
 def export(tmp_path, monkeypatch):
-    def run(*arguments, with_shell=False):
-        odb = stand_in(with_shell)
+    def run(*arguments, with_shell=False, odb=None, units="m-kg-s"):
+        odb = odb or stand_in(with_shell)
         monkeypatch.setitem(sys.modules, "odbAccess", Thing(openOdb=lambda path, readOnly: odb))
         monkeypatch.setitem(sys.modules, "abaqusConstants", Thing(ELEMENT_NODAL="nodal"))
-        export_odb.main([str(tmp_path / "job.odb"), "--units", "m-kg-s", *arguments])
+        export_odb.main([str(tmp_path / "job.odb"), "--units", units, *arguments])
         return tmp_path / "job.npz"
 
     return run
@@ -155,6 +158,152 @@ def test_only_a_general_static_step_before_the_modes_is_a_preload():
     assert "preload" in exported(a="Empty", b="Gravity", c="Linear", d="Modes")
     with pytest.raises(export_odb.Unusable, match=r"step b preloads.*--no-preload"):
         exported(a="Gravity", b="Empty", c="Modes")
+
+
+def strip_odb(kind, layers=2, fractions=(-1, 1), written=("U", "RF"), local=False):
+    """A cantilever's modes from beam theory. A C3D8R gives each node its centre's stress, and a
+    flat element has a block for each of the `fractions` of its half thickness."""
+    arrays = beam.strip(layers)
+    points, cells = arrays["points"], arrays["cells/hexahedron"]
+    labels = np.random.default_rng(0).permutation(len(points)) + 1
+    if kind == "C3D8R":
+        centres = np.repeat(points[cells].mean(axis=1), 8, axis=0)
+        stresses = {None: beam.bending_stress(centres)}
+    elif kind.startswith("C3D"):
+        stresses = {None: arrays["stress"][cells.ravel()]}
+    else:
+        cells = cells[1::2, :4]  # the middle of two layers
+        lifts = {f: [0, 0, f * beam.DEPTH / 2] for f in fractions}
+        stresses = {f: beam.bending_stress(points[cells.ravel()] + z) for f, z in lifts.items()}
+    elements = [Thing(label=n, type=kind, connectivity=c) for n, c in enumerate(labels[cells], 1)]
+    instance = Thing(
+        name="STRIP-1",
+        nodes=[Thing(label=n, coordinates=x) for n, x in zip(labels, points, strict=True)],
+        elements=elements,
+        sectionAssignments=[Thing(sectionName="all", region=Thing(elements=elements))],
+    )
+    squares = (2 * np.pi * arrays["frequencies"]) ** 2
+    reactions = np.zeros_like(arrays["shapes"])
+    reactions[:2] = -squares[:, None] * arrays["participation"] / 2
+
+    def frame(mode):
+        names = {-1: "SNEG", 1: "SPOS"}
+        blocks = [
+            Thing(
+                instance=instance,
+                baseElementType=kind,
+                sectionPoint=None if f is None else Thing(number=n, description=names.get(f, "")),
+                localCoordSystem=np.ones((1, 4)) if local or f is not None else None,
+                elementLabels=np.repeat(np.arange(len(cells)) + 1, cells.shape[1]),
+                nodeLabels=labels[cells].ravel(),
+                componentLabels=("S11", "S22", "S33", "S12", "S13", "S23"),
+                data=stress[:, mode, ABAQUS_ORDER],
+            )
+            for n, (f, stress) in enumerate(stresses.items(), 1)
+        ]
+        fields = {"S": Thing(getSubset=lambda position: Thing(bulkDataBlocks=blocks))}
+        for name in written:
+            data = {"U": arrays["shapes"], "RF": reactions}[name][:, mode]
+            fields[name] = Thing(
+                bulkDataBlocks=[Thing(instance=instance, nodeLabels=labels, data=data)]
+            )
+        return Thing(mode=mode + 1, frequency=arrays["frequencies"][mode], fieldOutputs=fields)
+
+    listed = {f"PF{n}": own for n, own in enumerate(arrays["participation"].T, 1)} | {"GM": [1] * 3}
+    outputs = {name: Thing(data=[*enumerate(values, 1)]) for name, values in listed.items()}
+    step = Thing(
+        procedure="*FREQUENCY",
+        frames=[*map(frame, range(3))],
+        historyRegions={"Assembly": Thing(historyOutputs=outputs)},
+        mass=beam.MASS,
+    )
+    steel = Thing(
+        elastic=Thing(type="ISOTROPIC", table=((beam.MODULUS, 0.3, 20), (beam.MODULUS, 0.3, 90))),
+        density=Thing(table=((beam.DENSITY,),)),
+    )
+    return Thing(
+        rootAssembly=Thing(instances={"STRIP-1": instance}),
+        sections={"all": Thing(material="STEEL")},
+        materials={"STEEL": steel},
+        steps={"Modes": step},
+        close=lambda: None,
+    )
+
+
+@pytest.fixture
+def strip(export):
+    return lambda *args, **options: export(odb=strip_odb(*args, **options), units="mm-t-s")
+
+
+@pytest.mark.parametrize("layers", [1, 2])
+@pytest.mark.parametrize("options", [{}, {"written": ()}, {"local": True}])
+def test_few_layers_of_one_point_bricks_are_refused(strip, layers, options):
+    with pytest.raises(rel.InputError, match=r"far too low.*STEEL \(C3D8R\) has one or two.*C3D8I"):
+        rel.read_model(strip("C3D8R", layers, **options))
+
+
+@pytest.mark.parametrize("local", [False, True])
+def test_more_layers_are_carried_out_to_the_surface(strip, local):
+    model = rel.read_model(strip("C3D8R", 4, local=local))
+    assert beam.outcome(model, "strain energy").status == "corrected"
+    exact = beam.bending_stress(np.array([[0, 0, beam.DEPTH / 2]]))
+    assert np.abs(model.stress[:, 0, 0]).max() == pytest.approx(abs(exact[0, 0, 0]), rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("kind", "options"),
+    [
+        ("C3D8I", {"layers": 1}),
+        ("S4R", {}),
+        ("S4R", {"fractions": (-1, -0.5, 0, 0.5, 1)}),
+        ("M3D4R", {"fractions": (0,)}),
+    ],
+)
+def test_elements_that_bend_and_membranes_are_sound(strip, kind, options):
+    model = rel.read_model(strip(kind, **options))
+    assert {each.status for each in model.check.outcomes} <= {"passed", "not-tested"}
+    assert {note.code for note in model.notes} <= {"element-axes"}
+
+
+def test_a_shell_with_only_its_middle_written_is_refused(strip):
+    with pytest.raises(rel.InputError, match="write the top and bottom stresses"):
+        rel.read_model(strip("S4R", fractions=(0,)))
+
+
+def test_what_the_model_check_is_told(strip, export):
+    told = read_solution(path := strip("C3D8I"), Wanted())
+    assert told.materials == {"STEEL": (beam.MODULUS, 0.3, beam.DENSITY)}
+    assert told.element_types == {"STEEL": {"C3D8I"}} and told.other_stiffness is None
+    squares = (2 * np.pi * told.modes.frequencies[:, None]) ** 2
+    np.testing.assert_allclose(told.reactions, -squares * told.modes.participation)
+    model = rel.read_model(path)
+    np.testing.assert_allclose(model.shapes[..., 2], beam.deflection(model.mesh.points[:, 0], 0))
+
+    told = read_solution(export(with_shell=True), Wanted())
+    assert told.other_stiffness == ["CONN3D2", "SPRINGA", "stiffening by a preload", "S4R"]
+    assert told.reactions is None and np.isnan(told.materials["skin"]).all()
+
+    odb = strip_odb("C3D8I")
+    odb.materials["STEEL"].elastic.type = "ENGINEERING_CONSTANTS"
+    for field in (odb.steps["Modes"].frames[1].fieldOutputs[name] for name in ("U", "RF")):
+        (block,) = field.bulkDataBlocks
+        block.nodeLabels, block.data = block.nodeLabels[1:], block.data[1:]
+    arrays = export_odb.export(odb, "nodal")
+    assert not {"shapes", "reactions"} & set(arrays) and np.isnan(arrays["materials"][0, :2]).all()
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [
+        ("materials", [1, 2, 3]),
+        ("reactions", np.full((3, 3), np.nan)),
+        ("element_types", [["IRON", "C3D8"]]),
+    ],
+)
+def test_a_wrong_array_for_the_check_is_named(tmp_path, name, value):
+    np.savez(tmp_path / "strip.npz", **beam.strip(1), **{name: value})
+    with pytest.raises(rel.InputError, match=f"{name} must"):
+        rel.read_model(tmp_path / "strip.npz", "mm-t-s")
 
 
 def test_the_script_keeps_to_python_2_syntax():

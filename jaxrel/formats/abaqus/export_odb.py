@@ -10,7 +10,7 @@ It stands alone, and keeps to what Python 2.7 has, since Abaqus had that until i
 """
 
 # Abaqus's repositories are no dicts, and need `.keys()`.
-# ruff: noqa: UP004, UP010, UP031, RUF005, RUF046, SIM118, PTH122
+# ruff: noqa: B905, UP004, UP010, UP031, RUF005, RUF046, SIM118, PTH122
 # mypy: ignore-errors
 
 from __future__ import division, print_function
@@ -144,6 +144,11 @@ def cell_of(element):
     return ("line", [nodes[0], nodes[-1]]) if element.type[0] in "BT" else (None, nodes)
 
 
+def stressed_in(instance, blocks):
+    own = [block.elementLabels for block in blocks if block.instance.name == instance.name]
+    return set(np.concatenate(own).tolist()) if own else set()
+
+
 def mesh_of(assembly, places, blocks):
     """The arrays of the mesh, and the count of each type of element that has no stress."""
     row_of = {tuple(place): row for row, place in enumerate(places.tolist())}
@@ -153,8 +158,7 @@ def mesh_of(assembly, places, blocks):
         for row in np.flatnonzero(places[:, INSTANCE] == number):
             points[row] = at[places[row, NODE]]
         sections = set(places[places[:, INSTANCE] == number, POINT].tolist())
-        own = [block.elementLabels for block in blocks if block.instance.name == instance.name]
-        stressed = set(np.concatenate(own).tolist()) if own else set()
+        stressed = stressed_in(instance, blocks)
         for element in instance.elements:
             if element.label not in stressed:
                 if not NO_STRESS.match(element.type):
@@ -173,6 +177,92 @@ def mesh_of(assembly, places, blocks):
             skipped[element.type] = skipped.get(element.type, 0) + 1
     cells["points"] = points
     return cells, skipped
+
+
+def element_types(assembly, blocks):
+    """Rows of a part and a type of element that has stresses in it."""
+    pairs = set()
+    for number, instance in enumerate(assembly.instances):
+        stressed = stressed_in(instance, blocks)
+        elements = [element for element in instance.elements if element.label in stressed]
+        parts = assembly.parts_of(number, [element.label for element in elements])
+        pairs.update((assembly.parts[p], e.type) for p, e in zip(parts, elements))
+    return sorted(pairs)
+
+
+def constant(option, count):
+    """The first values of a material's table, or NaN if it has none or they vary."""
+    rows = {tuple(row[:count]) for row in getattr(option, "table", ())}
+    return list(rows.pop()) if len(rows) == 1 else [np.nan] * count
+
+
+def materials_of(odb, parts):
+    """Each part's modulus, Poisson's ratio and density."""
+    known, rows = getattr(odb, "materials", {}), []
+    for name in parts:
+        material = known[name] if name in known.keys() else None
+        elastic = getattr(material, "elastic", None)
+        isotropic = str(getattr(elastic, "type", "")) == "ISOTROPIC"
+        density = constant(getattr(material, "density", None), 1)
+        rows.append(constant(elastic if isotropic else None, 2) + density)
+    return np.array(rows, float)
+
+
+def nodal_values(assembly, frame, name):
+    """The nodes that have this vector and its values, by instance and last for the assembly's own
+    nodes. None if it was not written."""
+    if name not in frame.fieldOutputs.keys():
+        return None
+    found = [([], [np.zeros((0, 3))]) for _ in range(len(assembly.instances) + 1)]
+    for block in frame.fieldOutputs[name].bulkDataBlocks:
+        labels, values = found[assembly.numbers.get(getattr(block.instance, "name", None), -1)]
+        data = np.array(block.data, float).reshape(len(block.nodeLabels), -1)[:, :3]
+        labels.extend(np.array(block.nodeLabels).tolist())
+        values.append(np.hstack([data, np.zeros((len(data), 3 - data.shape[1]))]))
+    return [(np.array(labels, int), np.concatenate(values)) for labels, values in found]
+
+
+def shapes_at(assembly, frames, places):
+    """None unless every location has its displacement in every frame."""
+    shapes = np.empty((len(places), len(frames), 3))
+    for column, frame in enumerate(frames):
+        found = nodal_values(assembly, frame, "U")
+        for number in np.unique(places[:, INSTANCE]):
+            own = places[:, INSTANCE] == number
+            if found is None or len(np.setdiff1d(places[own, NODE], found[number][0])):
+                return None
+            labels, values = found[number]
+            order = np.argsort(labels)
+            shapes[own, column] = values[order[np.searchsorted(labels[order], places[own, NODE])]]
+    return shapes
+
+
+def reactions_of(assembly, frames):
+    """Their sum in each frame, or None unless they were written at every node."""
+    sums, counts = [], [len(instance.nodes) for instance in assembly.instances]
+    for frame in frames:
+        found = nodal_values(assembly, frame, "RF")
+        if found is None or any(len(own[0]) < count for own, count in zip(found, counts)):
+            return None
+        sums.append(sum(values.sum(axis=0) for _, values in found))
+    return np.array(sums) if np.any(sums) else None
+
+
+def for_the_check(odb, assembly, frames, places, blocks, others):
+    """What the model check holds the stresses and the factors against. `others` names what holds
+    energy and has no stress. An .odb does not show contact, so an empty list is not written."""
+    types = element_types(assembly, blocks)
+    others = others + sorted({kind for _, kind in types if not kind.startswith(("C3D", "SC"))})
+    # Stresses in axes of their own cannot be set against the strains of global displacements.
+    turned = any(is_local(b) for b in blocks if b.baseElementType.startswith(("C3D", "SC")))
+    arrays = {
+        "element_types": types,
+        "materials": materials_of(odb, assembly.parts),
+        "other_stiffness": others or None,
+        "shapes": None if turned else shapes_at(assembly, frames, places),
+        "reactions": reactions_of(assembly, frames),
+    }
+    return {name: value for name, value in arrays.items() if value is not None}
 
 
 def history(step, name, modes):
@@ -276,6 +366,9 @@ def export(odb, position, step_name=None, preload=True):
     preloaded_by = step_before(odb, step_name) if preload and not static else None
     if preloaded_by is not None:
         arrays["preload"] = preload_at(odb, preloaded_by, position, assembly, places)
+    if not static:
+        others = sorted(skipped) + ["stiffening by a preload"] * bool(step_before(odb, step_name))
+        arrays.update(for_the_check(odb, assembly, frames, places, blocks, others))
     arrays["notes"] = notes_of(preloaded_by, skipped)
     arrays["stress"] = np.empty((len(places), len(frames), 6))
     for column, frame in enumerate(frames):

@@ -15,7 +15,7 @@ from jaxrel.formats.checks.field import SolidField
 from jaxrel.formats.checks.layers import Stacks, stacks_of
 from jaxrel.formats.checks.strain import StrainIntegrals, strain_integrals
 from jaxrel.formats.solutions.solution import Locations, ModeTable, Properties, Solution
-from jaxrel.structures.mesh import CORNERS, shape_of
+from jaxrel.structures.mesh import CORNERS, positions, shape_of
 from jaxrel.structures.model_check import Outcome, Status
 
 # Averaging at the nodes can cost a coarse mesh half. Two layers of one-point bricks hold a third by
@@ -236,9 +236,13 @@ def _flat_shells(solution: Solution, locations: Locations, loads: np.ndarray) ->
         normals = np.cross(corners[:, 2] - corners[:, 0], corners[:, -1] - corners[:, 1])
         bent = _moved(normals, loads)
         if locations.fibres is not None:
-            bent &= locations.fibres[rows] == 0
+            # Abaqus may write points between the top and the bottom too.
+            faced = mesh.points[nodes[locations.fibres[rows] != 0]].mean(axis=1)
+            places = positions(np.vstack([mesh.points[nodes].mean(axis=1), faced]))
+            bent &= ~np.isin(places[: len(nodes)], places[len(nodes) :])
         for part in np.unique(locations.parts[rows[bent]]).tolist():
-            if not all(name.startswith("M3D") for name in solution.element_types.get(part, "S")):
+            kinds = {name[:1] for name in solution.element_types.get(part, "S")}
+            if "S" in kinds or "M" not in kinds:  # membranes, M3D, do not bend
                 return (
                     f"The shells of {part} have one stress through their thickness, as OUTPUT=2D "
                     "writes it in CalculiX, so the bending is missing. Solve again with OUTPUT=3D, "

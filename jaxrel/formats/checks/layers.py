@@ -41,7 +41,7 @@ def stacks_of(
     face = np.flatnonzero(beyond < 0)
     first = node = faces[face, 0]
     total, size = stress[node], np.abs(stress[node])
-    found = []
+    found, is_blank = [], not stress.any()  # pure bending leaves nothing at a lone layer's centre
     for layer in range(1, _DEEPEST + 1):
         node = faces[face ^ 1, (faces[face] == node[:, None]).argmax(axis=1)]
         face = beyond[face ^ 1]
@@ -50,7 +50,7 @@ def stacks_of(
         total, size = total + terms, size + np.abs(terms)
         span = points[node[ends]] - points[first[ends]]
         noise = _ROUND_OFF * size[ends] + _OF_THE_LARGEST * size[ends].max(axis=1, keepdims=True)
-        flat = (np.abs(total[ends]) < noise).all(axis=1)
+        flat = (np.abs(total[ends]) < noise).all(axis=1) | is_blank
         found.append((first[ends], np.full(ends.sum(), layer), span, flat))
         first, node, face, total, size = (a[~ends] for a in (first, node, face, total, size))
     return Stacks(*map(np.concatenate, zip(*found, strict=True)))
