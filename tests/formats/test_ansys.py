@@ -36,14 +36,14 @@ def bar_arrays():
 
 @pytest.fixture
 def read(tmp_path, monkeypatch):
-    def run(units="m-kg-s", as_solution=False, **change):
+    def run(as_solution=False, **change):
         arrays = {name: np.array(value) for name, value in (bar_arrays() | change).items()}
         monkeypatch.setattr(rst, "need", lambda *names: None)
         monkeypatch.setattr(rst, "in_child", lambda *job, **options: arrays)
         (tmp_path / "file.rst").write_bytes(b"d\0\0\0" * 300)
         if as_solution:
             return read_solution(tmp_path / "file.rst", Wanted())
-        return rel.read_model(tmp_path / "file.rst", units)
+        return rel.read_model(tmp_path / "file.rst", "m-kg-s")
 
     return run
 
@@ -72,7 +72,7 @@ def test_solids_are_averaged_within_a_material(read):
         model.mesh.points[model.mesh.cells["hexahedron"]], BAR.points[BAR.cells]
     )
     assert not model.notes
-    assert [note.code for note in read("mm-kg-s").notes] == ["units-differ"]
+    assert [note.code for note in read(units="MPA").notes] == ["units-differ"]
 
 
 @pytest.mark.parametrize("factor_scale", [1, 2])
