@@ -9,8 +9,8 @@ from jaxrel.core.units import SYSTEMS, UnitSystem, unit_system
 from jaxrel.structures.model_check import Outcome, Stiffness
 
 # In SI. Diamond has 1.2 TPa and 18 km/s, and osmium 22,600 kg/m^3. A model may smear a unit's mass
-# over its plate, so the density has room.
-STIFFEST, _FASTEST, _DENSEST = 2e12, 2e4, 5e5
+# over its plate, and too much mass errs on the safe side, so the density has room.
+STIFFEST, _FASTEST, _DENSEST = 2e12, 2e4, 5e6
 _STRONGEST, _LEAST_STRAIN = 1e10, 1e-6
 # Rubber is stronger than it is stiff, but no material that carries sound this fast is.
 _RUBBER_SPEED = 1e3

@@ -56,7 +56,10 @@ def test_as_few_of_c3d8i_are_not(tmp_path, layers, springs):
 
 
 def test_bricks_that_lock_are_refused_where_the_energy_can_be_told(tmp_path):
-    thin = mesh("C3D8", 1).replace(f"{DEPTH / 2:.6f}\n", "0.5\n")
+    thin = (
+        mesh("C3D8", 1).replace(f",{DEPTH / 2:.6f}\n", ",0.\n")
+    thin = thin.replace(",0.\n*DENS", ",0.3\n*DENS")
+    )
     for read, _ in zip(readings(tmp_path, thin + MODES), range(3), strict=False):
         with pytest.raises(rel.InputError, match="lock in bending"):
             read()
@@ -64,15 +67,15 @@ def test_bricks_that_lock_are_refused_where_the_energy_can_be_told(tmp_path):
 
 @pytest.mark.parametrize("layers", [3, 4])
 def test_more_layers_give_the_root_stress_of_beam_theory(tmp_path, layers):
-    """One-point bricks are too soft by a share of `1 / layers^2`, which errs on the safe side."""
-    exact = DENSITY * WIDTH * DEPTH * LENGTH**2 / 2 / (WIDTH * DEPTH**2 / 6) / (1 - layers**-2)
+    """One-point bricks are too soft by up to `1 / layers^2`, which errs on the safe side."""
+    exact = DENSITY * WIDTH * DEPTH * LENGTH**2 / 2 / (WIDTH * DEPTH**2 / 6)
     weight = "*STEP\n*STATIC\n*DLOAD\nE,GRAV,1.,0,0,-1\n" + OUTPUT
     static = solve(tmp_path, mesh("C3D8R", layers) + weight, "static")
     for read in readings(tmp_path, mesh("C3D8R", layers) + MODES):
         model = read()
         steady = model.participation[:, 2] / (2 * np.pi * model.frequencies) ** 2
         for stress in (model.stress[..., 0] @ steady, rel.read_preload(static, model)[:, 0]):
-            assert np.abs(stress).max() == pytest.approx(exact, rel=0.03)
+            assert exact < np.abs(stress).max() < exact / (1 - layers**-2)
 
 
 @pytest.mark.parametrize(

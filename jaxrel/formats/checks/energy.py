@@ -12,7 +12,7 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from jaxrel.formats.checks.field import SolidField
-from jaxrel.formats.checks.layers import Stacks, stacks_of
+from jaxrel.formats.checks.layers import Stacks, one_point_parts, stacks_of
 from jaxrel.formats.checks.strain import StrainIntegrals, strain_integrals
 from jaxrel.formats.solutions.solution import Locations, ModeTable, Properties, Solution
 from jaxrel.structures.mesh import CORNERS, positions, shape_of
@@ -21,7 +21,6 @@ from jaxrel.structures.model_check import Outcome, Status
 # Averaging at the nodes can cost a coarse mesh half. Two layers of one-point bricks hold a third by
 # their modulus, and two thirds by their strains.
 _LEAST_SHARE, _AMPLE_SHARE = 0.4, 0.8
-_FEW_LAYERS = 2
 _USUAL_RATIO = 0.3
 _LEAST_LOAD = 1e-3
 _REMEDY = (
@@ -85,6 +84,7 @@ def energy_test(
 ) -> EnergyTest:
     """`table` has the elastic modes' factors, and zeros for any rigid-body mode."""
     assert table.participation is not None and table.modal_mass is not None
+    assert table.frequencies is not None and locations.stress is not None
     loads = table.participation * np.sqrt(table.modal_mass)[:, None]
     if flat := _flat_shells(solution, locations, loads):
         return EnergyTest(_outcome("failed", flat))
@@ -93,25 +93,22 @@ def energy_test(
         return EnergyTest(_outcome("not-tested", f"It needs {lacking}."))
     judged = _carrying(loads, table.frequencies)
     stacks = _stacks(solution, locations, field, parts, judged, loads)
-    few, wedges = stacks.layers <= _FEW_LAYERS, _flat_wedges(field, loads)
-    # A block that is as deep as it is long hardly bends.
-    slender = few & (np.linalg.norm(stacks.span, axis=1) < np.ptp(field.points, axis=0).max() / 3)
-    thin = _mostly(stacks.one_point & slender, slender, stacks, field)
-    suspects = np.union1d(thin, wedges)
+    layers = one_point_parts(stacks, field.points, field.part_index)
+    wedges = _flat_wedges(field, loads)
+    suspects = np.union1d(layers.thin, wedges)
     # A light lid that cannot bend shows only in its own modes, which carry little of the whole.
     loaded = np.flatnonzero((loads**2).sum(axis=1) > _LEAST_LOAD * (loads**2).sum())
     modes = np.union1d(judged, loaded) if len(suspects) else judged
-    energies = _energies(solution, table, locations, field, parts, modes)
+    deep = layers.deep[:0] if field.at_centres else layers.deep
+    stress = field.extrapolated(locations.stress[:, modes], np.setdiff1d(deep, suspects))
+    energies = _energies(solution, table, stress, locations.shapes, field, parts, modes)
     cause = _cause([parts[row] for row in suspects], field, wedges.size > 0, solution)
-    least = np.where(np.isin(modes, judged) & (thin.size > 0), _AMPLE_SHARE, _LEAST_SHARE)
+    least = np.where(np.isin(modes, judged) & (layers.thin.size > 0), _AMPLE_SHARE, _LEAST_SHARE)
     if np.isnan(energies.held).any():
-        throughout = _mostly(stacks.one_point & slender, stacks.layers > 0, stacks, field)
-        outcome = _by_mesh_alone(cause, wedges.size + throughout.size > 0)
+        outcome = _by_mesh_alone(cause, wedges.size + layers.thin_throughout.size > 0)
     else:
         outcome = _by_energy(energies, table.numbers[modes], least, cause, solution)
-    if outcome.status == "failed" or field.at_centres:
-        return EnergyTest(outcome, energies)
-    return EnergyTest(outcome, energies, (*_mostly(stacks.one_point & ~few, ~few, stacks, field),))
+    return EnergyTest(outcome, energies, () if outcome.status == "failed" else tuple(deep))
 
 
 def _outcome(status: Status, finding: str) -> Outcome:
@@ -166,7 +163,7 @@ def _cause(parts: list[str], field: SolidField, wedges: bool, solution: Solution
     )
 
 
-def _carrying(loads: Float[np.ndarray, "mode 3"], frequencies: np.ndarray | None) -> np.ndarray:
+def _carrying(loads: Float[np.ndarray, "mode 3"], frequencies: np.ndarray) -> np.ndarray:
     """Along each axis, the mode with the most energy under a steady load and the two that move
     the most mass, unless they hardly move at all."""
     masses = loads**2
@@ -203,12 +200,6 @@ def _stacks(
     stress = locations.stress[:, modes].reshape(len(locations.stress), -1)
     stacks = stacks_of(field.points, field.bricks[kept], field.averaged(stress))
     return Stacks(*(column[_moved(stacks.span, loads)] for column in stacks))
-
-
-def _mostly(marked: np.ndarray, among: np.ndarray, stacks: Stacks, field: SolidField) -> np.ndarray:
-    """The parts in which most such stacks are marked. Any one may be so by chance."""
-    owners = field.part_index[stacks.node]
-    return np.flatnonzero(2 * np.bincount(owners, marked) > np.bincount(owners, among))
 
 
 def _flat_wedges(field: SolidField, loads: np.ndarray) -> Int[np.ndarray, " part"]:
@@ -254,23 +245,20 @@ def _flat_shells(solution: Solution, locations: Locations, loads: np.ndarray) ->
 def _energies(
     solution: Solution,
     table: ModeTable,
-    locations: Locations,
+    stress: np.ndarray,
+    shapes: np.ndarray | None,
     field: SolidField,
     parts: list[str],
     modes: np.ndarray,
 ) -> Energies:
-    assert locations.stress is not None
+    """`stress` is that of `modes` alone."""
     assert table.frequencies is not None and table.modal_mass is not None
     stated = Properties(*np.array([solution.materials.get(p, Properties()) for p in parts]).T)
     told = solution.other_stiffness == [] and not np.isnan(stated.modulus).any()
-    shapes = None if told or field.at_centres else locations.shapes
-    picked = np.ix_(field.rows, modes)
+    if shapes is not None:
+        shapes = None if told or field.at_centres else shapes[np.ix_(field.rows, modes)]
     integrals = strain_integrals(
-        field.points,
-        field.cells,
-        field.part_index,
-        locations.stress[picked],
-        None if shapes is None else shapes[picked],
+        field.points, field.cells, field.part_index, stress[field.rows], shapes
     )
     squares = ((2 * np.pi * table.frequencies) ** 2 * table.modal_mass)[modes]
     return Energies(modes, integrals, squares, stated)

@@ -56,6 +56,8 @@ class SolidField:
 
     def extrapolated(self, stress: np.ndarray, parts: Int[np.ndarray, " part"]) -> np.ndarray:
         """`stress`, with that of these parts' bricks carried out to their surfaces."""
+        if not len(parts):
+            return stress
         corners = self.cells["hexahedron"]
         corners = corners[np.isin(self.part_index[corners[:, 0]], parts)]
         nodal = self.averaged(stress.reshape(len(stress), -1))

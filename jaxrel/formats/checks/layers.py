@@ -56,6 +56,30 @@ def stacks_of(
     return Stacks(*map(np.concatenate, zip(*found, strict=True)))
 
 
+class OnePointParts(NamedTuple):
+    thin: Int[np.ndarray, " part"]  # with one or two layers somewhere
+    thin_throughout: Int[np.ndarray, " part"]
+    deep: Int[np.ndarray, " part"]  # with more somewhere
+
+
+def one_point_parts(
+    stacks: Stacks, points: Float[np.ndarray, "node 3"], part_index: Int[np.ndarray, " node"]
+) -> OnePointParts:
+    owners, length = part_index[stacks.node], np.linalg.norm(stacks.span, axis=1)
+
+    def mostly(marked: np.ndarray, among: np.ndarray) -> np.ndarray:
+        """Any one stack may look so by chance."""
+        count = np.bincount(owners, stacks.one_point & marked)
+        return np.flatnonzero(2 * count > np.bincount(owners, among))
+
+    deep, thickness = stacks.layers > 2, np.full(part_index.max() + 1, np.inf)
+    np.minimum.at(thickness, owners[deep], length[deep])
+    # Two bricks across a strip's width can be carried to its edges, and a stout block hardly bends.
+    edgewise = (stacks.layers == 2) & (length > thickness[owners])
+    thin = ~deep & ~edgewise & (length < np.ptp(points, axis=0).max() / 3)
+    return OnePointParts(mostly(thin, thin), mostly(thin, stacks.layers > 0), mostly(deep, deep))
+
+
 def averaging(cells: Int[np.ndarray, "cell node"], nodes: int) -> Any:
     """What averages a value for each cell at the nodes."""
     owners = np.repeat(np.arange(len(cells)), cells.shape[1])
