@@ -140,3 +140,17 @@ def test_inspect_tests_the_units_that_it_is_given(tmp_path):
         facts = inspect_file(path, units=units)
         (test,) = (each for each in facts["model_check"]["tests"] if each["test"] == "units")
         assert test["status"] == status and bool(facts["lacks"]) == (status == "failed")
+
+
+@pytest.mark.slow
+def test_a_brittle_part_under_a_shock_tells_of_its_modes_check(tmp_path):
+    np.savez(tmp_path / "strip.npz", **strip(4, one_point=True))
+    (tmp_path / "study.toml").write_text(
+        "[model]\nfile = 'strip.npz'\nunits = 'mm-t-s'\ndamping = 0.05\n"
+        "[shock]\ndirection = 'z'\nscatter_db = 2\n"
+        "pulse = { shape = 'half-sine', peak = '20 g', duration = '11 ms' }\n"
+        "[[brittle.flaws]]\nshape = 10\nscale = '400 MPa'\nreference_volume = '6 mm^3'\n"
+    )
+    result = rel.run_study(tmp_path / "study.toml")
+    assert result.shock is None and "Check of the strain energy, corrected" in str(result)
+    assert result.to_dict()["model_check"]["tests"][0]["status"] == "corrected"

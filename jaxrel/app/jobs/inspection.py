@@ -160,7 +160,10 @@ def describe(facts: Facts) -> str:
     lacks = [
         printable(f"Lacks: {lack}") for lack in facts["lacks"] or ["nothing that a study needs."]
     ]
-    return to_text([*blocks, GAP, *lacks, *(Note(**note) for note in facts["warnings"])])
+    notes = [
+        Note(printable(note["code"]), printable(note["message"])) for note in facts["warnings"]
+    ]
+    return to_text([*blocks, GAP, *lacks, *notes])
 
 
 def _describe_model(facts: Facts) -> list[Block]:
