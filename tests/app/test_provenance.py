@@ -52,7 +52,7 @@ def test_every_file_that_a_study_opens_is_hashed_as_it_was_then(tmp_path, opened
     (folder / "srs.csv").rename(tmp_path / "srs.csv")
     (folder / "part.inp").write_text("*INCLUDE, INPUT=more.inp\n")
     (folder / "more.inp").write_text("*NODE\n")
-    names = ["../srs.csv", "part.frd", "part.dat", "part.inp", "more.inp"]
+    names = ["../srs.csv", "part.frd", "part.inp", "more.inp", "part.dat"]
     expected = [listed(folder / name, name) for name in ["study.toml", *names]]
     with opened_in(tmp_path) as seen:
         result = rel.run_study(study)

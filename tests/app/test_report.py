@@ -204,9 +204,8 @@ def rewritten(result, out, folder):
 
 @pytest.mark.parametrize(("beta", "accepts"), [(1, True), (1, False), (9, True)])
 def test_a_requirement_leads_the_verdict(study, tmp_path, beta, accepts):
-    result, out = study
-    codes = [note.code for note in result.warnings] * accepts
-    text = (out.parent / "study.toml").read_text()
+    out, codes = study[1], ["model-unchecked"] * accepts
+    text = (out.parent / "study.toml").read_text().replace("[model]", "[model]\ncheck = false")
     (path := out.parent / "judged.toml").write_text(f"{text}\n[requirement]\naccept = {codes}")
     judged, met = rel.run_study(path, require_beta=beta), beta == 1 and accepts
     words = rewritten(judged, out, tmp_path)
