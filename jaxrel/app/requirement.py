@@ -26,7 +26,7 @@ _HARMLESS = frozenset(
     {
         *("not-converged", "unproven-index", "overloaded", "index-at-ceiling"),
         *("unloaded-part-governs", "damping-differs-from-q", "transient-still-ringing"),
-        *("modes-added", "element-axes", "preload-added"),
+        *("modes-added", "element-axes", "preload-added", "joints-estimated"),
         *("few-failures", "few-records", "simulation-still-ringing", "excess-above-table"),
         *("one-instant", "fatigue-life-spent", "no-required-limit", "not-a-number"),
         *("few-specimens", "no-threshold"),

@@ -67,7 +67,7 @@ def read_exodus(path: Path, wanted: Wanted) -> Solution:
     steps = _steps(solution, variables, wanted)
     nodal, elemental = _names(variables, "name_nod_var"), _names(variables, "name_elem_var")
     solution.fields = nodal + elemental
-    nodes = solution.nodes = _nodes(variables, nodal, [] if wanted.static else steps)
+    nodes = solution.nodes = _nodes(variables, nodal, steps)
     blocks = list(_blocks(variables, len(nodes.ids)))
     for block in blocks:
         counts = solution.element_counts

@@ -10,7 +10,7 @@ from jaxtyping import Float, Int
 from jaxrel.core.errors import InputError
 from jaxrel.structures.fem import interpolation as shapes
 from jaxrel.structures.fem.interpolation import Basis, Rule
-from jaxrel.structures.mesh import FACE_CORNERS, partners, shape_of
+from jaxrel.structures.mesh import CORNERS, FACE_CORNERS, partners, shape_of
 
 Cells = Mapping[str, Int[np.ndarray, "cell node"]]
 
@@ -37,6 +37,23 @@ _COLLAPSED = {
 }
 
 
+def _prism(across: np.ndarray, powers: np.ndarray, levels: int) -> Basis:
+    heights = np.polynomial.legendre.leggauss(levels)[0]
+    points = [[*place, height] for height in heights for place in across]
+    return Basis(np.array(points), np.array([[*p, z] for z in range(levels) for p in powers]))
+
+
+# By a solver's count of integration points: the kind of cell, and the polynomial through them.
+INTEGRATION_POINTS = {
+    1: ("hexahedron", Basis(np.zeros((1, 3)), np.zeros((1, 3), int))),
+    2: ("wedge", _prism(np.full((1, 2), 1 / 3), np.zeros((1, 2), int), 2)),
+    4: ("tetra", Basis(shapes.four_point_rule()[0], shapes.simplex_powers(1))),
+    8: ("hexahedron", Basis(shapes.box_rule(2, 3)[0], shapes.box_powers(1, 3))),
+    9: ("wedge", _prism(1 / 6 + np.eye(3)[:, 1:] / 2, np.eye(3, dtype=int)[:, 1:], 3)),
+    27: ("hexahedron", Basis(shapes.box_rule(3, 3)[0], shapes.box_powers(2, 3))),
+}
+
+
 class Table(NamedTuple):
     """A rule's weights, and the shape functions and their slopes at its points."""
 
@@ -60,6 +77,23 @@ def _as_solid(kind: str) -> tuple[str, np.ndarray]:
 
 def _corners(kind: str) -> Int[np.ndarray, "face 4"]:
     return np.array(FACE_CORNERS[shape_of(kind)])
+
+
+@cache
+def edges_of(kind: str) -> Int[np.ndarray, "edge 2"]:
+    """The pairs of a cell's nodes that are neighbours along an edge. A midside halves its edge."""
+    if shape_of(kind) in ("quad", "triangle"):
+        ring = np.arange(count := CORNERS[shape_of(kind)])
+        ring = ring if kind in CORNERS else np.column_stack([ring, count + ring]).ravel()
+        return np.column_stack([ring, np.roll(ring, 1)])
+    name, spread = _as_solid(kind)
+    nodes, faces = BASES[name].nodes, _corners(name)
+    ends = np.unique(np.sort(np.dstack([faces, np.roll(faces, 1, axis=1)])).reshape(-1, 2), axis=0)
+    ends = ends[ends[:, 0] != ends[:, 1]]
+    edge, midside = np.nonzero((nodes[ends].mean(axis=1)[:, None] == nodes).all(axis=2))
+    if len(edge):
+        ends = np.column_stack([ends[edge].ravel(), np.repeat(midside, 2)])
+    return spread.argmax(axis=1)[ends]
 
 
 def cell_rule(kind: str, order: int) -> Rule:

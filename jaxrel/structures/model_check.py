@@ -48,6 +48,9 @@ class ModelCheck:
     stiffnesses: tuple[Stiffness, ...] = ()
     extrapolated: tuple[str, ...] = ()
 
+    def status_of(self, test: str) -> Status:
+        return next((each.status for each in self.outcomes if each.test == test), "not-tested")
+
     def refuse_if_failed(self) -> None:
         if any(outcome.status == "failed" for outcome in self.outcomes):
             raise Unsound(self)

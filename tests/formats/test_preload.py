@@ -19,8 +19,11 @@ def read(folder, *steps, dat=None, **options):
     return rel.read_model(ccx.write(folder, ccx.frd_of_steps(*steps), dat), "m-kg-s", **options)
 
 
-def at_locations(model, stress):
-    return stress[[ccx.NODES.tolist().index(node) for node in model.ids]]
+def assert_preload(model, stress):
+    """Off the joint, where each part is given a stress of its own."""
+    rows = np.array([ccx.NODES.tolist().index(node) for node in model.ids])
+    own = ccx.POINTS[rows, 0] != 1
+    np.testing.assert_allclose(np.asarray(model.preload)[own], stress[rows[own]], rtol=1e-12)
 
 
 def codes(model):
@@ -37,7 +40,7 @@ def codes(model):
 )
 def test_the_last_increment_before_the_modes_is_read(tmp_path, steps):
     model = read(tmp_path, *steps)
-    np.testing.assert_allclose(model.preload, at_locations(model, LAST), rtol=1e-12)
+    assert_preload(model, LAST)
     assert codes(model) == ["preload-added"] and "with a preload" in str(model)
     assert f"step {steps.index('modes')}," in model.notes[0].message
     without = read(tmp_path, *steps, preload=False)
@@ -48,7 +51,7 @@ def test_each_set_of_modes_has_the_preload_before_it(tmp_path):
     steps, dat = ("modes", [FIRST], "modes", [OTHER]), 2 * ccx.dat_text()
     assert read(tmp_path, *steps, dat=dat, step=1).preload is None
     model = read(tmp_path, *steps, dat=dat, step=2)
-    np.testing.assert_allclose(model.preload, at_locations(model, FIRST), rtol=1e-12)
+    assert_preload(model, FIRST)
 
 
 @pytest.mark.parametrize("before", [[None], [[ccx.SHAPES[0]]], [[FIRST], [ccx.SHAPES[0]]]])
@@ -152,7 +155,7 @@ def test_a_study_names_a_preload_or_leaves_it_out(tmp_path):
             of_study(tmp_path, key)
     assert of_study(tmp_path, "preload = false").preload is None
     model = of_study(tmp_path, 'preload = { file = "part.frd", step = 2, scale = 2 }')
-    np.testing.assert_allclose(model.preload, 2 * at_locations(model, LAST), rtol=1e-12)
+    assert_preload(model, 2 * LAST)
     model = of_study(tmp_path, 'preload = { values = ["3 MPa", 0, 0, 0, 0, 5] }')
     assert model.preload.tolist() == [[3e6, 0, 0, 0, 0, 5]] * 16
     with pytest.raises(rel.InputError, match=r"preload: .*several \*STATIC steps"):

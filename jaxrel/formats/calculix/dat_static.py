@@ -16,31 +16,12 @@ from jaxrel.core.errors import InputError, Note
 from jaxrel.formats.calculix.dat import number_row
 from jaxrel.formats.files import checked_size
 from jaxrel.formats.solutions.solution import chosen_step
-from jaxrel.structures.cells import cell_rule
-from jaxrel.structures.fem import interpolation as shapes
-from jaxrel.structures.fem.interpolation import Basis
+from jaxrel.structures.cells import INTEGRATION_POINTS, cell_rule
 from jaxrel.structures.mesh_stress import ONE_STRESS, gauss_order
 from jaxrel.structures.static_stress import StaticStress
 
 _HEADING = re.compile(r"\s*(stresses \(elem|volume \(element).* for set (\S+) and time\s+(\S+)")
 _REQUEST = "Solve a *STATIC step with S and EVOL under one *EL PRINT, or read the .frd."
-
-
-def _prism(across: Any, powers: Any, levels: int) -> Basis:
-    heights = np.polynomial.legendre.leggauss(levels)[0]
-    points = [[*place, height] for height in heights for place in across]
-    return Basis(np.array(points), np.array([[*p, z] for z in range(levels) for p in powers]))
-
-
-# By the count of integration points: the kind of cell, and the polynomial through them.
-_RULES = {
-    1: ("hexahedron", Basis(np.zeros((1, 3)), np.zeros((1, 3), int))),
-    2: ("wedge", _prism([[1 / 3, 1 / 3]], [[0, 0]], 2)),
-    4: ("tetra", Basis(shapes.four_point_rule()[0], shapes.simplex_powers(1))),
-    8: ("hexahedron", Basis(shapes.box_rule(2, 3)[0], shapes.box_powers(1, 3))),
-    9: ("wedge", _prism(1 / 6 + np.eye(3)[:, 1:] / 2, np.eye(3, dtype=int)[:, 1:], 3)),
-    27: ("hexahedron", Basis(shapes.box_rule(3, 3)[0], shapes.box_powers(2, 3))),
-}
 
 
 @dataclass
@@ -65,7 +46,7 @@ def read_dat_static(
         raise InputError(f"element {element} has no {lacking}, or the file is cut off. {_REQUEST}")
     groups: dict[int, list[int]] = {}
     for element, points in printed.stresses.items():
-        if len(points) not in _RULES or list(points) != list(range(1, len(points) + 1)):
+        if len(points) not in INTEGRATION_POINTS or list(points) != list(range(1, len(points) + 1)):
             raise InputError(
                 f"element {element} has {len(points)} integration points, which no plain solid "
                 "has. Check that the file is whole, or read the .frd."
@@ -77,7 +58,7 @@ def read_dat_static(
 
     def sampled(order: int, **more: Any) -> StaticStress:
         stress, volume = [], []
-        for count, (cell, basis) in ((count, _RULES[count]) for count in groups):
+        for count, (cell, basis) in ((count, INTEGRATION_POINTS[count]) for count in groups):
             points, weights = cell_rule(cell, order)
             # The file has xz before yz.
             stress.append(

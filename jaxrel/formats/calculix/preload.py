@@ -5,7 +5,10 @@ from pathlib import Path
 import numpy as np
 
 from jaxrel.core.errors import InputError
-from jaxrel.formats.calculix.frd import LOAD_STEP, STATIC, Frd, gather, nodes_of, read_frd
+from jaxrel.formats.calculix.deck import CONTINUUM, Deck
+from jaxrel.formats.calculix.deck_match import solved_deck
+from jaxrel.formats.calculix.frd import LOAD_STEP, STATIC, Block, Frd, gather, nodes_of, read_frd
+from jaxrel.formats.checks.joints import Source, split_like
 from jaxrel.formats.files import reading
 from jaxrel.formats.solutions.preload import added_note, without_stress
 from jaxrel.formats.solutions.solution import Solution, chosen_step, rows_of
@@ -29,6 +32,7 @@ def add_preload(
     blocks = [block for block in static if block.step == step and block.name == "STRESS"]
     if blocks and np.isin(nodes, nodes_of(blocks[-1])).all():
         solution.extras["preload"] = gather(blocks[-1:], nodes)[:, 0]
+        solution.preload_shapes = displacements_with(frd, blocks[-1], nodes)
         solution.notes.append(added_note(f"step {step}"))
     else:
         request = "Add S under *EL FILE to that step, for the whole model, and solve it again."
@@ -38,7 +42,7 @@ def add_preload(
 def read_static_stress(path: Path, model: ModalModel, step: int | None = None) -> np.ndarray:
     """The stress at the model's locations, from a static step on the same mesh."""
     with reading(path):
-        frd = read_frd(path, ("STRESS",))
+        frd = read_frd(path, ("STRESS", "DISP"))
         blocks = [b for b in frd.blocks if b.analysis == STATIC and b.name == "STRESS"]
         if not (steps := sorted({block.step for block in blocks})):
             raise InputError(
@@ -58,4 +62,23 @@ def read_static_stress(path: Path, model: ModalModel, step: int | None = None) -
             )
         ):
             raise InputError("its mesh is not the modal model's. Solve both on one mesh.")
-        return gather(blocks[-1:], nodes)[:, 0]
+        shapes = displacements_with(frd, blocks[-1], nodes)
+        source = source_of(solved_deck(path, frd))
+        return split_like(model, gather(blocks[-1:], nodes), shapes, source)
+
+
+def displacements_with(frd: Frd, stress: Block, nodes: np.ndarray) -> np.ndarray | None:
+    """(nodes, 1, 3) of the same increment, if the file has them all."""
+    for block in frd.blocks:
+        same = (block.step, block.value) == (stress.step, stress.value)
+        if same and block.name == "DISP" and np.isin(nodes, nodes_of(block)).all():
+            return gather([block], nodes)
+    return None
+
+
+def source_of(deck: Deck | None) -> Source:
+    """Any part may have any of the deck's types of element."""
+    if deck is None:
+        return Source("CalculiX", {}, {})
+    types = set(filter(CONTINUUM.fullmatch, deck.elements))
+    return Source("CalculiX", deck.materials, dict.fromkeys(deck.materials, types))

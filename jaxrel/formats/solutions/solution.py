@@ -122,6 +122,7 @@ class Solution:
         labelled_units: a system that the file names, though its solver made no use of the name.
         last_solved_mode: the highest that the file tells of, with or without its stresses.
         preload_step: which of the file's static results is the preload, if it is yet to be read.
+        preload_shapes: the displacements that go with a preload in `extras`.
         element_axes: which of "solid", "shell" and "bar" have stresses in their own axes.
         solids: the elements whose mass can be integrated.
         lumps: the mass of point masses, bars and shells.
@@ -146,6 +147,7 @@ class Solution:
     modes: ModeTable = field(default_factory=ModeTable)
     last_solved_mode: int = 0
     preload_step: int | None = None
+    preload_shapes: Float[np.ndarray, "location 1 3"] | None = None
     nodes: Nodes | None = None
     stresses: list[ElementStress | NodalStress | Locations] = field(default_factory=list)
     element_axes: set[str] = field(default_factory=set)

@@ -2,10 +2,12 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from jaxrel.core.errors import InputError
+from jaxrel.core.errors import InputError, Note
+from jaxrel.formats.checks.joints import Source, split_like, split_static
 from jaxrel.formats.solutions.locations import at_nodes, locate, with_midsides
 from jaxrel.formats.solutions.solution import (
     CENTRE,
@@ -30,6 +32,7 @@ Piece = tuple[Elements, np.ndarray]  # with the stress at each of their nodes, o
 def static_stress(solution: Solution, units: str, order: int | None) -> StaticStress:
     """The solids alone: a file gives a shell or a bar no volume."""
     nodes, skipped = _nodes(solution), Counter(solution.skipped)
+    notes = [*solution.notes, *_own_stresses(solution)]
     by_kind: dict[str, list[Piece]] = {}
     for elements, stress in _pieces(solution):
         if shape_of(elements.cell) not in SOLID_SHAPES:
@@ -54,12 +57,12 @@ def static_stress(solution: Solution, units: str, order: int | None) -> StaticSt
         ids=np.concatenate([group.ids for group in groups]),
         node_ids=np.append(nodes.ids, -1 - np.arange(len(mesh.points) - len(nodes.ids))),
         order=order,
-        notes=[*solution.notes, *skipped_note(skipped)],
+        notes=[*notes, *skipped_note(skipped)],
     )
 
 
 def stress_at_locations(solution: Solution, model: ModalModel) -> np.ndarray:
-    found = locate(solution, shapes=False)
+    found = locate(solution, shapes=True)
     same = found.stress is not None and np.array_equal(found.ids, model.ids)
     if same and found.mesh is not None and model.mesh is not None:
         reach = 1e-4 * np.abs(model.mesh.points).max()
@@ -75,7 +78,20 @@ def stress_at_locations(solution: Solution, model: ModalModel) -> np.ndarray:
             "in the elements' own axes. Write both in the same axes."
         )
     assert found.stress is not None
-    return found.stress[:, 0]
+    return split_like(model, found.stress, found.shapes, Source.of(solution))
+
+
+def _own_stresses(solution: Solution) -> list[Note]:
+    """Give each part its own stress, where the parts are copies of one field at the nodes."""
+    pieces = [piece for piece in solution.stresses if isinstance(piece, NodalStress)]
+    if len(pieces) < max(2, len(solution.stresses)):
+        return []
+    locations = locate(replace(solution, stresses=[*pieces]), shapes=True)
+    notes = split_static(locations, Source.of(solution))
+    assert locations.stress is not None
+    own = np.split(locations.stress, np.cumsum([len(piece.nodes) for piece in pieces[:-1]]))
+    solution.stresses = [p._replace(stress=stress) for p, stress in zip(pieces, own, strict=True)]
+    return notes
 
 
 def _nodes(solution: Solution) -> Nodes:

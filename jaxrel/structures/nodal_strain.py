@@ -1,0 +1,147 @@
+"""Strain at the nodes as a solver finds it: at each element's integration points, extrapolated."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float, Int
+from scipy.sparse import csr_array
+
+from jaxrel.structures.cells import BASES, INTEGRATION_POINTS
+from jaxrel.structures.fem.element import STRAIN
+from jaxrel.structures.fem.interpolation import Basis
+
+NORMAL = np.array([1.0, 1, 1, 0, 0, 0])
+_VALUES_AT_ONCE = 2**19
+
+
+class Scheme(NamedTuple):
+    """How one type of element samples its strain, and spreads it to its nodes."""
+
+    basis: Basis
+    points: Float[np.ndarray, "point 3"]
+    spread: Float[np.ndarray, "node point"]
+    incompatible: bool = False  # it has Wilson's bending modes, which are condensed out
+    uniform: bool = False  # it has only its mean strain
+
+
+def _scheme(kind: str, count: int, fitted: str | None = None) -> Scheme:
+    """By the polynomial through the points, or by least squares with the cell `fitted`."""
+    basis, through = BASES[kind], INTEGRATION_POINTS[count][1]
+    fit = through if fitted is None else BASES[fitted]
+    spread = fit.values(basis.nodes) @ np.linalg.pinv(fit.values(through.nodes))
+    return Scheme(basis, through.nodes, spread)
+
+
+_BRICK, _WEDGE = _scheme("hexahedron", 8), _scheme("wedge", 2)
+# CalculiX 2.20 takes a wedge's nodes by turns, not by ends, and stops short of the ends.
+_BY_TURNS = 0.5 + np.outer([1, -1] * 3, [1, -1]) * (5 / 12) ** 0.5
+
+SCHEMES = {
+    "hexahedron": {
+        "full": _BRICK,
+        "reduced": _BRICK._replace(uniform=True),
+        "incompatible": _BRICK._replace(incompatible=True),
+    },
+    "hexahedron20": {
+        "reduced": _scheme("hexahedron20", 8),
+        "full": _scheme("hexahedron20", 27, "hexahedron20"),
+    },
+    "tetra": {"full": _scheme("tetra", 1)},
+    "tetra10": {"full": _scheme("tetra10", 4)},
+    "wedge": {"full": _WEDGE._replace(spread=_BY_TURNS), "by ends": _WEDGE},
+    "wedge15": {"full": _scheme("wedge15", 9, "wedge")},
+}
+
+
+class Medium(NamedTuple):
+    """An isotropic material. `inertia` is its density times each mode's eigenvalue."""
+
+    bulk: float
+    shear: float
+    inertia: Float[np.ndarray, " mode"]
+
+    @property
+    def moduli(self) -> Float[np.ndarray, "6 6"]:
+        """For engineering shear strains."""
+        lame = self.bulk - 2 * self.shear / 3
+        return lame * np.outer(NORMAL, NORMAL) + self.shear * np.diag(1 + NORMAL)
+
+
+def summed_strains(
+    scheme: Scheme,
+    cells: Int[np.ndarray, "cell node"],
+    points: Float[np.ndarray, "location 3"],
+    shapes: Float[np.ndarray, "location mode 3"],
+    slots: Int[np.ndarray, " location"],
+    medium: Medium,
+) -> Iterator[tuple[Int[np.ndarray, " slot"], Float[np.ndarray, "slot 6 mode"]]]:
+    """For a block of cells at a time, the sum of their strains at each location whose slot is not
+    -1. Only incompatible modes depend on `medium`."""
+    count, modes = len(scheme.points), shapes.shape[1]
+    step = 1 + _VALUES_AT_ONCE // (6 * count * (3 * cells.shape[1] + modes))
+    for start in range(0, len(cells), step):
+        block = cells[start : start + step]
+        moved = shapes[block].swapaxes(2, 3).reshape(len(block), -1, modes)
+        strain = _at_points(scheme, points[block], moved, medium).reshape(-1, 6 * modes)
+        cell, node = np.nonzero(slots[block] >= 0)
+        found, rows = np.unique(slots[block[cell, node]], return_inverse=True)
+        places = np.repeat(rows, count), (count * cell[:, None] + np.arange(count)).ravel()
+        spread = csr_array((scheme.spread[node].ravel(), places), (len(found), len(strain)))
+        yield found, (spread @ strain).reshape(-1, 6, modes)
+
+
+def _at_points(
+    scheme: Scheme, x: np.ndarray, moved: Float[np.ndarray, "cell dof mode"], medium: Medium
+) -> Float[np.ndarray, "cell point*6 mode"]:
+    slopes = scheme.basis.slopes(scheme.points)
+    cofactors, volumes = _cofactors(slopes, x)
+    gradients = cofactors @ slopes / volumes
+    if scheme.uniform:
+        gradients[:] = (gradients * volumes).sum(1, keepdims=True) / volumes.sum(1, keepdims=True)
+    matrix = _strain_matrix(gradients)
+    if scheme.incompatible:
+        bubbles, amplitudes = _incompatible_modes(scheme, x, matrix, volumes, moved, medium)
+        matrix, moved = np.concatenate([matrix, bubbles], axis=3), np.hstack([moved, amplitudes])
+    return matrix.reshape(len(x), -1, moved.shape[1]) @ moved
+
+
+def _incompatible_modes(
+    scheme: Scheme,
+    x: np.ndarray,
+    matrix: Float[np.ndarray, "cell point 6 24"],
+    volumes: Float[np.ndarray, "cell point 1 1"],
+    moved: Float[np.ndarray, "cell 24 mode"],
+    medium: Medium,
+) -> tuple[Float[np.ndarray, "cell point 6 9"], Float[np.ndarray, "cell 9 mode"]]:
+    """Wilson's modes 1 - xi^2 as CalculiX has them: mapped from the centre, and with mass."""
+    central, volume = _cofactors(scheme.basis.slopes(scheme.basis.centre), x)
+    bubbles = _strain_matrix(-2 * central * scheme.points[:, None] / volume)
+    work = (medium.moduli @ bubbles * volumes).reshape(len(x), -1, 9).mT
+    own, coupled = (work @ each.reshape(len(x), 48, -1) for each in (bubbles, matrix))
+    # At the eight points every such mode is 2/3, so the three along an axis have one mass.
+    sums = np.tile(np.eye(3), (3, 1)) * 2 / 3
+    flexible = np.linalg.solve(own, np.dstack([coupled, np.broadcast_to(sums, (len(x), 9, 3))]))
+    static, flexibility = -flexible[..., :24] @ moved, flexible[..., 24:]
+    if not medium.inertia.any():
+        return bubbles, static
+    whole, shares = volumes.sum(axis=1), volumes[..., 0].mT @ scheme.basis.values(scheme.points)
+    motion = (shares @ moved.reshape(len(x), 8, -1)).reshape(
+        len(x), 3, -1
+    ) + whole * sums.T @ static
+    compliances, axes = np.linalg.eigh(np.nan_to_num(whole * sums.T @ flexibility))
+    amplified = medium.inertia / (1 - medium.inertia * compliances[..., None])
+    return bubbles, static + flexibility @ axes @ (amplified * (axes.mT @ motion))
+
+
+def _cofactors(slopes: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """At each point, the Jacobian's inverse times its determinant, and that determinant."""
+    tangents = slopes @ (x - x[:, :1])[:, None]
+    normals = np.cross(np.roll(tangents, -1, axis=2), np.roll(tangents, -2, axis=2))
+    determinant = (tangents[:, :, 0] * normals[:, :, 0]).sum(axis=-1)
+    return normals.mT, determinant[..., None, None]
+
+
+def _strain_matrix(gradients: Float[np.ndarray, "cell point 3 node"]) -> np.ndarray:
+    strain = gradients.mT[:, :, None] @ STRAIN
+    return strain.reshape(*strain.shape[:3], -1)
