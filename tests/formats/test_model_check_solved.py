@@ -56,10 +56,8 @@ def test_as_few_of_c3d8i_are_not(tmp_path, layers, springs):
 
 
 def test_bricks_that_lock_are_refused_where_the_energy_can_be_told(tmp_path):
-    thin = (
-        mesh("C3D8", 1).replace(f",{DEPTH / 2:.6f}\n", ",0.\n")
-    thin = thin.replace(",0.\n*DENS", ",0.3\n*DENS")
-    )
+    thin = mesh("C3D8", 1).replace(f",{DEPTH / 2:.6f}\n", ",0.\n")
+    thin = thin.replace(f"{MODULUS},0.", f"{MODULUS},0.3")
     for read, _ in zip(readings(tmp_path, thin + MODES), range(3), strict=False):
         with pytest.raises(rel.InputError, match="lock in bending"):
             read()

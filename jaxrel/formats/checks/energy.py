@@ -24,8 +24,8 @@ _LEAST_SHARE, _AMPLE_SHARE = 0.4, 0.8
 _USUAL_RATIO = 0.3
 _LEAST_LOAD = 1e-3
 _REMEDY = (
-    "Use elements that bend (C3D20R, C3D10, C3D8I, S8R, S4 or B32R), or four layers or more, or "
-    "solve the deck with jaxrel."
+    "Use elements that bend (C3D20R, C3D10, C3D8I, S8R, S4 or B32R), or four layers or more; or "
+    "solve the deck with jaxrel, whose own shell stands in for S4R."
 )
 
 
@@ -99,9 +99,12 @@ def energy_test(
     # A light lid that cannot bend shows only in its own modes, which carry little of the whole.
     loaded = np.flatnonzero((loads**2).sum(axis=1) > _LEAST_LOAD * (loads**2).sum())
     modes = np.union1d(judged, loaded) if len(suspects) else judged
-    deep = layers.deep[:0] if field.at_centres else layers.deep
+    # Stresses in their elements' own axes go neither with the strains nor with each other.
+    turned = "solid" in solution.element_axes
+    deep = layers.deep[:0] if field.at_centres or turned else layers.deep
     stress = field.extrapolated(locations.stress[:, modes], np.setdiff1d(deep, suspects))
-    energies = _energies(solution, table, stress, locations.shapes, field, parts, modes)
+    shapes = None if field.at_centres or turned else locations.shapes
+    energies = _energies(solution, table, stress, shapes, field, parts, modes)
     cause = _cause([parts[row] for row in suspects], field, wedges.size > 0, solution)
     least = np.where(np.isin(modes, judged) & (layers.thin.size > 0), _AMPLE_SHARE, _LEAST_SHARE)
     if np.isnan(energies.held).any():
@@ -237,7 +240,7 @@ def _flat_shells(solution: Solution, locations: Locations, loads: np.ndarray) ->
                 return (
                     f"The shells of {part} have one stress through their thickness, as OUTPUT=2D "
                     "writes it in CalculiX, so the bending is missing. Solve again with OUTPUT=3D, "
-                    "or write the top and bottom stresses, or solve the deck with jaxrel."
+                    "or write the top and bottom stresses."
                 )
     return ""
 
@@ -256,7 +259,7 @@ def _energies(
     stated = Properties(*np.array([solution.materials.get(p, Properties()) for p in parts]).T)
     told = solution.other_stiffness == [] and not np.isnan(stated.modulus).any()
     if shapes is not None:
-        shapes = None if told or field.at_centres else shapes[np.ix_(field.rows, modes)]
+        shapes = None if told else shapes[np.ix_(field.rows, modes)]
     integrals = strain_integrals(
         field.points, field.cells, field.part_index, stress[field.rows], shapes
     )
