@@ -19,7 +19,6 @@ from jaxrel.signals.faults import record_notes
 from jaxrel.signals.record import Record
 from jaxrel.signals.srs_table import damping_ratio
 from jaxrel.structures.criterion import von_mises
-from jaxrel.structures.direction import unit_vector
 from jaxrel.structures.gravity import GravityCase, stress_under_unit_load
 from jaxrel.structures.mesh import SOLID_SHAPES, Mesh, shape_of
 from jaxrel.structures.mesh_stress import ONE_STRESS, gauss_order, solid_cells
@@ -128,7 +127,7 @@ def _one_level(
 def _stress_of_each_motion(model: ModalModel, direction: Any, static: Any) -> np.ndarray:
     """(locations, modes + 1, 6). The last is the missing mass's, which follows the base."""
     assert model.stress is not None
-    along, omega = unit_vector(direction), 2 * np.pi * np.asarray(model.frequencies, float)
+    along, omega = model.base_direction(direction), 2 * np.pi * np.asarray(model.frequencies, float)
     factors = np.asarray(model.participation) @ np.asarray(along) / omega**2
     nodal = np.asarray(model.stress, float) * factors[:, None]
     rest = np.zeros_like(nodal[:, 0])

@@ -86,6 +86,7 @@ def _check_arrays(check: ModelCheck) -> Iterator[tuple[str, Any]]:
     yield "check/parts", np.array([each.part for each in check.stiffnesses], str)
     yield "check/moduli", np.array([each[1:] for each in check.stiffnesses], float).reshape(-1, 2)
     yield "check/extrapolated", np.array(check.extrapolated, str)
+    yield "check/held_axes", np.array([*check.held_axes], str)
 
 
 def _stored_check(arrays: Arrays) -> ModelCheck | None:
@@ -94,7 +95,10 @@ def _stored_check(arrays: Arrays) -> ModelCheck | None:
         arrays[name].tolist() for name in ("outcomes", "parts", "moduli", "extrapolated")
     )
     stiffnesses = tuple(Stiffness(part, *row) for part, row in zip(parts, moduli, strict=True))
-    check = ModelCheck(tuple(Outcome(*row) for row in outcomes), stiffnesses, tuple(extrapolated))
+    held = "".join(axis for axis in "xyz" if axis in arrays.get("held_axes", ()))
+    check = ModelCheck(
+        tuple(Outcome(*row) for row in outcomes), stiffnesses, tuple(extrapolated), held
+    )
     return check if outcomes else None
 
 

@@ -14,7 +14,6 @@ from jaxrel.shock.limit_state import PerMode
 from jaxrel.signals.record import Record
 from jaxrel.signals.spectrum import peak_responses
 from jaxrel.signals.srs_table import SrsTable, damping_ratio
-from jaxrel.structures.direction import unit_vector
 from jaxrel.structures.modal import ModalModel
 
 
@@ -56,7 +55,7 @@ def modal_demand(model: ModalModel, shock: Shock, direction: Any, damping: Any) 
     system, modes = unit_system(model.units), model.frequencies.size
     if direction is None:
         raise InputError('give the direction of the shock: an axis such as "z", or three numbers.')
-    direction = unit_vector(direction)
+    direction = model.base_direction(direction)
     damping = one_each(_damping(shock, damping), modes, "damping", "elastic mode")
     if isinstance(shock, SrsTable) and not is_traced(shock.q_exponent) and float(shock.q_exponent):
         rule = "above 0 under an SRS table, which sets no bound on an undamped mode"

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 
-from jaxrel.core.arrays import finite, one_each, positive, require, safe_divide
+from jaxrel.core.arrays import finite, is_traced, one_each, positive, require, safe_divide
 from jaxrel.core.errors import InputError, Note, located
 from jaxrel.core.printing import Printed, columns_table
 from jaxrel.core.text import MOST_ROWS, Block
@@ -218,6 +218,18 @@ class ModalModel(Printed, eqx.Module):
         fibre = None if self.fibres is None else _FIBRES.get(int(self.fibres[row]))
         part = self.parts[self.part_index[row]]
         return Location(part, self.kind, int(self.ids[row]), int(row), fibre)
+
+    def base_direction(self, direction: Any) -> Float[Array, "3"]:
+        """As a unit vector, if the model can answer for a base that moves along it."""
+        along = unit_vector(direction)
+        for axis in "" if self.check is None or is_traced(along) else self.check.held_axes:
+            if abs(np.asarray(along)["xyz".index(axis)]) > 1e-6:
+                raise InputError(
+                    f"the load moves the base along {axis}, which the model cannot follow. A plane "
+                    "model takes a load only along x and y, and an axisymmetric one only along y. "
+                    "For any other, mesh the part with solids or shells."
+                )
+        return along
 
     def effective_mass_share(self, direction: Any) -> Array | None:
         """The share of the mass that these modes move along `direction`, if the mass is known."""

@@ -42,11 +42,13 @@ class ModelCheck:
         stiffnesses: against which the parts' limits are held.
         extrapolated: the parts whose stresses were carried out from their elements' centres to
             their surfaces, as any static stress on the same mesh must be.
+        held_axes: those along which a plane or axisymmetric model cannot follow the base.
     """
 
     outcomes: tuple[Outcome, ...] = ()
     stiffnesses: tuple[Stiffness, ...] = ()
     extrapolated: tuple[str, ...] = ()
+    held_axes: str = ""
 
     def status_of(self, test: str) -> Status:
         return next((each.status for each in self.outcomes if each.test == test), "not-tested")

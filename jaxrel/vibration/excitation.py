@@ -97,9 +97,12 @@ def modal_force(excitation: Excitation, model: ModalModel) -> Float[Array, " mod
     """The right side of each modal equation, for a unit of the input."""
     if (terms := influence_of(excitation, model)) is not None:
         return terms.modal if excitation.kind == "load" else -terms.modal
-    along = -model.participation if excitation.node is None else _shape_at(model, excitation.node)
     assert excitation.direction is not None
-    return jnp.matmul(along, excitation.direction, precision=HIGHEST)
+    if excitation.node is None:
+        along, direction = -model.participation, model.base_direction(excitation.direction)
+    else:
+        along, direction = _shape_at(model, excitation.node), excitation.direction
+    return jnp.matmul(along, direction, precision=HIGHEST)
 
 
 def influence_of(excitation: Excitation, model: ModalModel) -> Influence | None:

@@ -229,3 +229,22 @@ def test_the_frequencies_of_a_step_with_friction(tmp_path):
     assert tables((0, 2), (30, 0), (50, 0)).eigenvalues == {1: -4, 2: 900, 3: 2500}
     with pytest.raises(rel.InputError, match="mode 2 is complex"):
         tables((20, 0), (30, 4), (30, -4))
+
+
+def test_no_load_may_leave_the_plane_of_a_plane_model(tmp_path):
+    made.write(tmp_path)
+    plane = MODEL.replace("C3D8I", "CPS8").replace("C3D8", "CPE8")
+    # The contact stands for the energy that these made-up stresses lack.
+    (tmp_path / "part.inp").write_text(f"{plane}*CONTACT PAIR\n{STEP}")
+    model = rel.read_model(tmp_path / "part.frd", "m-kg-s")
+    rel.write_model(tmp_path / "saved.npz", model)
+    shock, strength = rel.pulse("half-sine", "10 g", "1 ms"), rel.Strength("1 GPa", cov=0.1)
+    psd = rel.Psd([20, 2000], [1, 1], unit="g^2/Hz")
+    for each in (model, rel.read_model(tmp_path / "saved.npz")):
+        np.testing.assert_allclose(each.base_direction([3, 4, 0]), [0.6, 0.8, 0])
+        with pytest.raises(rel.InputError, match="along z, which the model cannot follow"):
+            rel.shock_reliability(
+                each, shock, strength, direction=[0, 1, 0.1], damping=0.02, scatter_db=1
+            )
+        with pytest.raises(rel.InputError, match="along z, which the model cannot follow"):
+            rel.random_response(each, psd, direction="z", damping=0.02)

@@ -84,6 +84,7 @@ def test_a_plane_model_is_sound_only_in_its_plane(tmp_path, element, held, outpu
     for model in with_and_without_deck(path):
         assert not model.notes
         assert "".join(a for a in "xyz" if model.effective_mass_share(a) == 0) == held
+        assert model.check.held_axes == held
         if element == "CPS8":
             beam = 1.8751**2 / (2 * np.pi * 200**2) * np.sqrt(210000 * 10**2 / 12 / 7.85e-9)
             assert model.frequencies[0] == pytest.approx(beam, 0.005)

@@ -41,7 +41,11 @@ def checked(
         )
         energy = Outcome("strain energy", "corrected", finding)
         check = replace(check, extrapolated=names)
-    return table, locations, replace(check, outcomes=(energy, *others, masses, joints))
+    return (
+        table,
+        locations,
+        replace(check, outcomes=(energy, *others, masses, joints), held_axes=solution.held_axes),
+    )
 
 
 def tested(
