@@ -239,7 +239,7 @@ def test_no_load_may_leave_the_plane_of_a_plane_model(tmp_path):
     model = rel.read_model(tmp_path / "part.frd", "m-kg-s")
     rel.write_model(tmp_path / "saved.npz", model)
     shock, strength = rel.pulse("half-sine", "10 g", "1 ms"), rel.Strength("1 GPa", cov=0.1)
-    psd = rel.Psd([20, 2000], [1, 1], unit="g^2/Hz")
+    psd = rel.Psd([[20, 1], [2000, 1]], unit="g^2/Hz")
     for each in (model, rel.read_model(tmp_path / "saved.npz")):
         np.testing.assert_allclose(each.base_direction([3, 4, 0]), [0.6, 0.8, 0])
         with pytest.raises(rel.InputError, match="along z, which the model cannot follow"):

@@ -23,6 +23,7 @@ def strip(element, section, materials=("STEEL",)):
     """200 by 10 in the x-y plane, of 20 elements, clamped at x = 0. Nodes 121 to 123 end it."""
     grid = np.arange(1, 124).reshape(41, 3)
     places = [(0, 0), (2, 0), (2, 2), (0, 2), (1, 0), (2, 1), (1, 2), (0, 1)]
+    places = places[: 4 if "4" in element else 8]
     cells = [[n + 1, *(grid[2 * n + i, j] for i, j in places)] for n in range(20)]
     lines = ["*NODE", *(f"{n}, {5 * i}, {5 * j}, 0" for (i, j), n in np.ndenumerate(grid))]
     lines += [f"*ELEMENT, TYPE={element}, ELSET=E", *(", ".join(map(str, c)) for c in cells)]
@@ -77,7 +78,9 @@ def test_a_sandwich_has_its_core_as_a_part(tmp_path, output):
 
 
 @pytest.mark.parametrize("output", ["2D", "3D"])
-@pytest.mark.parametrize(("element", "held"), [("CPS8", "z"), ("CPE8", "z"), ("CAX8", "xz")])
+@pytest.mark.parametrize(
+    ("element", "held"), [("CPS8", "z"), ("CPS4", "z"), ("CPE8", "z"), ("CAX8", "xz")]
+)
 def test_a_plane_model_is_sound_only_in_its_plane(tmp_path, element, held, output):
     deck = strip(element, "*SOLID SECTION, ELSET=E, MATERIAL=STEEL\n4")
     path = solve(tmp_path, deck + STEP.replace("FILE", f"FILE, OUTPUT={output}"))

@@ -14,7 +14,7 @@ from jaxrel.formats.calculix.deck import Deck
 from jaxrel.formats.calculix.deck_facts import describe
 from jaxrel.formats.calculix.deck_match import solved_deck
 from jaxrel.formats.calculix.frd import FREQUENCY, Block, Frd, gather, nodes_of, read_frd
-from jaxrel.formats.calculix.plane import held_axes, with_mass_along_z
+from jaxrel.formats.calculix.plane import held_axes, still_along_z
 from jaxrel.formats.calculix.plies import name_plies
 from jaxrel.formats.calculix.point_masses import add_point_masses
 from jaxrel.formats.calculix.preload import add_preload
@@ -79,7 +79,7 @@ def read_calculix(path: Path, wanted: Wanted) -> Solution:
     ):
         solution.notes.append(_UNEXPANDED)
     if tables is not None:
-        tables = with_mass_along_z(tables) if solution.held_axes else tables
+        tables = still_along_z(tables) if solution.held_axes else tables
         solution.modes = _with_tables(solution.modes, tables)
         factors = scaled_factors(solution.modes)
         solution.notes[:0] = participation_notes(inp, tables, factors, locations.shapes)

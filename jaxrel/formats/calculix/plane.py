@@ -9,7 +9,6 @@ from jaxrel.formats.calculix.deck import CONTINUUM, Deck
 from jaxrel.formats.solutions.solution import Locations
 
 _PLANE_TYPES = ("CPS", "CPE", "CAX")
-_ROUND_OFF = 1e-10  # of a mass
 
 
 def held_axes(deck: Deck | None, tables: FrequencyTables | None, locations: Locations) -> str:
@@ -20,22 +19,40 @@ def held_axes(deck: Deck | None, tables: FrequencyTables | None, locations: Loca
         return "xz" if "CAX" in families else "z" * (families <= {*_PLANE_TYPES})
     if tables is None:
         return ""
-    # A plane stress model swells through its thickness, which the solver counts as mass along z.
-    most, swelling = tables.total_mass.max(), tables.total_mass[2]
-    if swelling > most / 2 or max(m[2] for m in tables.effective_mass.values()) > _ROUND_OFF * most:
+    # A plane stress model swells through its thickness, which the solver counts as a fifth or a
+    # third of its mass along z.
+    swelling = tables.total_mass[2] / max(tables.total_mass.max(), np.finfo(float).tiny)
+    if swelling > 0.5 or not _is_mirrored(locations):
         return ""
-    noise = 0.15 if swelling > _ROUND_OFF * most else 1e-4
-    return "xz" if _has_hoop_stress(locations, noise) else "z"
+    return "z" if swelling > 0.19 or not _has_hoop_stress(locations) else "xz"
 
 
-def with_mass_along_z(tables: FrequencyTables) -> FrequencyTables:
-    """So that a load along z finds all the mass missing from the modes."""
-    return replace(tables, total_mass=tables.total_mass[[0, 1, 1]])
+def still_along_z(tables: FrequencyTables) -> FrequencyTables:
+    """The solver's figures along z are those of the swelling."""
+    in_plane = np.array([1, 1, 0])
+    return replace(
+        tables,
+        participation={mode: row * in_plane for mode, row in tables.participation.items()},
+        effective_mass={mode: row * in_plane for mode, row in tables.effective_mass.items()},
+        total_mass=tables.total_mass[[0, 1, 1]],
+    )
 
 
-def _has_hoop_stress(locations: Locations, noise: float) -> bool:
+def _is_mirrored(locations: Locations) -> bool:
+    """Whether every cell is centred on z = 0, and no mode shears across that plane."""
+    assert locations.mesh is not None and locations.stress is not None
+    z, stress = np.asarray(locations.mesh.points)[:, 2], locations.stress
+    centres = (z[nodes].mean(axis=1) for nodes in locations.mesh.cells.values())
+    if any(np.abs(each).max() > 1e-4 * np.abs(z).max() for each in centres):
+        return False
+    return bool(
+        np.abs(stress[..., 4:].sum(axis=0)).max() <= 1e-6 * np.abs(stress).sum(axis=0).max()
+    )
+
+
+def _has_hoop_stress(locations: Locations) -> bool:
     """In plane strain the stress along z follows from the others, but for nodes between parts.
-    In plane stress it is only roughly 0."""
+    Thick plane stress elements may be mistaken, which errs on the safe side."""
     assert locations.mesh is not None and locations.stress is not None
     x, z = locations.mesh.points[:, 0], locations.mesh.points[:, 2]
     if np.ptp(z) > 0:
@@ -47,6 +64,6 @@ def _has_hoop_stress(locations: Locations, noise: float) -> bool:
         stress = locations.stress[(locations.parts == part) & (sharers[node] == 1), :10]
         others, along = stress[..., [0, 1, 3]].reshape(-1, 3), stress[..., 2].ravel()
         misfit = along - others @ np.linalg.lstsq(others, along)[0]
-        if np.linalg.norm(misfit) > noise * np.linalg.norm(stress):
+        if np.linalg.norm(misfit) > 0.02 * np.linalg.norm(stress):
             return True
     return False
