@@ -227,8 +227,8 @@ class ModalModel(Printed, eqx.Module):
                 raise InputError(
                     f"the load moves the base along {axis}, which the model cannot follow. A plane "
                     "model takes a load only along x and y, and an axisymmetric one only along y. "
-                    "For any other, mesh the part with solids or shells. The deck beside the result "
-                    "shows which it is."
+                    "For any other, mesh the part with solids or shells. Keep the deck beside the "
+                    "result, to show which it is."
                 )
         return along
 

@@ -200,6 +200,22 @@ def test_a_value_in_the_frequency_step_is_refused(tmp_path, monkeypatch):
         assert not told(tmp_path, sound, unseen).lacks
 
 
+def test_a_value_is_taken_out_of_plain_solids(tmp_path, monkeypatch):
+    """It strains the second brick along x alone, and the solver averages that with the first."""
+    shapes = made.SHAPES.copy()
+    shapes[:, 8:, 0] = 0.5
+    monkeypatch.setattr(made, "SHAPES", shapes)
+    solution = told(tmp_path, with_value(0.5))
+    (found,) = solution.stresses
+    rows = [made.NODES.tolist().index(node) for node in found.ids]
+    x = made.POINTS[rows, 0]
+    expected = np.outer(x / 2, 0.5 * 7e10 * np.array([1.2, 0.4, 0.4, 0, 0, 0]))
+    np.testing.assert_allclose(made.STRESS[1, rows] - found.stress[:, 1], expected, atol=1)
+    assert not found.shapes[x == 2, :, 0].any() and not solution.lacks
+    assert "holds FREEEND at 0.5" in solution.corrections[0]
+    assert told(tmp_path, with_value(0.5).replace("*STEP", "*TIE\n*STEP")).lacks
+
+
 @pytest.mark.parametrize("binary", [False, True])
 def test_each_ply_has_its_own_material(tmp_path, monkeypatch, binary):
     """The two bricks stand for the plies of one shell."""

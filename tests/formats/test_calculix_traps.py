@@ -1,12 +1,12 @@
 """Models that CalculiX writes in unusual ways, each against a sound twin or a closed form."""
 
 import shutil
-import subprocess
 
 import numpy as np
 import pytest
 
 import jaxrel as rel
+from tests.formats.joint_decks import ALU, STEEL, mesh_text, solve
 
 pytestmark = [
     pytest.mark.slow,
@@ -30,12 +30,6 @@ def strip(element, section, materials=("STEEL",)):
     lines += [f"*MATERIAL, NAME={name}\n*ELASTIC\n{MATERIALS[name]}" for name in materials]
     held = [f"{node}, 1, {6 if element[0] == 'S' else 2}" for node in grid[0]]
     return "\n".join([*lines, section, "*BOUNDARY", *held, ""])
-
-
-def solve(folder, deck, name="job"):
-    (folder / f"{name}.inp").write_text(deck)
-    subprocess.run(["ccx", name], cwd=folder, check=True, capture_output=True, timeout=60)
-    return folder / f"{name}.frd"
 
 
 def with_and_without_deck(path, **options):
@@ -114,3 +108,37 @@ def test_the_sample_with_friction(shared, tmp_path):
         assert model.frequencies[0] == pytest.approx(9668.8, abs=0.05) and not model.notes
     whole = solve(tmp_path, deck.replace("*END STEP", "*EL FILE\nS\n*END STEP", 1))
     assert np.median(rel.read_model(whole, "mm-t-s").preload[:, 0]) < -10
+
+
+@pytest.mark.parametrize(
+    "element", ["C3D8", "C3D8I", "C3D8R", "C3D20", "C3D20R", "C3D4", "C3D10", "C3D15"]
+)
+def test_a_value_in_the_frequency_step_gives_the_modes_of_zero(tmp_path, element):
+    mesh = mesh_text(
+        element, "parallel", [STEEL, ALU], cells=(16 if element == "C3D4" else 5, 2, 4), warp=0.1
+    )
+    last = mesh[: mesh.index("*ELEMENT")].splitlines()[-1].split(",")[0]
+    step = STEP.replace("*NODE FILE", f"*BOUNDARY\n{last}, 1, 2, {{}}\n*NODE FILE").format
+    sound = rel.read_model(solve(tmp_path, mesh + step(0), "sound"), "mm-t-s")
+    models = with_and_without_deck(solve(tmp_path, mesh + step(20)))
+    model = next(models)
+    np.testing.assert_allclose(model.stress, sound.stress, atol=2e-3 * np.abs(sound.stress).max())
+    np.testing.assert_array_equal(model.shapes, sound.shapes)
+    assert "taken out again" in model.check.outcomes[0].finding
+    assert model.notes == sound.notes
+    with pytest.raises(rel.InputError, match="moves by 20 along x in every mode"):
+        next(models)
+
+
+def test_beams_that_were_left_as_lines_are_named(tmp_path):
+    beam = (
+        "*NODE\n901, 0, 50, 0\n902, 50, 50, 0\n903, 100, 50, 0\n*ELEMENT, TYPE=B32R, ELSET=BAR\n"
+        "900, 901, 902, 903\n*BEAM SECTION, ELSET=BAR, MATERIAL=A, SECTION=RECT\n5, 5\n0, 1, 0\n"
+        "*BOUNDARY\n901, 1, 6\n" + STEP.replace("FILE", "FILE, OUTPUT=2D")
+    )
+    path = solve(tmp_path, mesh_text("C3D20R", "series", [STEEL, ALU], cells=(5, 1, 1)) + beam)
+    for model in with_and_without_deck(path):
+        assert any("1 beams that OUTPUT=2D" in note.message for note in model.notes)
+    alone = solve(tmp_path, f"*MATERIAL, NAME=A\n*ELASTIC\n{MATERIALS['ALU']}\n{beam}")
+    with pytest.raises(rel.InputError, match="OUTPUT=2D has left them as lines"):
+        rel.read_model(alone, "mm-t-s")

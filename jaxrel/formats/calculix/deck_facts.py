@@ -13,7 +13,7 @@ from jaxrel.structures.mesh import shape_of
 _SPRINGS = {"SPRINGA": "springs", "SPRING1": "springs", "SPRING2": "springs", "GAPUNI": "gaps"}
 # In a frequency step these have neither stiffness nor stress.
 _INERT = ("MASS", "DASHPOTA", "DCOUP3D")
-_BEAMS = "beams that were not expanded"
+_BEAMS = "beams that OUTPUT=2D left as lines"
 _UNSTRESSED = "elements without stresses"
 _HOLLOW = "beams of pipe or box section"
 
@@ -54,11 +54,13 @@ def _without_stress(frd: Frd, deck: Deck) -> dict[str, int]:
     """By type. A point mass or a dashpot bears no load in a mode, so nothing is left unchecked."""
     lines = [ids for kind, ids in frd.element_ids.items() if kind.startswith("line")]
     unexpanded = np.concatenate([np.zeros(0, int), *lines])
-    counts = {
-        name: int(np.isin(own, unexpanded).sum()) if CONTINUUM.fullmatch(name) else len(own)
-        for name, own in deck.elements.items()
-    }
-    return {name: count for name, count in counts.items() if count and name not in _INERT}
+    counts: Counter[str] = Counter()
+    for name, own in deck.elements.items():
+        if CONTINUUM.fullmatch(name):
+            counts[_BEAMS] += int(np.isin(own, unexpanded).sum())
+        elif name not in _INERT:
+            counts[name] = len(own)
+    return dict(+counts)
 
 
 def _types(deck: Deck, elements: Numbers) -> set[str]:

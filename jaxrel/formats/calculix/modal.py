@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxrel.core.errors import InputError, Note
+from jaxrel.core.errors import InputError
 from jaxrel.formats.calculix.checks import participation_notes
 from jaxrel.formats.calculix.dat import FrequencyTables, read_dat
 from jaxrel.formats.calculix.deck import Deck
@@ -18,7 +18,7 @@ from jaxrel.formats.calculix.plane import held_axes, still_along_z
 from jaxrel.formats.calculix.plies import name_plies
 from jaxrel.formats.calculix.point_masses import add_point_masses
 from jaxrel.formats.calculix.preload import add_preload
-from jaxrel.formats.calculix.prescribed import spoilt_modes
+from jaxrel.formats.calculix.prescribed import remove_prescribed
 from jaxrel.formats.companions import in_any_case
 from jaxrel.formats.files import reading
 from jaxrel.formats.solutions.factors import scaled_factors
@@ -36,13 +36,6 @@ from jaxrel.formats.solutions.solution import (
     rows_of,
 )
 from jaxrel.structures.mesh import Mesh
-
-_UNEXPANDED = Note(
-    "unexpanded-shells",
-    "The file has flat elements, as OUTPUT=2D writes them. A shell's stress is then averaged "
-    "through its thickness, which drops the bending and can be many times too low. Solve again "
-    "with OUTPUT=3D.",
-)
 
 
 class Layout(NamedTuple):
@@ -70,14 +63,11 @@ def read_calculix(path: Path, wanted: Wanted) -> Solution:
     deck = solved_deck(path, frd, steps[index])
     name_plies(frd, deck)
     locations = _add_stresses(solution, frd, deck, blocks, [b for b in own if b.name == "DISP"])
+    remove_prescribed(solution, deck, locations)
     earlier_modal_steps, tables = index, None
     if dat.is_file():
         earlier_modal_steps, tables = _tables_of(dat, index, solution.modes)
     solution.held_axes = held_axes(deck, tables, locations)
-    if not solution.held_axes and any(
-        kind.startswith(("triangle", "quad")) for kind in frd.elements
-    ):
-        solution.notes.append(_UNEXPANDED)
     if tables is not None:
         tables = still_along_z(tables) if solution.held_axes else tables
         solution.modes = _with_tables(solution.modes, tables)
@@ -140,7 +130,6 @@ def _add_stresses(
     nodes = np.concatenate([layout.nodes, np.setdiff1d(weighted, layout.nodes)])
     points = frd.points[rows_of(nodes, frd.nodes, "node")].astype(float)
     solution.nodes = Nodes(nodes, points, gather(displacements, nodes) if has_shapes else None)
-    solution.lacks += spoilt_modes(deck, solution.nodes)
     if deck is not None:
         add_point_masses(solution, deck)
     _, points, shapes = solution.nodes
@@ -206,7 +195,10 @@ def _lay_out(frd: Frd, stressed_nodes: np.ndarray) -> Layout:
     # Line elements are springs, dashpots and unexpanded beams, which have no stress of their own.
     elements = {kind: rows for kind, rows in frd.elements.items() if not kind.startswith("line")}
     if not elements:
-        raise InputError("it holds no solid or shell elements.")
+        raise InputError(
+            "it holds no solid or shell elements. If it has beams, OUTPUT=2D has left them as "
+            "lines, which have no bending stress. Solve it again with OUTPUT=3D."
+        )
     # One whole number for each pair of a material and a node, which sorts by material first.
     base = max(int(rows[:, 1:].max()) for rows in elements.values()) + 1
     keys = {kind: rows[:, :1] * base + rows[:, 1:] for kind, rows in elements.items()}

@@ -41,11 +41,11 @@ def checked(
         )
         energy = Outcome("strain energy", "corrected", finding)
         check = replace(check, extrapolated=names)
-    return (
-        table,
-        locations,
-        replace(check, outcomes=(energy, *others, masses, joints), held_axes=solution.held_axes),
-    )
+    if solution.corrections and energy.status not in ("failed", "doubtful"):
+        finding = " ".join([*solution.corrections, energy.finding])
+        energy = Outcome("strain energy", "corrected", finding)
+    outcomes = (energy, *others, masses, joints)
+    return table, locations, replace(check, outcomes=outcomes, held_axes=solution.held_axes)
 
 
 def tested(

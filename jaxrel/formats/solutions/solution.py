@@ -133,6 +133,7 @@ class Solution:
             stresses, such as springs, bars and contact; or None if the file cannot tell.
         reactions: (modes, 3) the sum of the restraints' forces on the structure, for the modes
             as the file has them: `-omega^2 phi' M r`.
+        corrections: a few sentences on each fault in the stresses that the reader put right.
         held_axes: those along which a plane or axisymmetric model cannot follow the base.
         skipped: the count of each kind of element whose stress is not read.
         lacks: each reason, beyond a missing result, why the file cannot be used.
@@ -158,6 +159,7 @@ class Solution:
     element_types: dict[str, set[str]] = field(default_factory=dict)
     other_stiffness: list[str] | None = None
     reactions: Float[np.ndarray, "mode 3"] | None = None
+    corrections: list[str] = field(default_factory=list)
     held_axes: str = ""
     element_counts: dict[str, int] = field(default_factory=dict)
     fields: list[str] = field(default_factory=list)
