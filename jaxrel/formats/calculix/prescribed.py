@@ -100,7 +100,7 @@ def _subtracted(
         return False
     held = np.zeros((len(nodes.ids), 3), bool)
     for restraint in moved:
-        held[np.ix_(np.isin(nodes.ids, restraint.nodes), _axes(restraint))] = True
+        held |= np.outer(np.isin(nodes.ids, restraint.nodes), np.isin(range(3), _axes(restraint)))
     offsets = nodes.shapes[:, :1] * held[:, None]
     if np.ptp(nodes.shapes.swapaxes(1, 2)[held], axis=1).any():
         return False
@@ -124,7 +124,7 @@ def _stress_of(
     for group in solution.solids:
         assert group.nodes is not None
         counts += np.bincount(slots[group.nodes].ravel(), minlength=len(counts))
-        strained = offsets.any(axis=(1, 2))[group.nodes].any(axis=1)
+        strained = np.abs(offsets).sum(axis=(1, 2))[group.nodes].sum(axis=1) > 0
         for part in np.unique(group.parts[strained]).tolist():
             young, poisson, _ = solution.materials[part]
             schemes = {_SCHEMES[name] for name in solution.element_types[part]}
