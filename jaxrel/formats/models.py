@@ -202,8 +202,9 @@ def build_model(
             raise InputError(f"density cannot be used, since {obstacle}. Give a mode_table.")
         if has_factors and solution.modes.modal_mass is not None:
             raise InputError("mode_table gives all that density would. Leave one of them out.")
-    if has_factors or density is not None:
-        solution.notes = [note for note in solution.notes if note.code != "participation-doubtful"]
+    own = {"participation": has_factors, "density": density is not None}
+    own["total_mass"] = given is not None and given.total_mass is not None
+    solution.given = {name for name, is_given in own.items() if is_given}
     with parsing():
         return modal_model(solution, units, shapes, density is not None and not has_factors, check)
 

@@ -103,7 +103,7 @@ def test_two_stiff_parts_on_rubber_have_too_few_digits(tmp_path):
     path, twin = twins(tmp_path, "C3D20R", layout, ((1, 0.45, 1e-9), ALU, STEEL))
     found, outcome = split(path)
     assert outcome.status == "estimated" and "too few digits" in outcome.finding
-    assert 0.98 < ratios(found, twin).min() and ratios(found, twin).max() < 1.3
+    assert ratios(found, twin).min() > 0.98 and ratios(found, twin).max() < 1.3
 
 
 @pytest.mark.parametrize("element", ["S4", "B31"])

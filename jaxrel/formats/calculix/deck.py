@@ -128,11 +128,6 @@ class Deck:
         return [self._restraint(card, line) for card in self.boundaries for line in card.data]
 
     @property
-    def has_rigid_parts(self) -> bool:
-        """Rigid bodies and couplings, whose rotations are freedoms of their own."""
-        return bool(self.having("RIGIDBODY", "COUPLING", "DISTRIBUTINGCOUPLING"))
-
-    @property
     def may_have_knots(self) -> bool:
         """CalculiX ties shells and beams that meet at an angle with a small rigid body."""
         return any(re.match(r"S\d|B\d|M3D|T[23]D", name) for name in self.elements)

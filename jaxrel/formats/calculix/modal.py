@@ -8,20 +8,20 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxrel.core.errors import InputError
-from jaxrel.formats.calculix.checks import participation_notes
 from jaxrel.formats.calculix.dat import FrequencyTables, read_dat
 from jaxrel.formats.calculix.deck import Deck
 from jaxrel.formats.calculix.deck_facts import describe
 from jaxrel.formats.calculix.deck_match import solved_deck
+from jaxrel.formats.calculix.faults import factor_faults
 from jaxrel.formats.calculix.frd import FREQUENCY, Block, Frd, gather, nodes_of, read_frd
 from jaxrel.formats.calculix.plane import held_axes, still_along_z
 from jaxrel.formats.calculix.plies import name_plies
 from jaxrel.formats.calculix.point_masses import add_point_masses
 from jaxrel.formats.calculix.preload import add_preload
 from jaxrel.formats.calculix.prescribed import remove_prescribed
+from jaxrel.formats.calculix.reactions import add_reactions, printed_forces
 from jaxrel.formats.companions import in_any_case
 from jaxrel.formats.files import reading
-from jaxrel.formats.solutions.factors import scaled_factors
 from jaxrel.formats.solutions.limits import check_room
 from jaxrel.formats.solutions.solution import (
     Elements,
@@ -48,8 +48,8 @@ class Layout(NamedTuple):
 
 
 def read_calculix(path: Path, wanted: Wanted) -> Solution:
-    dat, inp = (in_any_case(path.with_suffix(suffix)) for suffix in (".dat", ".inp"))
-    frd = read_frd(path, ("STRESS", "DISP"))
+    dat = in_any_case(path.with_suffix(".dat"))
+    frd = read_frd(path, ("STRESS", "DISP", "FORC"))
     solution = _outline(frd, dat)
     steps = sorted({block.step for block in _modal_blocks(frd)})
     if solution.lacks or not steps:
@@ -63,16 +63,19 @@ def read_calculix(path: Path, wanted: Wanted) -> Solution:
     deck = solved_deck(path, frd, steps[index])
     name_plies(frd, deck)
     locations = _add_stresses(solution, frd, deck, blocks, [b for b in own if b.name == "DISP"])
-    remove_prescribed(solution, deck, locations)
-    earlier_modal_steps, tables = index, None
+    spoilt_forces = remove_prescribed(solution, deck, locations)
+    earlier_modal_steps, tables, forces = index, None, []
     if dat.is_file():
         earlier_modal_steps, tables = _tables_of(dat, index, solution.modes)
     solution.held_axes = held_axes(deck, tables, locations)
     if tables is not None:
         tables = still_along_z(tables) if solution.held_axes else tables
         solution.modes = _with_tables(solution.modes, tables)
-        factors = scaled_factors(solution.modes)
-        solution.notes[:0] = participation_notes(inp, tables, factors, locations.shapes)
+        solution.faults = factor_faults(solution, deck)
+        if deck is None or deck.having("NODEPRINT"):
+            forces = printed_forces(dat, earlier_modal_steps, solution.modes.numbers.tolist())
+    if not spoilt_forces:
+        add_reactions(solution, deck, forces, own)
     if wanted.preload:
         add_preload(solution, frd, steps[index], earlier_modal_steps - index, locations.ids)
     return solution
@@ -88,6 +91,8 @@ def _outline(frd: Frd, dat: Path) -> Solution:
         "stress": "Add S under *EL FILE to the step, and solve it again.",
         "participation": f"Its {dat.name} is missing: put it beside the .frd, since CalculiX "
         "writes both in one run.",
+        "masses": "Keep the .inp beside the result, and add U under *NODE FILE, or RF under *NODE "
+        "PRINT for all the restrained nodes; or give a static result under gravity.",
     }
     solution = Solution("CalculiX", requests, nodes=Nodes(frd.nodes, frd.points))
     solution.element_counts = {kind: len(rows) for kind, rows in frd.elements.items()}

@@ -65,6 +65,22 @@ class Lumps(NamedTuple):
     rotary_mass: Float[np.ndarray, " mode"] | None = None
 
 
+class Faults(NamedTuple):
+    """How the participation factors and the total mass of a solver that errs may be wrong.
+
+    Attributes:
+        known: each cause that the model is known to have, as a clause.
+        possible: the file does not rule a fault out.
+        may_be_tripled: it may have elements whose factors come out three times too high.
+        tripled: all its mass is in those.
+    """
+
+    known: tuple[str, ...] = ()
+    possible: bool = False
+    may_be_tripled: bool = False
+    tripled: bool = False
+
+
 class ElementStress(NamedTuple):
     """Unaveraged stresses. Each place is at a corner or at the `CENTRE`, in one fibre.
 
@@ -117,8 +133,8 @@ class Solution:
     """A static result is held as one mode.
 
     Attributes:
-        requests: how to make this solver write "modes", "static", "stress", "participation" and
-            "modal_mass", each as a sentence.
+        requests: how to make this solver write "modes", "static", "stress", "participation",
+            "modal_mass" and what would check the "masses", each as a sentence.
         labelled_units: a system that the file names, though its solver made no use of the name.
         last_solved_mode: the highest that the file tells of, with or without its stresses.
         preload_step: which of the file's static results is the preload, if it is yet to be read.
@@ -135,6 +151,9 @@ class Solution:
             as the file has them: `-omega^2 phi' M r`.
         corrections: a few sentences on each fault in the stresses that the reader put right.
         held_axes: those along which a plane or axisymmetric model cannot follow the base.
+        set_reactions: likewise, over sets of nodes that may not hold all the restraints.
+        faults: None if the solver's own factors have no known way to be wrong.
+        given: which of "participation", "total_mass" and "density" are the user's own.
         skipped: the count of each kind of element whose stress is not read.
         lacks: each reason, beyond a missing result, why the file cannot be used.
         extras: further arguments of `ModalModel`.
@@ -161,6 +180,9 @@ class Solution:
     reactions: Float[np.ndarray, "mode 3"] | None = None
     corrections: list[str] = field(default_factory=list)
     held_axes: str = ""
+    set_reactions: list[Float[np.ndarray, "mode 3"]] = field(default_factory=list)
+    faults: Faults | None = None
+    given: set[str] = field(default_factory=set)
     element_counts: dict[str, int] = field(default_factory=dict)
     fields: list[str] = field(default_factory=list)
     skipped: dict[str, int] = field(default_factory=dict)
