@@ -20,6 +20,7 @@ from jaxrel.signals.record import Record
 from jaxrel.signals.srs_table import damping_ratio
 from jaxrel.structures.criterion import von_mises
 from jaxrel.structures.gravity import GravityCase, stress_under_unit_load
+from jaxrel.structures.gravity_check import held_to_gravity, standing_notes
 from jaxrel.structures.mesh import SOLID_SHAPES, Mesh, shape_of
 from jaxrel.structures.mesh_stress import ONE_STRESS, gauss_order, solid_cells
 from jaxrel.structures.modal import ModalModel
@@ -78,6 +79,7 @@ def peak_stress(
     order = gauss_order(order, sum(map(len, mesh.cells.values())), _POINT_BUDGET)
     law, together = _one_level(len(frequencies), scatter_db, level, energy_cov, correlation)
 
+    model = held_to_gravity(model, static)
     nodal = _stress_of_each_motion(model, direction, static)
     drive = np.asarray(shock.values) * unit_system(model.units).factor(shock.unit, "acceleration")
     used = np.unique(np.concatenate([nodes.ravel() for nodes in mesh.cells.values()]))
@@ -97,7 +99,7 @@ def peak_stress(
     fine = sampler.arrays(order)
     rough = PeakStress(**sampler.arrays(order - 1)) if order > 1 else None
     notes = (
-        *model.notes,
+        *standing_notes(model, static is not None),
         *record_notes(shock),
         *([ONE_STRESS] if "tetra" in mesh.cells else []),
         *model_notes(model, len(used), shock),

@@ -16,6 +16,7 @@ from jaxrel.core.units import system_name, unit_system
 from jaxrel.formats.abaqus.fil import EXPORT, read_fil, read_fil_static
 from jaxrel.formats.ansys.output import read_output
 from jaxrel.formats.ansys.rst import read_rst
+from jaxrel.formats.calculix.gravity import solved_load
 from jaxrel.formats.calculix.modal import read_calculix
 from jaxrel.formats.calculix.preload import read_static_stress
 from jaxrel.formats.checks.run import as_in
@@ -142,14 +143,18 @@ def read_gravity_case(
     path: str | Path, model: ModalModel, *, gravity: Any, direction: Any, step: int | None = None
 ) -> GravityCase:
     """A static result on `model`'s mesh, from the same solver, under a uniform body load."""
-    return GravityCase(read_preload(path, model, step=step), gravity=gravity, direction=direction)
+    path, load = as_path(path), {"gravity": gravity, "direction": direction}
+    if path.suffix.lower() != ".frd":
+        return GravityCase(read_preload(path, model, step=step), **load)
+    stress, block = read_static_stress(path, model, step)
+    return GravityCase(as_in(model, stress), **load, **solved_load(path, block))
 
 
 def read_preload(path: str | Path, model: ModalModel, *, step: int | None = None) -> np.ndarray:
     """The stress of a static result on `model`'s mesh, (locations, 6), for `with_preload`."""
     path = as_path(path)
     if path.suffix.lower() == ".frd":
-        return as_in(model, read_static_stress(path, model, step))
+        return as_in(model, read_static_stress(path, model, step)[0])
     with reading(path), parsing():
         return _stress_as_in(model, path, step)
 

@@ -21,11 +21,12 @@ from jaxrel.shock.failure import (
     summed_loads,
 )
 from jaxrel.shock.figures import tabulate
-from jaxrel.shock.missing_mass import GravityCase, static_agreement
+from jaxrel.shock.missing_mass import GravityCase
 from jaxrel.shock.probability import bound_probability
 from jaxrel.shock.result import ShockLocations, ShockResult
 from jaxrel.shock.transient import STILL_RINGING, nominal_transient
 from jaxrel.signals.record import Record
+from jaxrel.structures.gravity_check import held_to_gravity
 from jaxrel.structures.modal import ModalModel
 from jaxrel.structures.strength import Strength
 
@@ -67,7 +68,8 @@ def shock_reliability(
             `scatter_db` and 0 under `energy_cov`. A matrix of twice the size also covers the
             failure energies, as in Eq. 16.
         criterion: "von-mises", a stress component such as "xx", or one of the model's responses.
-        static: stresses under gravity along the shock, which add the missing-mass term.
+        static: stresses under gravity along the shock, which add the missing-mass term and
+            settle any doubt of the participation factors.
         transient: whether to run the nominal transient of a record or pulse.
         probability: whether to add the upper bound from the summed peaks even where the exact
             probability is known, with its sampling error and each location's FORM index.
@@ -76,6 +78,7 @@ def shock_reliability(
     if not isinstance(probability, bool | np.bool_):
         raise InputError(f"probability must be True or False; got {probability!r:.60}.")
     progress("Finding each mode's peak")
+    model = held_to_gravity(model, static)
     case = set_up(
         model,
         shock,
@@ -136,8 +139,7 @@ def shock_reliability(
     )
     if not concrete:
         return result
-    agreement = None if unit_static is None else static_agreement(measure, demand, unit_static)
     ringing = [STILL_RINGING] if peak is not None and not settled else []
-    result = replace(result, warnings=(*cautions(result, agreement), *ringing))
+    result = replace(result, warnings=(*cautions(result, static is not None), *ringing))
     warn(result.warnings)
     return result

@@ -15,22 +15,23 @@ from jaxrel.signals.faults import record_notes, too_coarse
 from jaxrel.signals.record import Record
 from jaxrel.signals.srs_table import SrsTable
 from jaxrel.structures.boundaries import averaged_between_parts
+from jaxrel.structures.gravity_check import standing_notes
 from jaxrel.structures.modal import ModalModel
 
 _ENOUGH_MASS = 0.8
 _ENOUGH_MODES = 0.05
 
 
-def cautions(result: ShockResult, static_agreement: Array | None) -> Iterator[Note]:
+def cautions(result: ShockResult, with_static: bool) -> Iterator[Note]:
     parts = {name: jax.device_get(part) for name, part in result.parts.items()}
     yield from status_notes(result.locations.status, "locations")
     if result.probability is not None:
         status = result.probability.locations.status
         yield from status_notes(status, "locations (with distributions)")
     yield from _overload(result)
-    yield from result.model.notes
+    yield from standing_notes(result.model, with_static)
     yield from averaged_between_parts(result.model, result.summed_peak_stress, result.utilisation)
-    yield from _too_few_modes(result, parts, static_agreement)
+    yield from _too_few_modes(result, parts, with_static)
     if isinstance(result.shock, SrsTable):
         yield from table_cautions(
             result.shock, result.model.frequencies, result.damping, partial(_modes, result)
@@ -65,9 +66,9 @@ def low_effective_mass(share: Array | None, with_static: bool) -> Iterator[Note]
 
 
 def _too_few_modes(
-    result: ShockResult, parts: dict[str, PartResult], static_agreement: Array | None
+    result: ShockResult, parts: dict[str, PartResult], with_static: bool
 ) -> Iterator[Note]:
-    yield from low_effective_mass(result.effective_mass_share, static_agreement is not None)
+    yield from low_effective_mass(result.effective_mass_share, with_static)
     moved = [
         f"{name} from {part.beta:.3f} to {part.beta_with_half_the_modes:.3f}"
         for name, part in sorted(parts.items())
@@ -78,13 +79,6 @@ def _too_few_modes(
             "truncation",
             f"Dropping the upper half of the modes moves an index by over 5 % ({'; '.join(moved)}),"
             " so modes that were not extracted may move it too. Extract twice as many to see.",
-        )
-    if static_agreement is not None and not 0.7 < float(static_agreement) < 1.5:
-        yield Note(
-            "static-mismatch",
-            f"The static stress is {static_agreement:.3g} times what the modes give for the same "
-            "load, where about 1 is expected. Check its gravity, its direction's sign and its "
-            "restraints.",
         )
 
 

@@ -2,11 +2,10 @@
 
 from collections.abc import Sequence
 
-import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxrel.core.arrays import HIGHEST, safe_divide
+from jaxrel.core.arrays import HIGHEST
 from jaxrel.core.errors import InputError
 from jaxrel.shock.demand import Demand
 from jaxrel.structures.criterion import Criterion
@@ -31,10 +30,3 @@ def static_of_modes(criterion: Criterion, demand: Demand, kept: Array | bool = T
     """The share of the static stress that the `kept` modes carry: `sum Gamma_i S_i / omega_i^2`."""
     flexibility = kept * demand.participation / demand.omega**2
     return jnp.einsum("lmc,m->lc", criterion.field, flexibility, precision=HIGHEST)
-
-
-@jax.jit
-def static_agreement(criterion: Criterion, demand: Demand, static: Array) -> Array:
-    """The least-squares ratio of the static stress to the modes' share of it. Expect about 1."""
-    modal = criterion.project(static_of_modes(criterion, demand))
-    return safe_divide(jnp.sum(criterion.project(static) * modal), jnp.sum(modal**2), 1.0)

@@ -5,7 +5,9 @@ import numpy as np
 DOUBT = "participation-doubtful"
 # What CalculiX makes of a unit motion at the Gauss points of a C3D8I brick.
 TRIPLED = 3
+# A static case finds these in the outcome that it follows up. The second starts its last sentence.
 MAY_BE_TRIPLED = "If its 8-node bricks are C3D8I, S4 or B31, they are 3 times too high."
+NEW_TOTAL = "The total mass is now"
 
 
 def agree(factors: np.ndarray, others: np.ndarray, mass: float, tolerance: float) -> bool:

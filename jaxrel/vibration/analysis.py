@@ -77,7 +77,7 @@ def vibration_reliability(
         require(target, lambda pf: (pf > 0) & (pf < 1), "target_pf", "above 0 and below 1")
     progress("Integrating over frequency")
     response = respond(model, inputs, direction, damping, coherence, criterion, static)
-    measure, owners = response._columns.criterion, model.part_index
+    model, measure, owners = response.model, response._columns.criterion, model.part_index
     strengths = failure.part_strengths(model, strength, measure.dimension)
     curves = part_curves(model, fatigue, fatigue_method, span)
     mean = _own_preload(model, measure) if preload is None else _preload(preload, model, measure)

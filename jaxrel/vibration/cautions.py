@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jaxrel.core.errors import Note
+from jaxrel.structures.gravity_check import standing_notes
 from jaxrel.structures.modal import Location, ModalModel
 from jaxrel.vibration.blame import Share, worst_rows
 from jaxrel.vibration.columns import DISPLACEMENT
@@ -32,16 +33,16 @@ def response_cautions(response: "RandomResponse", *severity: np.ndarray) -> Iter
     rows = rows[np.lexsort([measure[rows] for measure in severity[::-1]])][::-1]
     worst = map(model.location, rows[:_MOST_PARTS])
     blamed = {location: response.blame(location) for location in worst}
-    yield from (note for note in model.notes if note.code != "preload-added")
-    for row, (name, each) in enumerate(response.inputs.items()):
+    inputs = list(response.inputs.values())
+    with_static = any(inputs[row].kind == "base" for row in response._forcing.direct)
+    yield from (n for n in standing_notes(model, with_static) if n.code != "preload-added")
+    for row, name in enumerate(response.inputs):
         if not _acts(response, row):
             yield Note(
                 "no-response",
                 f"No location responds to {input_place(name)}. Check its levels and its direction, "
                 "and that the modes move that way where it acts.",
             )
-        if each.kind == "base" and row in response._forcing.direct:
-            yield from _static_mismatch(response, row, name)
         if not model.complete:
             yield from _modes_left_out(response, row, name)
     if not model.complete:
@@ -56,25 +57,6 @@ def _acts(response: "RandomResponse", row: int) -> bool:
     least = 0.0 if among is None else _ROUND_OFF * np.abs(np.asarray(among)).max()
     moves = np.abs(np.asarray(forcing.modal_forces[row])).max() > least or row in forcing.direct
     return bool(moves and np.asarray(each.psd.levels).any() and np.asarray(response.rms).any())
-
-
-def _static_mismatch(response: "RandomResponse", row: int, name: str) -> Iterator[Note]:
-    """A static stress that is too low would take away what the modes rightly give."""
-    forcing, criterion = response._forcing, response._columns.criterion
-    omega = 2 * np.pi * np.asarray(forcing.frequencies, float)
-    coordinates = np.asarray(forcing.modal_forces[row]) / omega**2
-    whole = np.asarray(response._columns.static[forcing.direct.index(row)], float)
-    projection = np.asarray(criterion.projection)
-    modal = np.einsum("lmc,m->lc", np.asarray(criterion.field), coordinates) @ projection
-    if not (square := np.sum(modal**2)) > 0:
-        return
-    if not 0.7 < (ratio := np.sum(whole @ projection * modal) / square) < 1.5:
-        yield Note(
-            "static-mismatch",
-            f"The static stress is {ratio:.3g} times what the modes give for the same load along "
-            f"{input_place(name)}, where about 1 is expected. Check its gravity, its direction's "
-            "sign and its restraints.",
-        )
 
 
 def _modes_left_out(response: "RandomResponse", row: int, name: str) -> Iterator[Note]:

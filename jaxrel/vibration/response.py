@@ -16,6 +16,7 @@ from jaxrel.core.printing import Printed, batch_table
 from jaxrel.core.text import Block
 from jaxrel.core.units import unit_system
 from jaxrel.structures.gravity import GravityCase
+from jaxrel.structures.gravity_check import held_to_gravity
 from jaxrel.structures.modal import Location, ModalModel
 from jaxrel.vibration.blame import Share, shares_at
 from jaxrel.vibration.cautions import response_cautions
@@ -135,7 +136,7 @@ def respond(
 ) -> RandomResponse:
     if not isinstance(model, ModalModel):
         raise InputError(f"model must be a ModalModel, as from read_model; got {model!r:.60}.")
-    named = named_inputs(inputs, direction)
+    named, model = named_inputs(inputs, direction), held_to_gravity(model, static)
     columns, direct = response_columns(model, named, criterion, static)
     forcing = make_forcing(model, named, damping, coherence, direct)
     integrals = integrate(forcing)

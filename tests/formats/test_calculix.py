@@ -182,21 +182,6 @@ def test_the_samples_that_need_a_note_or_an_error(shared):
         sample("cyclic")
 
 
-def test_doubtful_participation_factors_are_noted(tmp_path):
-    def messages(**files):
-        return [
-            n.message for n in read(tmp_path, **files).notes if n.code == "participation-doubtful"
-        ]
-
-    uneven = made.dat_text().replace("0.1000000E+01", "0.3000000E+01", 1)
-    assert "differs by axis (3, 1, 1)" in messages(dat=uneven)[0]
-    (tmp_path / "part.inp").write_text("** *RIGID BODY\n*include, input=all.msh\n")
-    (tmp_path / "all.msh").write_text("*Element, type=C3D8, elset=A\n*ELEMENT, TYPE=S4R\n")
-    assert not messages()
-    (tmp_path / "all.msh").write_text("*Element, type=C3D8I, elset=A\n")
-    assert "C3D8I" in messages()[0]
-
-
 @pytest.mark.slow
 @pytest.mark.skipif(shutil.which("ccx") is None, reason="CalculiX is not installed")
 def test_the_second_of_two_real_steps_with_factors_from_the_mesh(tmp_path):

@@ -1,6 +1,5 @@
 """Results fresh from CalculiX, on variations of the bundled bracket's deck."""
 
-import re
 import shutil
 import subprocess
 from importlib.resources import files
@@ -106,17 +105,6 @@ def test_complex_modes_are_refused(tmp_path):
     )
     with pytest.raises(rel.InputError, match="complex modes"):
         rel.read_model(solve(tmp_path, deck), "mm-t-s")
-
-
-@pytest.mark.parametrize(
-    ("element", "codes"), [("C3D8", []), ("C3D8I", ["participation-doubtful"])]
-)
-def test_the_shapes_alone_give_away_the_wrong_factors_of_c3d8i(tmp_path, element, codes):
-    corners = re.sub(r"(?m)^((?:\d+, ){8}\d+)(?:, \d+){7},\n.*$", r"\1", MESH)
-    step = f"*STEP\n*FREQUENCY\n12\n*NODE FILE\nU\n{END}"
-    path = solve(tmp_path, corners.replace("C3D20R", element) + step)
-    path.with_suffix(".inp").unlink()
-    assert [note.code for note in rel.read_model(path, "mm-t-s", shapes=False).notes] == codes
 
 
 TETRA = np.vstack([np.zeros(3), np.eye(3)])

@@ -1,6 +1,5 @@
 """A deck's rigid bodies, couplings and ties, as far as they bear on the factors and reactions."""
 
-
 import numpy as np
 
 from jaxrel.core.errors import InputError
@@ -33,7 +32,7 @@ def ties_a_restraint(deck: Deck) -> bool:
     names |= {card.parameters.get("SURFACE", "") for card in deck.having("COUPLING")}
     tied = [np.array([_node(card, "REFNODE") for card in deck.having("COUPLING")], int)]
     try:
-        elements = []
+        elements: list[Numbers] = []
         for card in deck.having("SURFACE"):
             members = [line.fields[0] for line in card.data if card.required("NAME") in names]
             if card.parameters.get("TYPE") == "NODE":

@@ -39,8 +39,10 @@ def add_preload(
         solution.lacks.append(without_stress(f"step {step}", request))
 
 
-def read_static_stress(path: Path, model: ModalModel, step: int | None = None) -> np.ndarray:
-    """The stress at the model's locations, from a static step on the same mesh."""
+def read_static_stress(
+    path: Path, model: ModalModel, step: int | None = None
+) -> tuple[np.ndarray, Block]:
+    """The stress at the model's locations, from a static step on the same mesh, and its block."""
     with reading(path):
         frd = read_frd(path, ("STRESS", "DISP"))
         blocks = [b for b in frd.blocks if b.analysis == STATIC and b.name == "STRESS"]
@@ -64,7 +66,7 @@ def read_static_stress(path: Path, model: ModalModel, step: int | None = None) -
             raise InputError("its mesh is not the modal model's. Solve both on one mesh.")
         shapes = displacements_with(frd, blocks[-1], nodes)
         source = source_of(solved_deck(path, frd))
-        return split_like(model, gather(blocks[-1:], nodes), shapes, source)
+        return split_like(model, gather(blocks[-1:], nodes), shapes, source), blocks[-1]
 
 
 def displacements_with(frd: Frd, stress: Block, nodes: np.ndarray) -> np.ndarray | None:

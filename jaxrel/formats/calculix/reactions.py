@@ -75,7 +75,7 @@ def printed_forces(dat: Path, step: int, modes: list[int]) -> list[Forces]:
 
 
 def static_reaction(dat: Path, deck: Deck | None, time: float) -> np.ndarray | None:
-    """At that time. With no deck to tell, it is that of all the sets that are printed."""
+    """At that time. With no deck to tell, it is that of the only set that is printed."""
     forces = [
         Forces(
             table.name,
@@ -123,7 +123,7 @@ def _where_still(solution: Solution, forces: Forces) -> np.ndarray | None:
     if forces.nodes is None or nodes is None or nodes.shapes is None:
         return None
     rows = find(forces.nodes, nodes.ids)
-    still = ~nodes.shapes.any(axis=1)[rows] & (rows >= 0)[:, None]
+    still = ~nodes.shapes[rows].any(axis=1) & (rows >= 0)[:, None]
     return np.einsum("nma,na->ma", forces.values, still) if still.any() else None
 
 

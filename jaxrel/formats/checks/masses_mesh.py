@@ -17,7 +17,7 @@ from scipy.sparse import coo_array
 from jaxrel.formats.solutions.locations import at_nodes, with_midsides
 from jaxrel.formats.solutions.solution import Elements, Nodes, Solution
 from jaxrel.structures.cells import volume_table
-from jaxrel.structures.mesh import CORNERS, shape_of
+from jaxrel.structures.mesh import CORNERS, SOLID_SHAPES, shape_of
 from jaxrel.structures.mesh_stress import point_volumes
 
 Factors = Float[np.ndarray, "mode 3"]
@@ -71,7 +71,7 @@ class Balance:
         if still.shape[1] < 2 or not seen > 0.1 * np.sqrt(self.moments.mass):
             return None
         mended = factors.copy()
-        mended[self.rows] -= still @ still.T @ (factors - self.moments.nearest(factors))[self.rows]
+        mended[self.rows] -= still @ still.T @ self._rest(factors)
         return mended
 
     def disagreement(self, factors: Factors) -> float:
@@ -84,9 +84,17 @@ class Balance:
 
     def least_other_mass(self, factors: Factors) -> Float[np.ndarray, "3"]:
         """By axis, what it would take to give `factors` and leave the modes orthonormal."""
+        return self._mass_for(self._rest(factors))
+
+    def _rest(self, factors: Factors) -> Float[np.ndarray, "row 3"]:
+        """What the mesh does not give, by the likeliest way to count the mass at the restraints."""
+        own = (self.moments.factors, self.moments.free_factors, self.moments.nearest(factors))
+        rests = [(factors - each)[self.rows] for each in own]
+        return min(rests, key=lambda rest: self._mass_for(rest).sum())
+
+    def _mass_for(self, rest: Float[np.ndarray, "row 3"]) -> Float[np.ndarray, "3"]:
         sizes, mixtures = self._spectrum
-        rest = mixtures.T @ (factors - self.moments.nearest(factors))[self.rows]
-        return (1 / np.maximum(sizes, _NOISE)) @ rest**2
+        return (1 / np.maximum(sizes, _NOISE)) @ (mixtures.T @ rest) ** 2
 
     @cached_property
     def _spectrum(self) -> tuple[np.ndarray, np.ndarray]:
@@ -109,6 +117,8 @@ class MeshMass:
         """Those that the solution allows, with the file's own densities first."""
         solids, nodes = solution.solids, solution.nodes
         if nodes is None or not solids or any(group.nodes is None for group in solids):
+            return []
+        if any(shape_of(group.cell) not in SOLID_SHAPES for group in solids):
             return []
         known = all(g.density is not None and np.isfinite(g.density).all() for g in solids)
         can_fit = nodes.shapes is not None and len(_part_names(solution)) <= _MOST_FITTED_PARTS

@@ -32,6 +32,7 @@ from jaxrel.shock.simulation.trials import Strengths, draw_modes, run_trials
 from jaxrel.signals.random_sines import RandomSines
 from jaxrel.signals.record import Record
 from jaxrel.signals.srs_table import SrsTable
+from jaxrel.structures.gravity_check import held_to_gravity, standing_notes
 from jaxrel.structures.modal import ModalModel
 from jaxrel.structures.strength import Strength, by_part
 
@@ -119,7 +120,8 @@ def simulate_shock(
             "Transform shock_reliability or peak_von_mises."
         )
     settings = Settings.checked(**options)
-    _check_nominal(nominal, model)
+    _check_nominal(nominal, model, static is not None)
+    model = held_to_gravity(model, static)
     progress = listener(progress)
     records = _records(shock)
     if records is not None:
@@ -209,7 +211,7 @@ def _of_the_data(
         of_table += table_cautions(shock, model.frequencies, damping, partial(modes_lie, model))
     return [
         *of_table,
-        *model.notes,
+        *standing_notes(model, case.static is not None),
         *low_effective_mass(share, case.static is not None),
         *record_cautions(records, np.asarray(model.frequencies)),
     ]
@@ -235,8 +237,13 @@ def _check_same_study(nominal: ShockResult, case: Case) -> None:
         raise InputError(f"nominal was found with another {name}. Use the same, or leave it out.")
 
 
-def _check_nominal(nominal: Any, model: Any) -> None:
+def _check_nominal(nominal: Any, model: Any, with_static: bool) -> None:
     if not isinstance(nominal, bool | ShockResult):
         raise InputError(f"nominal must be True, False or a ShockResult; got {nominal!r:.60}.")
-    if isinstance(nominal, ShockResult) and nominal.model is not model:
+    if not isinstance(nominal, ShockResult) or nominal.model is model:
+        return
+    # A static case may give the nominal result a copy of the model, with its factors checked.
+    own = (nominal.model.frequencies, nominal.model.stress, nominal.model.preload)
+    others = (getattr(model, name, None) for name in ("frequencies", "stress", "preload"))
+    if not (with_static and all(a is b for a, b in zip(own, others, strict=True))):
         raise InputError("nominal must be the result of shock_reliability on this same model.")
