@@ -19,7 +19,10 @@ _SCHEMES |= dict.fromkeys(("C3D8R", "C3D20R"), "reduced")
 # Of the value's stress to a mode's own. The solver extrapolates with weights of four digits.
 _MOST_RATIO = 30
 # These pass the value on to other nodes, or turn it.
-_CONSTRAINTS = ("TIE", "EQUATION", "MPC", "PRE-TENSIONSECTION", "TRANSFORM", "ORIENTATION")
+_CONSTRAINTS = (
+    *("TIE", "EQUATION", "MPC", "RIGIDBODY", "COUPLING", "PRE-TENSIONSECTION"),
+    *("TRANSFORM", "ORIENTATION"),
+)
 
 
 def remove_prescribed(solution: Solution, deck: Deck | None, locations: Locations) -> bool:
@@ -96,7 +99,7 @@ def _subtracted(
     nodes = solution.nodes
     assert nodes is not None and locations.stress is not None
     plain = deck.elements.keys() <= {*_SCHEMES, "MASS"} and solution.other_stiffness == []
-    if nodes.shapes is None or not plain or deck.has_rigid_parts or deck.having(*_CONSTRAINTS):
+    if nodes.shapes is None or not plain or deck.having(*_CONSTRAINTS):
         return False
     held = np.zeros((len(nodes.ids), 3), bool)
     for restraint in moved:
