@@ -28,9 +28,9 @@ RIGID = Faults(("a rigid body",), possible=True)
 class Rod:
     """Of unit section and two parts, clamped at one end, with a point mass at node `at`."""
 
-    def __init__(self, bricks=20, modes=8, lump=0.0, at=-1, lumped=False, seed=0):
+    def __init__(self, bricks=20, modes=8, lump=0.0, at=-1, lumped=False, one_part=False, seed=0):
         rng = np.random.default_rng(seed)
-        self.parts = np.where(np.arange(bricks) < bricks // 2, "A", "B")
+        self.parts = np.where(np.arange(bricks) < bricks // (2 - one_part), "A", "B")
         self.density = np.where(self.parts == "A", *rng.uniform(1, 4, 2))
         stiffness, mass = np.zeros((2, bricks + 1, bricks + 1))
         own = np.eye(2) / 2 if lumped else np.array([[2, 1], [1, 2]]) / 6
@@ -122,6 +122,14 @@ def test_the_shapes_give_the_factors_with_densities_known_unknown_or_stale(facto
     np.testing.assert_allclose(table.total_mass, rod.mass, rtol=1e-6)
     assert ("are 3 times too high" in outcome.finding) == np.isscalar(factors)
     assert f"{rod.mass:.4g}, where {9 * rod.free_mass:.4g} was stated" in outcome.finding
+
+
+def test_tripled_factors_show_in_a_mesh_too_coarse_to_give_the_modal_masses():
+    rod = Rod(4, 4, lumped=True, one_part=True)
+    table, outcome = rod.checked(3, 9, density=None, faults=NO_DECK)
+    assert outcome.status == "corrected" and rod.error(table) < 1e-12
+    assert "now about" in outcome.finding
+    np.testing.assert_allclose(table.total_mass, rod.mass, rtol=0.05)
 
 
 def test_reactions_that_the_shapes_bear_out_give_the_factors_and_the_unseen_mass():

@@ -52,6 +52,7 @@ def _verdict(evidence: Evidence) -> Verdict:
     if "participation" not in given and ("density" in given or own is None):
         return _of_derived(evidence)
     found = _agreeing(evidence) or _by_shapes(evidence) or _by_reactions(evidence)
+    found = found or _by_proportion(evidence)
     if found is None:
         return _unsettled(evidence)
     if evidence.users and found.factors is not None:
@@ -123,6 +124,23 @@ def _by_reactions(evidence: Evidence) -> Verdict | None:
     if faults.tripled and not evidence.odd_total(TRIPLED**2):
         source = f"{_THIRD}, as all the mass is in such elements"
         return _replaced(evidence, third, source, mass or ninth, not mass)
+    return None
+
+
+def _by_proportion(evidence: Evidence) -> Verdict | None:
+    """Coarse C3D8I bricks hide some of a mode from their nodes, so its mass cannot be integrated.
+
+    In a model of one part, one density must still give a third of the factors and a ninth of the
+    total. With several, a light part of other bricks could go unseen.
+    """
+    faults, third = evidence.faults, evidence.stated / TRIPLED
+    if not faults.may_be_tripled or faults.known or evidence.solution.other_mass:
+        return None
+    for mesh in (mesh for mesh in evidence.meshes if mesh.fitted and len(mesh.parts) == 1):
+        moments = mesh.nearest(third)
+        if evidence.is_total(moments, TRIPLED**2) and evidence.agree(third, moments.nearest(third)):
+            source = f"{_THIRD}, as the shapes confirm"
+            return _replaced(evidence, third, source, float(moments.mass), True)
     return None
 
 
