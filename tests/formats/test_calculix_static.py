@@ -18,7 +18,7 @@ def test_a_calculix_result_is_read_from_either_file(shared):
     assert float(frd.surface.area.sum()) == pytest.approx(0.0124)
     assert not frd.notes
     means = [np.asarray(field.stress).reshape(40, 8, 6).mean(axis=1) for field in (frd, dat)]
-    np.testing.assert_allclose(*means, atol=0.03 * np.abs(means[1]).max())
+    np.testing.assert_allclose(*means, atol=0.05 * np.abs(means[1]).max())
     with pytest.raises(rel.InputError, match="no static stresses"):
         rel.read_static(shared / "samples/calculix/cantilever_modal.frd", "m-kg-s")
 

@@ -4,8 +4,6 @@ import shutil
 import subprocess
 from importlib.resources import files
 
-import equinox as eqx
-import jax.numpy as jnp
 import numpy as np
 import pytest
 
@@ -36,19 +34,12 @@ def cantilever_study(model):
     ).locations.beta
 
 
-def test_the_cantilever_study_differs_only_where_calculix_averages_two_parts(shared):
+def test_the_cantilever_study_is_calculixs_at_every_node(shared):
     theirs = rel.run_study(shared / "samples/studies/cantilever_pulse.toml").shock
     structure = rel.read_structure(shared / "samples/calculix/cantilever_modal.inp", "m-kg-s")
     model = rel.solve_modes(structure, 10)
     np.testing.assert_array_equal(model.ids, theirs.model.ids)
-    twins = model.ids[:, None] == model.ids
-    alone = twins.sum(axis=1) == 1
-    np.testing.assert_allclose(
-        cantilever_study(model)[alone], theirs.locations.beta[alone], atol=0.01
-    )
-    averaged = np.tensordot(twins / twins.sum(axis=1, keepdims=True), model.stress, 1)
-    as_calculix = eqx.tree_at(lambda model: model.stress, model, jnp.asarray(averaged))
-    np.testing.assert_allclose(cantilever_study(as_calculix), theirs.locations.beta, atol=0.15)
+    np.testing.assert_allclose(cantilever_study(model), theirs.locations.beta, atol=0.01)
 
 
 def test_refining_the_cantilever_bears_out_each_parts_own_stress_and_not_their_mean():

@@ -84,9 +84,19 @@ def test_the_cantilever_matches_its_reference(shared, tmp_path):
     expected = json.loads((shared / "reference/studies.json").read_text())["cantilever_random"]
     result = rel.run_study(shared / "samples/studies/cantilever_random.toml", tmp_path).vibration
     parts = json.loads((tmp_path / "results.json").read_text())["vibration"]["parts"]
-    for name in ("STEEL", "ALU"):
-        rms = expected[name]["rms_von_mises"]
-        assert parts[name]["rms_von_mises"] == pytest.approx(rms, rel=0.003)
+    steel = expected["STEEL"]["rms_von_mises"]
+    assert parts["STEEL"]["rms_von_mises"] == pytest.approx(steel, rel=0.003)
+    # The reference has the aluminium's stress as CalculiX averaged it with the steel's.
+    file = shared / "samples/calculix/cantilever_modal.frd"
+    solved = rel.solve_modes(rel.read_structure(file.with_suffix(".inp"), "m-kg-s"), 10)
+    for model, rms in (
+        (rel.read_model(file, "m-kg-s", check=False), expected["ALU"]["rms_von_mises"]),
+        (solved, parts["ALU"]["rms_von_mises"]),
+    ):
+        found = rel.vibration_reliability(
+            model, result.response.inputs, rel.Strength("90 MPa", cov=0), damping=0.05, duration=2
+        )
+        assert float(found.parts["ALU"].rms_von_mises) == pytest.approx(rms, rel=0.003)
     lower, own = expected["simulated_at_worst_node"]["levels"]
     assert 0.9 < parts["STEEL"]["pf_duration"] / own["share_of_trials_exceeding"] < 1.3
     weaker = rel.Strength(lower["stress"], cov=0)

@@ -5,6 +5,8 @@ with the solver's average, and raised by its uncertainty. All modes are treated 
 estimate of a sum of modes is the sum of their estimates.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from jaxtyping import Bool, Float, Int
 from scipy.sparse import csr_array
@@ -12,7 +14,6 @@ from scipy.sparse import csr_array
 from jaxrel.formats.checks.joints_layout import Joints, Stress, ratio, size
 from jaxrel.structures.cells import edges_of
 from jaxrel.structures.mesh import CORNERS
-from jaxrel.structures.nodal_strain import NORMAL
 
 # For linear and for quadratic elements, as measured against parts on nodes of their own.
 # A linear element's stress hardly changes along its edge, so it goes only half the way.
@@ -27,21 +28,40 @@ _FITTED_ROWS = 4096
 def estimated(joints: Joints, stress: Stress, modes: Stress | None = None) -> Stress:
     """At the joints' rows. Where `modes` have each part's own stress, a static `stress` takes what
     it can from them, and only the rest is estimated."""
-    given, exact = stress[joints.rows], np.zeros(())
-    if modes is not None:
-        stress, exact = _beyond(modes, joints, stress)
-    average = stress[joints.rows]
+    rest, exact = (stress, np.zeros(())) if modes is None else _beyond(modes, joints, stress)
+    average = rest[joints.rows]
     scale = ratio(1, size(average).max(axis=0))
 
     def pooled(values: Stress) -> Float[np.ndarray, " row"]:
         return np.linalg.norm(size(values) * scale, axis=1)
 
-    links, order = _links(joints), _is_quadratic(joints).astype(int)
+    order = _is_quadratic(joints).astype(int)
+    own, error, known = _carried(joints, rest, order, pooled)
+    error[~known] = ratio(pooled(average), joints.weights)[~known]
+    miss, balance = joints.miss(own, average), joints.balance(error[:, None] ** 2)
+    surprise = np.maximum(1, ratio(pooled(miss), 2 * np.sqrt(balance.expected[:, 0])))
+    own += np.multiply(miss, balance.gain[..., None], out=miss)
+    doubt = surprise * np.sqrt(balance.variance[:, 0]) + _LEAST_MARGIN[order] * pooled(own)
+    own += exact
+    # The error may be all in the deviator, by which von Mises's criterion goes.
+    pressure, whole = own[..., :3].mean(axis=2, keepdims=True), pooled(own)
+    own[..., :3] -= pressure
+    own *= 1 + ratio(doubt, pooled(own))[:, None, None]
+    own[..., :3] += pressure * (1 + ratio(doubt, whole))[:, None, None]
+    blind = (joints.weights == 0) | ~(known | joints.whole)
+    own[blind] = stress[joints.rows[blind]]
+    return own
+
+
+def _carried(
+    joints: Joints, stress: Stress, order: np.ndarray, pooled: Callable[[Stress], np.ndarray]
+) -> tuple[Stress, Float[np.ndarray, " row"], Bool[np.ndarray, " row"]]:
+    """Each row's stress as its own side has it, its error, and whether that side has one at all."""
+    links = _links(joints)
     near, step, straight = _from_inside(joints, links, _REACH[order])
-    own, change = (_applied(matrix, stress) for matrix in (near + step, step))
-    error = _OF_CHANGE[order] * pooled(change) + np.where(straight, _OF_STRESS[order], 1) * pooled(
-        own
-    )
+    error = _OF_CHANGE[order] * pooled(_applied(step, stress))
+    own = _applied(near + step, stress)
+    error += np.where(straight, _OF_STRESS[order], 1) * pooled(own)
     # Midside nodes, and corners with no edge into their part, take from their neighbours.
     known, along = np.diff(near.indptr) > 0, links[joints.rows][:, joints.rows]
     for _ in range(3):
@@ -51,20 +71,7 @@ def estimated(joints: Joints, stress: Stress, modes: Stress | None = None) -> St
         own[fresh] = _applied(mean, own)
         error[fresh] = mean @ error + (count[fresh] == 1) * pooled(own[fresh])
         known |= fresh
-    error[~known] = ratio(pooled(average), joints.weights)[~known]
-
-    miss, balance = joints.miss(own, average), joints.balance(error[:, None] ** 2)
-    own += balance.gain[..., None] * miss
-    surprise = np.maximum(1, ratio(pooled(miss), 2 * np.sqrt(balance.expected[:, 0])))
-    doubt = surprise * np.sqrt(balance.variance[:, 0]) + _LEAST_MARGIN[order] * pooled(own)
-    own += exact
-    # The error may be all in the deviator, by which von Mises's criterion goes.
-    pressure = (own @ NORMAL / 3)[..., None] * NORMAL
-    raised = [1 + ratio(doubt, pooled(each))[:, None, None] for each in (own, own - pressure)]
-    own = raised[0] * pressure + raised[1] * (own - pressure)
-    blind = (joints.weights == 0) | ~(known | joints.whole)
-    own[blind] = given[blind]
-    return own
+    return own, error, known
 
 
 def _beyond(modes: Stress, joints: Joints, stress: Stress) -> tuple[Stress, Stress]:
@@ -80,9 +87,7 @@ def _beyond(modes: Stress, joints: Joints, stress: Stress) -> tuple[Stress, Stre
 
 
 def _applied(matrix: csr_array, stress: Stress) -> Stress:
-    used, columns = np.unique(matrix.indices, return_inverse=True)
-    narrow = csr_array((matrix.data, columns, matrix.indptr), (matrix.shape[0], len(used)))
-    return (narrow @ stress[used].reshape(-1, 6 * stress.shape[1])).reshape(-1, *stress.shape[1:])
+    return (matrix @ stress.reshape(len(stress), -1)).reshape(-1, *stress.shape[1:])
 
 
 def _is_quadratic(joints: Joints) -> Bool[np.ndarray, " row"]:

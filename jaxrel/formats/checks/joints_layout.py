@@ -67,7 +67,8 @@ class Joints:
         return self.over_node(self.weights == 0) == 0
 
     def miss(self, own: Stress, average: Stress) -> Stress:
-        return average - self.over_node(self.weights[:, None, None] * own)
+        mean = self.over_node(self.weights[:, None, None] * own)
+        return np.subtract(average, mean, out=mean)
 
     def balance(self, variance: Float[np.ndarray, "row column"]) -> Balance:
         """Least squares: the least certain part takes what the others leave of the average."""

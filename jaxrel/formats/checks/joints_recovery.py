@@ -158,7 +158,8 @@ class _Part:
         inertia = start.shear / extent**2 * ratio(self.eigenvalues, self.eigenvalues.min())
 
         def medium(x: np.ndarray) -> Medium:
-            return Medium(*start.shear * np.exp(x[:2]), x[2] * inertia)
+            bulk, shear = start.shear * np.exp(x[:2])
+            return Medium(bulk, shear, x[2] * inertia)
 
         def misses(x: np.ndarray) -> np.ndarray:
             return np.nan_to_num(self._miss(rows, schemes, medium(x))[0])
