@@ -20,7 +20,7 @@ from jaxrel.structures.model_check import Outcome, Status
 
 # Averaging at the nodes can cost a coarse mesh half. Two layers of one-point bricks hold a third by
 # their modulus, and two thirds by their strains.
-_LEAST_SHARE, _AMPLE_SHARE = 0.4, 0.8
+_LEAST_SHARE, _AMPLE_SHARE = 0.45, 0.8
 _USUAL_RATIO = 0.3
 _LEAST_LOAD = 1e-3
 _REMEDY = (
@@ -99,11 +99,10 @@ def energy_test(
     # A light lid that cannot bend shows only in its own modes, which carry little of the whole.
     loaded = np.flatnonzero((loads**2).sum(axis=1) > _LEAST_LOAD * (loads**2).sum())
     modes = np.union1d(judged, loaded) if len(suspects) else judged
-    # Stresses in their elements' own axes go neither with the strains nor with each other.
-    turned = "solid" in solution.element_axes
-    deep = layers.deep[:0] if field.at_centres or turned else layers.deep
+    deep = layers.deep[:0] if field.at_centres else layers.deep
     stress = field.extrapolated(locations.stress[:, modes], np.setdiff1d(deep, suspects))
-    shapes = None if field.at_centres or turned else locations.shapes
+    # Stresses in their elements' own axes do not go with the strains.
+    shapes = None if field.at_centres or "solid" in solution.element_axes else locations.shapes
     energies = _energies(solution, table, stress, shapes, field, parts, modes)
     cause = _cause([parts[row] for row in suspects], field, wedges.size > 0, solution)
     least = np.where(np.isin(modes, judged) & (layers.thin.size > 0), _AMPLE_SHARE, _LEAST_SHARE)
