@@ -105,6 +105,9 @@ def _stored_check(arrays: Arrays) -> ModelCheck | None:
 def read_neutral(path: Path, wanted: Wanted) -> Solution:
     arrays = _load(path)
     _check_names(arrays)
+    for name in ("stress", "preload"):  # the check may change them in place
+        if name in arrays and arrays[name].dtype.kind in "iu":
+            arrays[name] = arrays[name].astype(float)
     solution = Solution("jaxrel model", _REQUESTS, str(arrays.get("kind", "node")))
     solution.units = str(arrays["units"]) if "units" in arrays else None
     solution.fields = [name for name in ("stress", "shapes") if name in arrays]
@@ -247,10 +250,14 @@ def _locations(arrays: Arrays, count: int) -> Locations:
     )
     ids = arrays.get("ids", np.arange(1, count + 1))
     mesh = _mesh(arrays, count) if "points" in arrays else None
-    for name, values in {"ids": ids, "part_index": index}.items():
-        if values.shape != (count,):
-            raise InputError(f"{name} must have the shape ({count},); got {values.shape}.")
     stress, fibres, shapes = (arrays.get(name) for name in ("stress", "fibres", "shapes"))
+    for name, values in {"ids": ids, "part_index": index, "fibres": fibres}.items():
+        if values is not None and values.shape != (count,):
+            raise InputError(f"{name} must have the shape ({count},); got {values.shape}.")
+    if stress is not None and shapes is not None and shapes.shape != (*stress.shape[:2], 3):
+        raise InputError(
+            f"shapes must have the shape {(*stress.shape[:2], 3)}; got {shapes.shape}."
+        )
     return Locations(ids, parts[index], stress, fibres, shapes, mesh)
 
 

@@ -143,6 +143,28 @@ def test_flat_cells_have_the_estimate(tmp_path):
     assert_safe(np.asarray(bar.read(tmp_path, **side).stress)[rows], bar.own[rows], 1.6)
 
 
+def test_whole_numbers_are_not_rounded_again(tmp_path):
+    bar = Laminate()
+    whole, real = (bar.read(tmp_path, stress=bar.averaged.round().astype(t)) for t in (int, float))
+    np.testing.assert_array_equal(whole.stress, real.stress)
+
+
+@pytest.mark.parametrize("name", ["shapes", "fibres"])
+def test_arrays_of_another_shape_are_named(tmp_path, name):
+    with pytest.raises(rel.InputError, match=f"{name} must have the shape"):
+        Laminate().read(tmp_path, **{name: np.zeros(3, int)})
+
+
+def test_a_part_whose_neighbour_was_not_read_still_has_its_own(tmp_path):
+    bar = Laminate()
+    cells = {"cells/hexahedron": bar.cells[bar.part[bar.cells[:, 0]] == 0]}
+    steel, stress = bar.part == 0, np.asarray(bar.read(tmp_path, **cells).stress)
+    np.testing.assert_allclose(stress[steel], bar.own[steel], atol=1e-4)
+    np.testing.assert_array_equal(stress[~steel], bar.averaged[~steel])
+    rough = np.asarray(bar.read(tmp_path, shapes=None, **cells).stress)
+    assert_safe(rough[steel & bar.joint], bar.own[steel & bar.joint], 2)
+
+
 def test_stresses_that_are_each_parts_own_pass(tmp_path):
     bar = Laminate()
     for changes in ({}, {"ids": np.arange(len(bar.node))}):

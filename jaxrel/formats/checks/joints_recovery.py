@@ -69,6 +69,8 @@ def recovered(
     error = np.sqrt(balance.variance) + ratio(excess, joints.weights[:, None])
     level = np.zeros((len(names), own.shape[1]))
     np.maximum.at(level, index, size(own) - 3 * error)
+    unread = joints.weights == 0
+    own[unread], error[unread] = average[unread], 0
     return own, error <= _TOLERANCE * level[index]
 
 
