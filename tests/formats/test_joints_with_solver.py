@@ -74,6 +74,12 @@ def test_the_estimate_is_not_low(tmp_path, element, layout, other):
     assert min(*stiff, *soft) > 0.995 and max(stiff) < most[0] and max(soft) < most[1]
 
 
+@pytest.mark.parametrize("layout", ["parallel", "layer"])
+def test_the_round_off_of_a_stiff_part_is_no_fault_of_its_potting(tmp_path, layout):
+    path = solve(tmp_path, mesh_text("C3D20R", layout, (POTTING, STEEL)) + step())
+    assert split(path)[1].status == "corrected"
+
+
 def test_a_layer_with_no_nodes_of_its_own_goes_by_the_deck(tmp_path):
     path, twin = twins(tmp_path, "C3D8I", "layer", (STEEL, POTTING))
     np.testing.assert_allclose(ratios(split(path)[0], twin), 1, atol=1e-3)
@@ -104,6 +110,18 @@ def test_two_stiff_parts_on_rubber_have_too_few_digits(tmp_path):
     found, outcome = split(path)
     assert outcome.status == "estimated" and "too few digits" in outcome.finding
     assert ratios(found, twin).min() > 0.98 and ratios(found, twin).max() < 1.3
+
+
+@pytest.mark.parametrize("displacements", [True, False])
+def test_layers_of_one_point_bricks_are_counted_through_a_joint(tmp_path, displacements):
+    def laminate(layers):
+        shape = {"cells": (12, 4, layers), "size": (80, 20, 4)}
+        mesh = mesh_text("C3D8R", lambda x, y, z: 2 * z >= layers, (STEEL, ALU), **shape)
+        return rel.read_model(solve(tmp_path, mesh + step(displacements=displacements)), "mm-t-s")
+
+    with pytest.raises(rel.InputError, match="one or two layers"):
+        laminate(2)
+    assert laminate(6).check.extrapolated == ("A", "B")
 
 
 @pytest.mark.parametrize("element", ["S4", "B31"])

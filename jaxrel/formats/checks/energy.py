@@ -199,8 +199,13 @@ def _stacks(
         return Stacks(np.zeros(0, int), np.zeros(0, int), np.zeros((0, 3)), np.zeros(0, bool))
     # The highest modes vary the most within a brick that has more than one stress.
     modes = np.union1d(modes, np.arange(len(loads))[-3:])
-    stress = locations.stress[:, modes].reshape(len(locations.stress), -1)
-    stacks = stacks_of(field.points, field.bricks[kept], field.averaged(stress))
+    stress, node = locations.stress[:, modes], np.arange(len(field.points))
+    if solution.averages is not None:  # a stack runs on through a joint, as the averaging did
+        rows, averages = solution.averages
+        stress[rows] = averages[:, modes]
+        node[rows] = rows[np.searchsorted(locations.ids[rows], locations.ids[rows])]
+    averaged = field.averaged(stress.reshape(len(stress), -1))
+    stacks = stacks_of(field.points, node[field.bricks[kept]], averaged)
     return Stacks(*(column[_moved(stacks.span, loads)] for column in stacks))
 
 

@@ -33,13 +33,17 @@ class Source(NamedTuple):
 
 def own_stresses(solution: Solution, locations: Locations) -> tuple[Locations, Outcome]:
     """The modes' stresses and any preload are changed in place, at the joints alone."""
-    if solution.kind != "node":
+    if (
+        solution.kind != "node"
+        or locations.stress is None
+        or not len(rows := averaged_rows(locations))
+    ):
         return locations, _NOT_AVERAGED
+    solution.averages = rows, locations.stress[rows]
     source, preload = Source.of(solution), solution.extras.get("preload")
     outcome = _split_modes(locations, source, solution.modes)
     if preload is None or not outcome.changed_the_model:
         return locations, outcome
-    assert locations.stress is not None
     if np.shape(preload) == locations.stress[:, 0].shape:  # the model refuses any other
         static = locations._replace(stress=preload[:, None], shapes=solution.preload_shapes)
         modes = locations.stress if outcome.status == "corrected" else None

@@ -64,7 +64,8 @@ def recovered(
     miss, balance = joints.miss(own, average), joints.balance(error**2)
     own += balance.gain[..., None] * miss
     # A miss far beyond the parts' errors shows a fault at the node itself, in any one of them.
-    allowed = 6 * np.sqrt(balance.expected) + slack * sizes
+    # Round-off alone reaches twelve times its mean where the displacements are greatest.
+    allowed = 15 * np.sqrt(balance.expected) + slack * sizes
     excess = np.maximum(size(miss) - allowed, 0) * joints.whole[:, None]
     error = np.sqrt(balance.variance) + ratio(excess, joints.weights[:, None])
     level = np.zeros((len(names), own.shape[1]))

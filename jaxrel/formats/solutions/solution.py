@@ -138,6 +138,7 @@ class Solution:
         labelled_units: a system that the file names, though its solver made no use of the name.
         last_solved_mode: the highest that the file tells of, with or without its stresses.
         preload_step: which of the file's static results is the preload, if it is yet to be read.
+        averages: the locations at joints, by node, and their stresses as the solver had them.
         preload_shapes: the displacements that go with a preload in `extras`.
         element_axes: which of "solid", "shell" and "bar" have stresses in their own axes.
         solids: the elements whose mass can be integrated.
@@ -167,6 +168,7 @@ class Solution:
     modes: ModeTable = field(default_factory=ModeTable)
     last_solved_mode: int = 0
     preload_step: int | None = None
+    averages: tuple[Int[np.ndarray, " row"], Float[np.ndarray, "row mode 6"]] | None = None
     preload_shapes: Float[np.ndarray, "location 1 3"] | None = None
     nodes: Nodes | None = None
     stresses: list[ElementStress | NodalStress | Locations] = field(default_factory=list)
