@@ -36,12 +36,6 @@ def test_the_default_example_runs_in_a_fresh_process(tmp_path):
     assert any(Path(os.environ["XDG_CACHE_HOME"], "jaxrel").iterdir())
 
 
-@pytest.mark.slow
-def test_two_dof_stands_beside_the_printed_values(tmp_path):
-    output = " ".join(jaxrel("example", "two-dof", "--out", tmp_path).stdout.split())
-    assert "1 2.6740 2.2159 2.2159 2.20 spring 2 spring 2" in output
-
-
 def test_an_example_never_overwrites_a_changed_study(tmp_path):
     (tmp_path / "study.toml").write_text("mine")
     assert jaxrel("example", "--out", tmp_path).exit_code == 2

@@ -9,6 +9,7 @@ import pytest
 from jaxrel.app.worked.plates import mesh
 from jaxrel.app.worked.plates.sweep import STRESS_AT, analyse, shared_basis, solved_directly
 from tests.app.test_cli import jaxrel
+from tests.figures import assert_golden
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxrel.ReliabilityWarning")
 
@@ -40,6 +41,7 @@ def test_the_optimiser_does_as_well_as_the_sweep(tmp_path):
     assert len(indices) == 43
     assert float(re.search(r"Design: index ([\d.]+)", printed)[1]) >= round(max(indices), 4)
     assert (tmp_path / "plates.png").exists()
+    assert_golden("plates", tmp_path)
 
 
 @pytest.mark.slow
