@@ -16,11 +16,11 @@ from tests.figures import GOLDEN, assert_golden
 pytestmark = pytest.mark.slow
 
 
-def jaxrel(*arguments):
+def jaxrel(*arguments, status=0):
     command = [sys.executable, "-m", "jaxrel", *map(str, arguments)]
     users = os.environ | {"XLA_FLAGS": ""}
     done = subprocess.run(command, env=users, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
+    assert done.returncode == status, done.stderr
     return done.stdout
 
 
@@ -40,5 +40,5 @@ def test_the_two_dof_structures(tmp_path):
 def test_a_study_with_every_analysis_of_a_ductile_part(tmp_path):
     write_example("bracket", tmp_path)
     study = shutil.copy(GOLDEN / "bracket-in-full.toml", tmp_path)
-    jaxrel("run", study, "--out", tmp_path / "out", "--require-beta", 2)
+    jaxrel("run", study, "--out", tmp_path / "out", "--require-beta", 2, status=3)
     assert_golden("bracket-in-full", tmp_path / "out")

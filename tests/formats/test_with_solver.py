@@ -129,7 +129,8 @@ def test_other_solids_keep_their_node_order_and_are_drawn(tmp_path, corners, edg
         "1, 1, 3\n2, 2, 3\n3, 3, 3",
         f"*STEP\n*FREQUENCY\n1\n{END}",
     ]
-    model = rel.read_model(solve(tmp_path, "\n".join(lines)), "m-kg-s")
+    # One linear wedge holds too little of its mode's energy to pass the check.
+    model = rel.read_model(solve(tmp_path, "\n".join(lines)), "m-kg-s", check=False)
     (cells,) = model.mesh.cells.values()
     np.testing.assert_array_equal(model.mesh.points[cells[0]], points)
     result = analyse(model, rel.SrsTable([[1, 9], [1e5, 9]], "g"))

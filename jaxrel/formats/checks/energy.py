@@ -124,7 +124,9 @@ def _by_energy(
     short = np.flatnonzero(held < least)
     if len(short) and (cause or others == [] or energies.strains_hold_all):
         figures = f"The stresses of mode {numbers[short[0]]} hold {_percent(held[short[0]])} %"
-        cause = cause or "Its elements lock in bending, or are far too coarse."
+        if not cause:
+            stale = " If a modulus was changed since the deck was solved, solve it again."
+            cause = "Its elements lock in bending, or are far too coarse." + stale * (others == [])
         return _outcome(
             "failed", f"{figures} of its strain energy, so they are far too low. {cause} {_REMEDY}"
         )
