@@ -2,17 +2,21 @@
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
-from typing import Any
+from types import ModuleType
+from typing import Any, TypeAlias
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array
+from jaxtyping import Array, PyTree
 
 from jaxrel.core.errors import InputError
 from jaxrel.core.foreign import native
 from jaxrel.core.memory import aligned_copy
 from jaxrel.core.units import bare_ratio
+
+AnyArray: TypeAlias = np.ndarray | Array
+"""On the host or on a device."""
 
 # A GPU multiplies float32 matrices in TF32, with three digits, unless it is asked not to.
 HIGHEST = jax.lax.Precision.HIGHEST
@@ -24,9 +28,19 @@ def full_precision() -> AbstractContextManager:
     return nullcontext() if double else jax.default_matmul_precision("highest")
 
 
-def is_traced(*trees: Any) -> bool:
+def is_traced(*trees: PyTree) -> bool:
     """Whether any leaf is being traced by `jit`, `vmap` or `grad`."""
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(trees))
+
+
+def array_module(*trees: PyTree) -> ModuleType:
+    """NumPy for concrete values, since each eager JAX operation compiles; `jax.numpy` otherwise."""
+    return jnp if is_traced(trees) else np
+
+
+def on_host(array: AnyArray) -> AnyArray:
+    """As a NumPy array, whose operations compile nothing. A traced one stays as it is."""
+    return array if is_traced(array) else np.asarray(array)
 
 
 def plain_values(tree: Any) -> Any:
