@@ -60,10 +60,12 @@ from .reliability.second_order import sorm as sorm
 from .reliability.status import Status as Status
 from .reliability.system import System as System
 from .reliability.system_analysis import system_reliability as system_reliability
+from .response.peaks.von_mises import peak_von_mises as peak_von_mises
+from .response.random.coherence import Coherence as Coherence
+from .response.random.excitation import Excitation as Excitation
 from .shock.analysis import shock_reliability as shock_reliability
 from .shock.demand import ModalEnergies as ModalEnergies
 from .shock.index import energy_index as energy_index
-from .shock.peaks.von_mises import peak_von_mises as peak_von_mises
 from .shock.result import ShockResult as ShockResult
 from .shock.simulation.analysis import simulate_shock as simulate_shock
 from .shock.simulation.result import SimulationResult as SimulationResult
@@ -103,10 +105,8 @@ from .structures.modal import ModalModel as ModalModel
 from .structures.static_stress import StaticStress as StaticStress
 from .structures.strength import Strength as Strength
 from .vibration.analysis import vibration_reliability as vibration_reliability
-from .vibration.coherence import Coherence as Coherence
 from .vibration.crossings.analysis import upcrossing_rate as upcrossing_rate
 from .vibration.crossings.rice import rice_rate as rice_rate
-from .vibration.excitation import Excitation as Excitation
 from .vibration.response import random_response as random_response
 from .vibration.result import VibrationResult as VibrationResult
 from .vibration.stress.distribution import von_mises_distribution as von_mises_distribution

@@ -157,7 +157,7 @@ def transient_and_probability():
 
 # Analyses that the host steers, with the modules that hold their hot kernels.
 STEERED = {
-    simulation: ["shock/peaks/search", "shock/simulation/superposed", "shock/simulation/direct"],
+    simulation: ["response/peaks/search", "shock/simulation/superposed", "shock/simulation/direct"],
     sampling: [f"reliability/sampling/{n}" for n in ("plain", "importance", "lines", "subset")],
     transient_and_probability: [
         f"shock/{n}" for n in ("form_index", "transient", "level", "separate")

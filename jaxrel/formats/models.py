@@ -37,7 +37,7 @@ from jaxrel.formats.solutions.preload import REMEDY
 from jaxrel.formats.solutions.printed import printed_suffix
 from jaxrel.formats.solutions.solution import ModeTable, Solution, Wanted
 from jaxrel.formats.solutions.static import static_stress, stress_at_locations
-from jaxrel.shock.missing_mass import GravityCase
+from jaxrel.structures.gravity import GravityCase
 from jaxrel.structures.modal import ModalModel
 from jaxrel.structures.static_stress import StaticStress
 

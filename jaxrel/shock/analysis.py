@@ -21,11 +21,11 @@ from jaxrel.shock.failure import (
     summed_loads,
 )
 from jaxrel.shock.figures import tabulate
-from jaxrel.shock.missing_mass import GravityCase
 from jaxrel.shock.probability import bound_probability
 from jaxrel.shock.result import ShockLocations, ShockResult
 from jaxrel.shock.transient import STILL_RINGING, nominal_transient
 from jaxrel.signals.record import Record
+from jaxrel.structures.gravity import GravityCase
 from jaxrel.structures.gravity_check import held_to_gravity
 from jaxrel.structures.modal import ModalModel
 from jaxrel.structures.strength import Strength

@@ -26,12 +26,12 @@ from jaxrel.shock.scatter import (
     is_alike,
     part_capacities,
 )
-from jaxrel.structures.criterion import Criterion, choose_criterion
 from jaxrel.structures.modal import ModalModel
+from jaxrel.structures.quantity import Quantity, choose_quantity
 
 
 class Case(eqx.Module):
-    criterion: Criterion
+    criterion: Quantity
     demand: Demand
     static: Array | None
     capacity: Capacity
@@ -62,7 +62,7 @@ def set_up(
     if not isinstance(model, ModalModel):
         raise InputError(f"model must be a ModalModel, as from read_model; got {model!r}.")
     modes = model.frequencies.size
-    measure = choose_criterion(model, criterion)
+    measure = choose_quantity(model, criterion)
     capacity = part_capacities(model, strength, measure.dimension)
     scatter = environment_scatter(modes, energy_cov, scatter_db, level)
     demand = modal_demand(model, shock, direction, damping)
@@ -93,7 +93,7 @@ def _dependence(correlation: Any, modes: int) -> tuple[bool, bool]:
 
 
 @jax.jit
-def _size(criterion: Criterion, stress: Array) -> Array:
+def _size(criterion: Quantity, stress: Array) -> Array:
     return safe_sqrt(jnp.sum(criterion.project(stress) ** 2, axis=1))
 
 

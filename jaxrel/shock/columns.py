@@ -11,8 +11,8 @@ from jaxtyping import Array, Float
 from jaxrel.core.arrays import smallest_float
 from jaxrel.shock.demand import Demand
 from jaxrel.shock.missing_mass import static_of_modes
-from jaxrel.structures.criterion import Criterion
 from jaxrel.structures.modal import ModalModel
+from jaxrel.structures.quantity import Quantity
 
 # What may be lost between two instants, as a share of a part's summed peak.
 TOLERANCE = 2e-4
@@ -20,8 +20,8 @@ TOLERANCE = 2e-4
 
 @jax.jit
 def response_columns(
-    criterion: Criterion, demand: Demand, static: Array | None
-) -> tuple[Criterion, Float[Array, "location column"]]:
+    criterion: Quantity, demand: Demand, static: Array | None
+) -> tuple[Quantity, Float[Array, "location column"]]:
     """The response to a unit of each history, and its size."""
     modal = criterion.project(criterion.field) * (demand.participation / demand.omega**2)[:, None]
     # Modes that are exactly alike have one history. Added up, they bound it far more tightly.
@@ -36,7 +36,7 @@ def response_columns(
         # A base that accelerates one way is a body load the other way.
         rigid = -criterion.project(static - static_of_modes(criterion, demand))
     response = jnp.concatenate([modal, rigid[:, None]], axis=1)
-    columns = Criterion(response, jnp.eye(response.shape[2]), criterion.name, criterion.dimension)
+    columns = Quantity(response, jnp.eye(response.shape[2]), criterion.name, criterion.dimension)
     return columns, jnp.linalg.norm(response, axis=2)
 
 

@@ -10,7 +10,7 @@ from jaxrel.shock.clusters import Clusters
 from jaxrel.shock.demand import Demand
 from jaxrel.shock.limit_state import PerMode
 from jaxrel.shock.missing_mass import static_of_modes
-from jaxrel.structures.criterion import Criterion
+from jaxrel.structures.quantity import Quantity
 
 _CHUNK_NUMBERS = 300_000
 
@@ -38,7 +38,7 @@ class Terms(eqx.Module):
 
 
 def modal_terms(
-    criterion: Criterion, demand: Demand, clusters: Clusters, static: Array | None, kept: Array
+    criterion: Quantity, demand: Demand, clusters: Clusters, static: Array | None, kept: Array
 ) -> Terms:
     """The terms of the `kept` modes. The missing mass takes up whatever those leave."""
     energy = jnp.where(kept, clusters.energy, 0.0)

@@ -8,15 +8,15 @@ from jaxtyping import Array, Float
 from jaxrel.core.arrays import HIGHEST
 from jaxrel.core.errors import InputError
 from jaxrel.shock.demand import Demand
-from jaxrel.structures.criterion import Criterion
 from jaxrel.structures.gravity import GravityCase, stress_under_unit_load
 from jaxrel.structures.modal import ModalModel
+from jaxrel.structures.quantity import Quantity
 
 
 def static_stress(
     cases: GravityCase | Sequence[GravityCase],
     model: ModalModel,
-    criterion: Criterion,
+    criterion: Quantity,
     demand: Demand,
 ) -> Float[Array, "location 6"]:
     """The stress under a unit body load along the shock, from cases that span its direction."""
@@ -26,7 +26,7 @@ def static_stress(
     return stress
 
 
-def static_of_modes(criterion: Criterion, demand: Demand, kept: Array | bool = True) -> Array:
+def static_of_modes(criterion: Quantity, demand: Demand, kept: Array | bool = True) -> Array:
     """The share of the static stress that the `kept` modes carry: `sum Gamma_i S_i / omega_i^2`."""
     flexibility = kept * demand.participation / demand.omega**2
     return jnp.einsum("lmc,m->lc", criterion.field, flexibility, precision=HIGHEST)

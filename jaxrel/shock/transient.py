@@ -14,6 +14,8 @@ from jaxtyping import Array, Float
 from jaxrel.core.chunks import chunk_starts
 from jaxrel.core.errors import Note
 from jaxrel.core.units import unit_system
+from jaxrel.response.peaks.search import search_one
+from jaxrel.response.peaks.tiles import Blocks, Field, Layout
 from jaxrel.shock.columns import (
     TOLERANCE,
     Gauge,
@@ -25,13 +27,11 @@ from jaxrel.shock.columns import (
 from jaxrel.shock.combination import Terms
 from jaxrel.shock.demand import Demand
 from jaxrel.shock.index import PerLocation
-from jaxrel.shock.peaks.search import search_one
-from jaxrel.shock.peaks.tiles import Blocks, Field, Layout
 from jaxrel.signals.oscillator import Oscillators, State, subdivide
 from jaxrel.signals.record import Record
 from jaxrel.signals.spectrum import REFINED_SUBSTEPS
-from jaxrel.structures.criterion import Criterion
 from jaxrel.structures.modal import ModalModel
+from jaxrel.structures.quantity import Quantity
 
 _SEGMENT, _LOCATIONS = 2048, 128
 _LONGEST_STRIDE = 16
@@ -53,7 +53,7 @@ Peaks = Float[Array, "block row"]
 
 def nominal_transient(
     model: ModalModel,
-    criterion: Criterion,
+    criterion: Quantity,
     demand: Demand,
     static: Array | None,
     record: Record,
@@ -80,8 +80,8 @@ def nominal_transient(
 
 
 def _slabs(
-    criterion: Criterion, static: Array | None
-) -> Iterator[tuple[slice, Criterion, Array | None]]:
+    criterion: Quantity, static: Array | None
+) -> Iterator[tuple[slice, Quantity, Array | None]]:
     """The last overlaps the one before, so that one compilation serves them all."""
     count = len(criterion.field)
     width = math.ceil(count / math.ceil(criterion.field.size / _SLAB_NUMBERS))
@@ -92,15 +92,15 @@ def _slabs(
 
 @partial(jax.jit, static_argnames="width")
 def _slab(
-    criterion: Criterion, static: Array | None, start: int, width: int
-) -> tuple[Criterion, Array | None]:
+    criterion: Quantity, static: Array | None, start: int, width: int
+) -> tuple[Quantity, Array | None]:
     cut = partial(jax.lax.dynamic_slice_in_dim, start_index=start, slice_size=width)
     field, static = jax.tree.map(cut, (criterion.field, static))
     return eqx.tree_at(lambda whole: whole.field, criterion, field), static
 
 
 def _search(
-    criterion: Criterion,
+    criterion: Quantity,
     static: Array | None,
     demand: Demand,
     drive: np.ndarray,

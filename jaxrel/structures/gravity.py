@@ -10,9 +10,9 @@ from jaxtyping import Array, ArrayLike, Float
 from jaxrel.core.arrays import HIGHEST, finite, positive, require, single
 from jaxrel.core.errors import InputError
 from jaxrel.core.units import split_quantity, unit_system
-from jaxrel.structures.criterion import Criterion
 from jaxrel.structures.direction import unit_vector
 from jaxrel.structures.modal import ModalModel
+from jaxrel.structures.quantity import Quantity
 
 
 class GravityCase(eqx.Module):
@@ -70,7 +70,7 @@ def checked_cases(static: Any, locations: int) -> list[GravityCase]:
 def stress_under_unit_load(
     cases: GravityCase | Sequence[GravityCase],
     model: ModalModel,
-    criterion: Criterion,
+    criterion: Quantity,
     direction: Float[Array, "3"],
 ) -> Float[Array, "location 6"]:
     """The stress under a unit body load along `direction`, from cases that span it."""

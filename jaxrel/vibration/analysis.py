@@ -13,20 +13,20 @@ from jaxtyping import Array, ArrayLike
 from jaxrel.core.arrays import finite, is_traced, require, safe_sqrt, single
 from jaxrel.core.errors import InputError, Note, warn
 from jaxrel.core.progress import Progress
+from jaxrel.response.basis import as_stress
+from jaxrel.response.random.forcing import Inputs, Pairs
 from jaxrel.signals.record import seconds
 from jaxrel.structures.boundaries import averaged_between_parts
-from jaxrel.structures.criterion import Criterion, has_element_axes
 from jaxrel.structures.fem.static import StaticResult
 from jaxrel.structures.gravity import GravityCase
 from jaxrel.structures.modal import ModalModel, lowest_by_part
+from jaxrel.structures.quantity import Quantity, has_element_axes
 from jaxrel.structures.strength import Strength
 from jaxrel.vibration import failure
 from jaxrel.vibration.blame import worst_rows
 from jaxrel.vibration.cautions import response_cautions
-from jaxrel.vibration.columns import as_stress
 from jaxrel.vibration.damage import damage_by_location, part_curves
 from jaxrel.vibration.failure import Strengths, Stresses, by_family
-from jaxrel.vibration.forcing import Inputs, Pairs
 from jaxrel.vibration.parts.probability import part_probabilities
 from jaxrel.vibration.response import respond
 from jaxrel.vibration.result import Figures, PartFigures, VibrationResult
@@ -77,7 +77,7 @@ def vibration_reliability(
         require(target, lambda pf: (pf > 0) & (pf < 1), "target_pf", "above 0 and below 1")
     progress("Integrating over frequency")
     response = respond(model, inputs, direction, damping, coherence, criterion, static)
-    model, measure, owners = response.model, response._columns.criterion, model.part_index
+    model, measure, owners = response.model, response._columns.quantity, model.part_index
     strengths = failure.part_strengths(model, strength, measure.dimension)
     curves = part_curves(model, fatigue, fatigue_method, span)
     mean = _own_preload(model, measure) if preload is None else _preload(preload, model, measure)
@@ -125,11 +125,11 @@ def vibration_reliability(
     return result
 
 
-def _own_preload(model: ModalModel, criterion: Criterion) -> Array | None:
+def _own_preload(model: ModalModel, criterion: Quantity) -> Array | None:
     return model.preload if criterion.dimension == "stress" else None
 
 
-def _preload(preload: Any, model: ModalModel, criterion: Criterion) -> Array:
+def _preload(preload: Any, model: ModalModel, criterion: Quantity) -> Array:
     count, _, components = criterion.field.shape
     solved = isinstance(preload, StaticResult)
     if solved:
@@ -155,7 +155,7 @@ def _preload(preload: Any, model: ModalModel, criterion: Criterion) -> Array:
 
 
 @jax.jit
-def _with_mean(criterion: Criterion, mean: Array, rms: Array) -> tuple[Array, Array]:
+def _with_mean(criterion: Quantity, mean: Array, rms: Array) -> tuple[Array, Array]:
     square = jnp.sum(criterion.project(mean) ** 2, axis=1)
     return safe_sqrt(square), safe_sqrt(square + rms**2)
 

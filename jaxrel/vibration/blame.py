@@ -9,10 +9,10 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jaxrel.core.arrays import HIGHEST
+from jaxrel.response.basis import Response, joined
+from jaxrel.response.random.forcing import Forcing
+from jaxrel.response.random.integrals import Integrals
 from jaxrel.structures.modal import ModalModel
-from jaxrel.vibration.columns import Columns, joined
-from jaxrel.vibration.forcing import Forcing
-from jaxrel.vibration.integrals import Integrals
 
 _SAME_FREQUENCY = 1e-4
 
@@ -44,7 +44,7 @@ def in_order_of_ids(model: ModalModel) -> list[np.ndarray]:
 
 
 def shares_at(
-    model: ModalModel, forcing: Forcing, columns: Columns, integrals: Integrals, row: int
+    model: ModalModel, forcing: Forcing, columns: Response, integrals: Integrals, row: int
 ) -> list[Share]:
     terms = np.asarray(_terms(columns, integrals, row), float)
     if not terms.sum() > 0:
@@ -68,7 +68,7 @@ def shares_at(
 
 
 @jax.jit
-def _terms(columns: Columns, integrals: Integrals, row: int) -> Float[Array, " column"]:
+def _terms(columns: Response, integrals: Integrals, row: int) -> Float[Array, " column"]:
     lanes = jax.tree.map(lambda array: array[row], columns.lanes)
-    axes = columns.criterion.project(joined(integrals.carried, lanes))
+    axes = columns.quantity.project(joined(integrals.carried, lanes))
     return jnp.sum(jnp.matmul(integrals.moments[0], axes, precision=HIGHEST) * axes, axis=1)

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jaxrel.core.errors import Note
+from jaxrel.response.random.excitation import Excitation
+from jaxrel.response.random.forcing import input_place
 from jaxrel.structures.gravity_check import standing_notes
 from jaxrel.structures.modal import Location, ModalModel
+from jaxrel.structures.quantity import DISPLACEMENT
 from jaxrel.vibration.blame import Share, worst_rows
-from jaxrel.vibration.columns import DISPLACEMENT
-from jaxrel.vibration.excitation import Excitation
-from jaxrel.vibration.forcing import input_place
 from jaxrel.vibration.psd_cautions import Resonance, band_of, psd_cautions
 
 if TYPE_CHECKING:

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxrel.core.errors import Note
+from jaxrel.response.random.excitation import Excitation
+from jaxrel.response.random.forcing import input_place
 from jaxrel.signals.psd import Psd
-from jaxrel.vibration.excitation import Excitation
-from jaxrel.vibration.forcing import input_place
 
 _NEAR_EDGE = 1.15
 _JOINING_MATTERS = 1.1  # in the level, which is 5 % of the RMS

@@ -15,16 +15,16 @@ from jaxrel.core.errors import InputError, Note, warn
 from jaxrel.core.printing import Printed, batch_table
 from jaxrel.core.text import Block
 from jaxrel.core.units import unit_system
+from jaxrel.response.basis import Response, joined, response_columns
+from jaxrel.response.random.excitation import Excitation
+from jaxrel.response.random.forcing import Forcing, Inputs, Pairs, make_forcing, named_inputs
+from jaxrel.response.random.integrals import Integrals, amplitudes, integrate
+from jaxrel.response.random.second_moments import Matrices, second_moments
 from jaxrel.structures.gravity import GravityCase
 from jaxrel.structures.gravity_check import held_to_gravity
 from jaxrel.structures.modal import Location, ModalModel
 from jaxrel.vibration.blame import Share, shares_at
 from jaxrel.vibration.cautions import response_cautions
-from jaxrel.vibration.columns import Columns, joined, response_columns
-from jaxrel.vibration.excitation import Excitation
-from jaxrel.vibration.forcing import Forcing, Inputs, Pairs, make_forcing, named_inputs
-from jaxrel.vibration.integrals import Integrals, amplitudes, integrate
-from jaxrel.vibration.second_moments import Matrices, second_moments
 from jaxrel.vibration.summary import response_summary
 
 
@@ -50,18 +50,18 @@ class RandomResponse(Printed, eqx.Module):
     rms: Float[Array, " location"]
     _dominant: Int[Array, " location"]
     _forcing: Forcing
-    _columns: Columns
+    _columns: Response
     _integrals: Integrals
     warnings: tuple[Note, ...] = eqx.field(static=True, default=())
 
     @property
     def criterion(self) -> str:
-        return self._columns.criterion.name
+        return self._columns.quantity.name
 
     @property
     def unit(self) -> str:
         """The name of the criterion's unit in the model's system, or "" if it has none."""
-        dimension = self._columns.criterion.dimension
+        dimension = self._columns.quantity.dimension
         return unit_system(self.model.units).label(dimension) if dimension else ""
 
     @property
@@ -145,10 +145,10 @@ def respond(
 
 
 @jax.jit
-def _density(forcing: Forcing, columns: Columns, row: int, lines: Array) -> Array:
+def _density(forcing: Forcing, columns: Response, row: int, lines: Array) -> Array:
     fields = joined(forcing.carried(), jax.tree.map(lambda array: array[row], columns.lanes))
     own, mixed = (
-        jnp.matmul(each, columns.criterion.project(fields), precision=HIGHEST)
+        jnp.matmul(each, columns.quantity.project(fields), precision=HIGHEST)
         for each in amplitudes(forcing, lines.ravel())
     )
     return jnp.maximum((own.conj() * mixed).real.sum(axis=(1, 2)), 0).reshape(lines.shape)

@@ -143,13 +143,13 @@ def test_shells_bars_beams_and_rods(tmp_path):
 
 
 def test_stresses_in_element_axes_serve_no_component(tmp_path):
-    from jaxrel.structures.criterion import choose_criterion
+    from jaxrel.structures.quantity import choose_quantity
 
     model = read(tmp_path, with_elements({74: [5011, *fibre(-0.5, 1.0), *fibre(0.5, 1.0)]}))
-    assert choose_criterion(model, None).name == "von-mises"
+    assert choose_quantity(model, None).name == "von-mises"
     with pytest.raises(rel.InputError, match="their elements' own"):
-        choose_criterion(model, "xx")
-    assert choose_criterion(read(tmp_path, made.op2_writer(BAR)), "xx").name == "xx"
+        choose_quantity(model, "xx")
+    assert choose_quantity(read(tmp_path, made.op2_writer(BAR)), "xx").name == "xx"
 
 
 def test_a_bar_without_recovery_points_is_noted(tmp_path):

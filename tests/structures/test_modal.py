@@ -3,8 +3,8 @@ import pytest
 from scipy.linalg import eigh
 
 import jaxrel as rel
-from jaxrel.structures.criterion import choose_criterion
 from jaxrel.structures.mesh import Mesh
+from jaxrel.structures.quantity import choose_quantity
 
 
 def model(frequencies=(10.0, 20.0), **options):
@@ -74,9 +74,9 @@ def test_von_mises_matches_the_principal_stresses():
     xx, yy, zz, xy, yz, zx = components = np.random.default_rng(0).normal(size=6)
     s = np.linalg.eigvalsh([[xx, xy, zx], [xy, yy, yz], [zx, yz, zz]])
     expected = np.sqrt(np.sum((s - np.roll(s, 1)) ** 2) / 2)
-    found = np.linalg.norm(choose_criterion(model(), None).project(components))
+    found = np.linalg.norm(choose_quantity(model(), None).project(components))
     assert found == pytest.approx(expected)
-    assert choose_criterion(model(), "yz").project(components) == yz
+    assert choose_quantity(model(), "yz").project(components) == yz
 
 
 def test_a_chain_matches_scipy():

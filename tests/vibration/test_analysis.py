@@ -7,7 +7,7 @@ from scipy import stats
 
 import jaxrel as rel
 from jaxrel.core.errors import Note
-from jaxrel.structures.criterion import ELEMENT_AXES
+from jaxrel.structures.quantity import ELEMENT_AXES
 from tests.vibration.models import ALONG_X, CHAIN, FLAT, UNITS, chain_moments, passage, random_model
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxrel.ReliabilityWarning")

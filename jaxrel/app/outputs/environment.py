@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from jaxrel.core.units import STANDARD_GRAVITY, unit_system
+from jaxrel.response.random.forcing import Forcing
 from jaxrel.shock.correlated import CorrelatedEnergies
 from jaxrel.shock.demand import Shock
 from jaxrel.shock.one_level import OneLevelEnergies
@@ -13,7 +14,6 @@ from jaxrel.shock.result import ShockResult
 from jaxrel.signals.psd import Psd
 from jaxrel.signals.record import Record
 from jaxrel.signals.srs_table import Q_EXPONENT, SrsTable
-from jaxrel.vibration.forcing import Forcing
 
 
 def in_g(unit: str | None, units: str) -> float:

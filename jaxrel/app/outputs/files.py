@@ -18,8 +18,8 @@ from jaxrel.formats.csv_file import write_csv
 from jaxrel.formats.fingerprints import files_read
 from jaxrel.formats.vtu import write_vtu
 from jaxrel.reliability.status import Status
-from jaxrel.structures.criterion import criterion_unit, figure_name
 from jaxrel.structures.modal import ModalModel
+from jaxrel.structures.quantity import criterion_unit, figure_name
 
 if TYPE_CHECKING:
     from jaxrel.app.studies.run import StudyResult

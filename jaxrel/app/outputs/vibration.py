@@ -9,9 +9,9 @@ import numpy as np
 
 from jaxrel.app.outputs.environment import coherence_document, psd_document
 from jaxrel.app.outputs.shock import place
-from jaxrel.structures.criterion import COMPONENTS
+from jaxrel.response.random.excitation import Excitation
 from jaxrel.structures.modal import Location
-from jaxrel.vibration.excitation import Excitation
+from jaxrel.structures.quantity import COMPONENTS
 from jaxrel.vibration.result import VibrationResult
 from jaxrel.vibration.summary import meaning
 

@@ -18,7 +18,7 @@ from jaxrel.app.plots.figure import (
 )
 from jaxrel.app.plots.mesh_view import as_text, draw_index_on_mesh
 from jaxrel.core.text import number_text
-from jaxrel.vibration.excitation import describe
+from jaxrel.response.random.excitation import describe
 from jaxrel.vibration.psd_cautions import band_of
 from jaxrel.vibration.result import VibrationResult
 from jaxrel.vibration.summary import shown_unit

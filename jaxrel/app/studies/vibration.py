@@ -17,15 +17,15 @@ from jaxrel.core.errors import InputError, Note, located, warn
 from jaxrel.core.units import split_quantity, unit_system
 from jaxrel.formats.psd_file import read_psd
 from jaxrel.formats.readers import read_record
+from jaxrel.response.random.coherence import Coherence
+from jaxrel.response.random.excitation import Excitation
+from jaxrel.response.random.forcing import ONLY_INPUT, coherent_pairs
 from jaxrel.signals.psd import Psd
 from jaxrel.signals.psd_estimate import estimate_psd
 from jaxrel.signals.record import seconds
 from jaxrel.structures.modal import ModalModel
+from jaxrel.structures.quantity import choose_quantity
 from jaxrel.vibration.analysis import vibration_reliability
-from jaxrel.vibration.coherence import Coherence
-from jaxrel.vibration.columns import random_criterion
-from jaxrel.vibration.excitation import Excitation
-from jaxrel.vibration.forcing import ONLY_INPUT, coherent_pairs
 from jaxrel.vibration.result import VibrationResult
 from jaxrel.vibration.stress.fatigue import SNCurve
 
@@ -123,7 +123,7 @@ def _on_model(
     section: VibrationSection, model: ModalModel, criterion: str | None, folder: Path
 ) -> dict[str, Any]:
     """The arguments that are read for a model, or that are brought into its units."""
-    dimension, options = random_criterion(model, criterion).dimension, dict[str, Any]()
+    dimension, options = choose_quantity(model, criterion).dimension, dict[str, Any]()
 
     def convert(value: Any) -> Any:
         if dimension is not None:

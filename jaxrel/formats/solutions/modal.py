@@ -10,8 +10,8 @@ from jaxrel.formats.checks.run import UNCHECKED, checked, tested
 from jaxrel.formats.solutions.factors import settled
 from jaxrel.formats.solutions.locations import locate
 from jaxrel.formats.solutions.solution import Solution, skipped_note
-from jaxrel.structures.criterion import ELEMENT_AXES
 from jaxrel.structures.modal import ModalModel
+from jaxrel.structures.quantity import ELEMENT_AXES
 from jaxrel.structures.rigid import elastic_modes
 
 

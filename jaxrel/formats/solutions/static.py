@@ -20,10 +20,10 @@ from jaxrel.formats.solutions.solution import (
     find,
     skipped_note,
 )
-from jaxrel.structures.criterion import has_element_axes
 from jaxrel.structures.mesh import CORNERS, SOLID_SHAPES, Mesh, shape_of
 from jaxrel.structures.mesh_stress import static_stress_on_mesh
 from jaxrel.structures.modal import ModalModel
+from jaxrel.structures.quantity import has_element_axes
 from jaxrel.structures.static_stress import StaticStress
 
 Piece = tuple[Elements, np.ndarray]  # with the stress at each of their nodes, or one for each

@@ -17,7 +17,6 @@ from jaxrel.shock.case import Case, set_up
 from jaxrel.shock.cautions import low_effective_mass, modes_lie, table_cautions
 from jaxrel.shock.demand import Shock
 from jaxrel.shock.laws import strength_law
-from jaxrel.shock.missing_mass import GravityCase
 from jaxrel.shock.result import ShockResult
 from jaxrel.shock.simulation.cautions import cautions, record_cautions
 from jaxrel.shock.simulation.energies import Energies
@@ -32,6 +31,7 @@ from jaxrel.shock.simulation.trials import Strengths, draw_modes, run_trials
 from jaxrel.signals.random_sines import RandomSines
 from jaxrel.signals.record import Record
 from jaxrel.signals.srs_table import SrsTable
+from jaxrel.structures.gravity import GravityCase
 from jaxrel.structures.gravity_check import held_to_gravity, standing_notes
 from jaxrel.structures.modal import ModalModel
 from jaxrel.structures.strength import Strength, by_part

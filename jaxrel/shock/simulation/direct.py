@@ -14,8 +14,8 @@ from jaxrel.core.arrays import HIGHEST
 from jaxrel.core.chunks import map_shares
 from jaxrel.core.devices import device_count, split_jit
 from jaxrel.core.progress import Report
-from jaxrel.shock.peaks.search import search_one
-from jaxrel.shock.peaks.tiles import Field
+from jaxrel.response.peaks.search import search_one
+from jaxrel.response.peaks.tiles import Field
 from jaxrel.shock.simulation.stepping import Modes, Peaks, free_steps, respond
 
 _SPAN, _MOST_NUMBERS = 4096, 2**22

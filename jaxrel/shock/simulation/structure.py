@@ -12,10 +12,10 @@ from jaxrel.core.arrays import HIGHEST
 from jaxrel.core.errors import InputError
 from jaxrel.core.progress import Report
 from jaxrel.core.units import unit_system
+from jaxrel.response.peaks.tiles import Field, Layout, cut_blocks
 from jaxrel.shock.case import Case
 from jaxrel.shock.columns import Gauge, pseudo_acceleration, response_columns
 from jaxrel.shock.demand import Demand, modal_demand
-from jaxrel.shock.peaks.tiles import Field, Layout, cut_blocks
 from jaxrel.shock.simulation.direct import Lanes, step_each
 from jaxrel.shock.simulation.drive import Drive
 from jaxrel.shock.simulation.reach import Reach
@@ -23,8 +23,8 @@ from jaxrel.shock.simulation.stepping import Modes, Peaks
 from jaxrel.shock.simulation.superposed import Superposition
 from jaxrel.signals.random_sines import amplitudes_at
 from jaxrel.signals.record import Record
-from jaxrel.structures.criterion import Criterion
 from jaxrel.structures.modal import ModalModel
+from jaxrel.structures.quantity import Quantity
 
 
 @dataclass(frozen=True)
@@ -153,8 +153,8 @@ def _of_cluster(leader: np.ndarray, values: Any) -> np.ndarray:
 
 @jax.jit
 def _with_preload(
-    columns: Criterion, size: jax.Array, projection: jax.Array, preload: jax.Array
-) -> tuple[Criterion, jax.Array]:
+    columns: Quantity, size: jax.Array, projection: jax.Array, preload: jax.Array
+) -> tuple[Quantity, jax.Array]:
     steady = jnp.matmul(preload, projection, precision=HIGHEST)
     field = jnp.concatenate([columns.field, steady[:, None]], axis=1)
     return replace(columns, field=field), jnp.column_stack([size, jnp.linalg.norm(steady, axis=1)])

@@ -15,10 +15,10 @@ from jaxrel.core.arrays import HIGHEST
 from jaxrel.core.chunks import map_batches
 from jaxrel.core.devices import device_count, split_jit
 from jaxrel.core.progress import Report, quietly
-from jaxrel.shock.peaks.order import alike_together
-from jaxrel.shock.peaks.search import search_trials
-from jaxrel.shock.peaks.sweep import Best
-from jaxrel.shock.peaks.tiles import WINDOW, Field, History, Windows, cut_windows
+from jaxrel.response.peaks.order import alike_together
+from jaxrel.response.peaks.search import search_trials
+from jaxrel.response.peaks.sweep import Best
+from jaxrel.response.peaks.tiles import WINDOW, Field, History, Windows, cut_windows
 from jaxrel.shock.simulation.stepping import Modes, Peaks, could_still_grow, free_steps, respond
 
 _MOST_NUMBERS, _BOUNDED_AT_ONCE = 2**24, 128

@@ -13,11 +13,11 @@ from jaxrel.core.arrays import epsilon, safe_divide, safe_sqrt, smallest_float
 from jaxrel.core.chunks import map_chunks
 from jaxrel.core.tangents import larger
 from jaxrel.probability.normal_score import log_cdf, log_pdf, score_of_tails
+from jaxrel.response.basis import Response, joined
+from jaxrel.response.random.forcing import Forcing
+from jaxrel.response.random.integrals import Integrals
 from jaxrel.structures.modal import lowest_by_part
-from jaxrel.vibration.columns import Columns, joined
 from jaxrel.vibration.failure import FIXED, Strengths, Stresses
-from jaxrel.vibration.forcing import Forcing
-from jaxrel.vibration.integrals import Integrals
 from jaxrel.vibration.parts.sojourn import DRAWS, Draws, Spots, draw_clumps, even_shares, noise
 from jaxrel.vibration.parts.spots import OBLIQUE, Candidates, choose, peak_direction, swing_along
 from jaxrel.vibration.parts.tones import tones
@@ -76,7 +76,7 @@ def part_probabilities(
 @jax.jit
 def _hot_spots(
     locations: _Locations,
-    columns: Columns,
+    columns: Response,
     integrals: Integrals,
     strengths: Strengths,
     duration: Array,
@@ -86,8 +86,8 @@ def _hot_spots(
     With them come their stresses' law, what each part's other locations add to its spots, and the
     share of each part's hazard that its locations seem to add to the whole's.
     """
-    parts, owners, project = len(strengths.limit), locations.part, columns.criterion.project
-    coordinates, axes = integrals.moments[0], columns.criterion.projection.shape[1]
+    parts, owners, project = len(strengths.limit), locations.part, columns.quantity.project
+    coordinates, axes = integrals.moments[0], columns.quantity.projection.shape[1]
     mean = jnp.zeros((len(owners), axes)) if locations.mean is None else project(locations.mean)
     square = locations.stresses.moments[:, 0]
     # A ripple on a preload that is lost in round-off has no crossings to count.

@@ -12,8 +12,8 @@ from jaxtyping import Array, Complex, Float
 
 from jaxrel.core.arrays import HIGHEST, epsilon, safe_sqrt
 from jaxrel.core.tangents import newton_step
+from jaxrel.response.random.forcing import Forcing
 from jaxrel.signals.psd import band_powers
-from jaxrel.vibration.forcing import Forcing
 
 TONES = 384
 # Of the top of the band. The first tone takes all the power below.

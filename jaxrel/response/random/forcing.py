@@ -11,11 +11,11 @@ from jaxtyping import Array, Complex, Float
 from jaxrel.core.arrays import epsilon, is_traced, one_each, require
 from jaxrel.core.errors import InputError, located
 from jaxrel.core.names import known_name
+from jaxrel.response.random.coherence import Coherence, coherency
+from jaxrel.response.random.excitation import Excitation, modal_force, unit_factor
 from jaxrel.signals.psd import Psd, levels_at
 from jaxrel.signals.srs_table import damping_ratio
 from jaxrel.structures.modal import ModalModel
-from jaxrel.vibration.coherence import Coherence, coherency
-from jaxrel.vibration.excitation import Excitation, modal_force, unit_factor
 
 Inputs = Psd | Excitation | Sequence[Excitation] | Mapping[str, Excitation]
 Pairs = Mapping[tuple[str, str], Coherence | float]

@@ -9,9 +9,9 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxrel.core.arrays import HIGHEST
-from jaxrel.shock.peaks.sweep import Best, Tile, Weights
-from jaxrel.shock.peaks.tiles import NODES, STRIDE, WINDOW, History, Windows, steps_round
-from jaxrel.shock.peaks.unrolled import highest, squared_length, weighted
+from jaxrel.response.peaks.sweep import Best, Tile, Weights
+from jaxrel.response.peaks.tiles import NODES, STRIDE, WINDOW, History, Windows, steps_round
+from jaxrel.response.peaks.unrolled import highest, squared_length, weighted
 
 _NODES_AT_ONCE = 16
 

@@ -14,7 +14,7 @@ from jaxtyping import Array, Float
 
 from jaxrel.core.arrays import is_traced, plain_values
 from jaxrel.core.errors import InputError
-from jaxrel.vibration.forcing import Forcing
+from jaxrel.response.random.forcing import Forcing
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
 _PANELS_A_SIDE, _REACH = 10, 0.7  # of a resonance, which they cover to this distance in ln f

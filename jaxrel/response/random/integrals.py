@@ -9,8 +9,8 @@ from jaxtyping import Array, Complex, Float
 from jaxrel.core.arrays import HIGHEST, epsilon, is_traced, safe_sqrt
 from jaxrel.core.chunks import chunk_width
 from jaxrel.core.errors import InputError
-from jaxrel.vibration.forcing import Forcing
-from jaxrel.vibration.lines import delay_panels, quadrature
+from jaxrel.response.random.forcing import Forcing
+from jaxrel.response.random.lines import delay_panels, quadrature
 
 ORDERS = (0, 1, 2, 4)
 _CHUNK_NUMBERS = 200_000

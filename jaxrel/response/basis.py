@@ -10,31 +10,28 @@ from jaxtyping import Array, Float
 
 from jaxrel.core.arrays import HIGHEST
 from jaxrel.core.errors import InputError, located
-from jaxrel.core.names import matching_names
-from jaxrel.structures.criterion import COMPONENTS, Criterion, choose_criterion
+from jaxrel.response.random.excitation import Excitation, influence_of
+from jaxrel.response.random.forcing import input_place
 from jaxrel.structures.gravity import GravityCase, stress_under_unit_load
 from jaxrel.structures.influence import Influence
 from jaxrel.structures.modal import ModalModel
-from jaxrel.vibration.excitation import Excitation, influence_of
-from jaxrel.vibration.forcing import input_place
-
-DISPLACEMENT = "displacement"
+from jaxrel.structures.quantity import COMPONENTS, Quantity, choose_quantity
 
 
-class Columns(eqx.Module):
+class Response(eqx.Module):
     """`static` has the whole static response to a unit of each of the forcing's direct inputs."""
 
-    criterion: Criterion
+    quantity: Quantity
     static: tuple[Float[Array, "location component"], ...]
 
     @property
     def lanes(self) -> tuple[Array, tuple[Array, ...]]:
-        return self.criterion.field, self.static
+        return self.quantity.field, self.static
 
     @property
     def form(self) -> Float[Array, "component component"]:
         """The squared criterion, as a quadratic form."""
-        projection = self.criterion.projection
+        projection = self.quantity.projection
         return jnp.matmul(projection, projection.T, precision=HIGHEST)
 
 
@@ -55,9 +52,9 @@ def response_columns(
     inputs: dict[str, Excitation],
     name: str | None,
     gravity: GravityCase | Sequence[GravityCase] | None,
-) -> tuple[Columns, list[int]]:
+) -> tuple[Response, list[int]]:
     """The columns, and the inputs that have one of their own."""
-    criterion = random_criterion(model, name)
+    criterion = choose_quantity(model, name)
     if gravity is not None and not any(each.kind == "base" for each in inputs.values()):
         raise InputError("static corrects the motion of the whole base, and no input is one.")
     static = {}
@@ -70,10 +67,10 @@ def response_columns(
                 # A base that accelerates one way is a body load the other way.
                 static[row] = -stress_under_unit_load(gravity, model, criterion, each.direction)
     kept = {row: values for row, values in static.items() if values is not None}
-    return Columns(criterion, tuple(kept.values())), list(kept)
+    return Response(criterion, tuple(kept.values())), list(kept)
 
 
-def as_stress(criterion: Criterion) -> Float[Array, "component 6"]:
+def as_stress(criterion: Quantity) -> Float[Array, "component 6"]:
     """The map to a tensor whose von Mises stress is the criterion."""
     if criterion.name == "von-mises":
         return jnp.eye(6)
@@ -82,18 +79,8 @@ def as_stress(criterion: Criterion) -> Float[Array, "component 6"]:
     return jnp.matmul(criterion.projection, np.eye(axes, 6, 3) / 3**0.5, precision=HIGHEST)
 
 
-def random_criterion(model: ModalModel, name: str | None) -> Criterion:
-    if matching_names(name, model.responses) or not matching_names(name, [DISPLACEMENT]):
-        return choose_criterion(model, name)
-    if model.shapes is None:
-        raise InputError(
-            "the criterion 'displacement' needs the modes' shapes, and there are none."
-        )
-    return Criterion(model.shapes, jnp.eye(3), DISPLACEMENT, "length")
-
-
 def _static_of(
-    terms: Influence, model: ModalModel, criterion: Criterion, needed: bool
+    terms: Influence, model: ModalModel, criterion: Quantity, needed: bool
 ) -> Array | None:
     if criterion.name in model.responses:
         values = terms.responses.get(criterion.name)

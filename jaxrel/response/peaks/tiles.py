@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxrel.core.chunks import map_chunks
-from jaxrel.structures.criterion import Criterion
+from jaxrel.structures.quantity import Quantity
 
 WINDOW = 128
 # With many trials a window is first looked at only at its nodes, which are this many steps apart.
@@ -44,7 +44,7 @@ class Blocks(NamedTuple):
 class Field(NamedTuple):
     """The response at each location to a unit of each history."""
 
-    criterion: Criterion
+    criterion: Quantity
     blocks: Blocks
 
 
@@ -56,7 +56,7 @@ class Windows(NamedTuple):
     sag: Float[Array, "window mode basis"]  # the farthest from the line between two nodes
 
 
-def unit_sizes(criterion: Criterion) -> Float[Array, "location mode"]:
+def unit_sizes(criterion: Quantity) -> Float[Array, "location mode"]:
     def at_location(field: Array) -> Array:
         return jnp.linalg.norm(criterion.project(field), axis=1)
 

@@ -7,11 +7,11 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxrel.core.arrays import HIGHEST, safe_sqrt
-from jaxrel.shock.peaks.look import look_for_all
-from jaxrel.shock.peaks.sweep import Best, Tile, Weights, sweep
-from jaxrel.shock.peaks.tiles import WINDOW, Field, History, Windows, steps_round
-from jaxrel.shock.peaks.unrolled import squared_length
-from jaxrel.structures.criterion import Criterion
+from jaxrel.response.peaks.look import look_for_all
+from jaxrel.response.peaks.sweep import Best, Tile, Weights, sweep
+from jaxrel.response.peaks.tiles import WINDOW, Field, History, Windows, steps_round
+from jaxrel.response.peaks.unrolled import squared_length
+from jaxrel.structures.quantity import Quantity
 
 
 def search_trials(
@@ -28,7 +28,7 @@ def search_trials(
 
 
 def peak_near(
-    criterion: Criterion,
+    criterion: Quantity,
     history: History,
     weights: Float[Array, " basis"],
     location: Array,

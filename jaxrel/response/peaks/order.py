@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
 from jaxrel.core.arrays import HIGHEST, safe_divide
-from jaxrel.shock.peaks.tiles import Blocks, Windows
+from jaxrel.response.peaks.tiles import Blocks, Windows
 
 
 @partial(jax.jit, static_argnames="width")

@@ -12,9 +12,9 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxrel.core.arrays import HIGHEST
-from jaxrel.shock.peaks.tiles import Blocks, Field
-from jaxrel.shock.peaks.unrolled import highest, total, weighted
-from jaxrel.structures.criterion import Criterion
+from jaxrel.response.peaks.tiles import Blocks, Field
+from jaxrel.response.peaks.unrolled import highest, total, weighted
+from jaxrel.structures.quantity import Quantity
 
 Weights = Float[Array, "basis trial"]
 Top = Float[Array, "mode basis window"]
@@ -71,7 +71,7 @@ def sweep(field: Field, top: Top, weights: Weights, look: Look, best: Best) -> B
 
 
 def _through_windows(
-    criterion: Criterion,
+    criterion: Quantity,
     block: Blocks,
     top: Top,
     sizes: Weights,

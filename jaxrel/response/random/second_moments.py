@@ -10,8 +10,8 @@ from jaxtyping import Array, Float, Int
 from jaxrel.core.arrays import HIGHEST, epsilon, safe_divide, safe_sqrt
 from jaxrel.core.chunks import map_batches
 from jaxrel.core.devices import split_jit
-from jaxrel.vibration.columns import Columns, joined
-from jaxrel.vibration.integrals import Integrals
+from jaxrel.response.basis import Response, joined
+from jaxrel.response.random.integrals import Integrals
 
 Matrices = Float[Array, "location component component"]
 
@@ -28,7 +28,7 @@ class SecondMoments(NamedTuple):
 
 
 @split_jit
-def second_moments(columns: Columns, integrals: Integrals) -> SecondMoments:
+def second_moments(columns: Response, integrals: Integrals) -> SecondMoments:
     size = max(_CHUNK_NUMBERS // (len(integrals.lag) * len(columns.form)), 16)
     return map_batches(
         lambda lanes: _of_chunk(joined(integrals.carried, lanes), columns.form, integrals),

@@ -9,10 +9,10 @@ from jaxrel.core.arrays import finite
 from jaxrel.core.chunks import chunk_width, map_batches, map_chunks
 from jaxrel.core.devices import split_jit
 from jaxrel.core.errors import InputError
-from jaxrel.shock.peaks.order import alike_together
-from jaxrel.shock.peaks.search import peak_near, search_trials
-from jaxrel.shock.peaks.tiles import Field, History, Layout, cut_blocks, cut_windows, unit_sizes
-from jaxrel.structures.criterion import Criterion, von_mises
+from jaxrel.response.peaks.order import alike_together
+from jaxrel.response.peaks.search import peak_near, search_trials
+from jaxrel.response.peaks.tiles import Field, History, Layout, cut_blocks, cut_windows, unit_sizes
+from jaxrel.structures.quantity import Quantity, von_mises
 
 TRIALS_AT_ONCE = 1024
 
@@ -54,7 +54,7 @@ def _peaks(stress: Array, responses: Array, weights: Array) -> Array:
     return jnp.where(sound & inputs_sound, peaks, jnp.nan)
 
 
-def _places(criterion: Criterion, history: History, weights: Array) -> tuple[Array, Array]:
+def _places(criterion: Quantity, history: History, weights: Array) -> tuple[Array, Array]:
     windows = cut_windows(history)
     typical = jnp.sum(windows.top.max(2) * jnp.abs(weights).mean(0), axis=1)
     layout = Layout.of(np.zeros(len(criterion.field), int))

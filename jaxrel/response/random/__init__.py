@@ -1,0 +1,1 @@
+"""The second moments of the response to stationary random inputs."""
