@@ -9,8 +9,8 @@ import numpy as np
 from timing import peak_memory_gb, print_machine, seconds
 
 import jaxrel as rel
-from jaxrel.app.worked.plates.mesh import COARSE, FULL, mesh_plates
-from jaxrel.app.worked.plates.sweep import (
+from jaxrel.app.examples.plates.mesh import COARSE, FULL, mesh_plates
+from jaxrel.app.examples.plates.sweep import (
     MODES,
     STRESS_AT,
     THICKNESSES,

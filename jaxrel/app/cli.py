@@ -1,6 +1,5 @@
 """The command line. Each command imports what it needs, so that `--help` loads no JAX."""
 
-from importlib import import_module
 from pathlib import Path
 from typing import Annotated
 
@@ -10,12 +9,13 @@ from jaxrel import __version__
 from jaxrel.app.commands import not_met
 from jaxrel.app.commands.compare import compare
 from jaxrel.app.commands.crossings import crossings
-from jaxrel.app.commands.options import AsJson, RequireBeta, Sheet
+from jaxrel.app.commands.inspect import inspect
+from jaxrel.app.commands.options import AsJson, RequireBeta
 from jaxrel.app.commands.spec import spec
 from jaxrel.app.commands.srs import srs
 from jaxrel.app.commands.synthesize import synthesize
 from jaxrel.app.commands.weibull import weibull
-from jaxrel.app.documents import FORMAT, to_json
+from jaxrel.app.documents import to_json
 from jaxrel.app.examples import EXAMPLES, write_example
 from jaxrel.app.progress import progress_bar
 from jaxrel.app.terminal import command_session
@@ -107,32 +107,14 @@ def example(
         if full and name != "plates":
             raise InputError("--full goes with the plates example. Remove it.")
         write_example(name, folder)
-        if (home := EXAMPLES[name].home) is None:
+        if (load := EXAMPLES[name].load) is None:
             _run_and_report(folder / "study.toml", folder)
             return
         with progress_bar() as progress:
             options = {"full": True} if full else {}
-            worked = import_module(f"jaxrel.app.worked.{home}")
-            report = worked.run_example(folder, progress, **options)
+            report = load()(folder, progress, **options)
         print(f"{report}\n\n{_whereabouts(folder)}")
 
 
-@app.command()
-def inspect(
-    file: Annotated[Path, typer.Argument(help="A solver's result, a deck, a mesh or a record.")],
-    units: Annotated[
-        str | None, typer.Option(help="A model's system, such as mm-t-s, which is then checked.")
-    ] = None,
-    sheet: Sheet = None,
-    as_json: AsJson = False,
-) -> None:
-    """Say what a file holds and what it lacks, and check a solver's result."""
-    with command_session():
-        from jaxrel.app.jobs.inspection import describe, inspect_file
-
-        facts = inspect_file(file, sheet, units)
-        print(to_json({"format": FORMAT, **facts}).rstrip() if as_json else describe(facts))
-
-
-for _command in (compare, srs, synthesize, spec, crossings, weibull):
+for _command in (inspect, compare, srs, synthesize, spec, crossings, weibull):
     app.command()(_command)

@@ -3,7 +3,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import jaxrel as rel
-from jaxrel.app.worked.drop import model, report
+from jaxrel.app.examples.drop import model, report
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::jaxrel.ReliabilityWarning")]
 

@@ -11,7 +11,7 @@ from jaxrel.app.hosts import launch_settings
 from jaxrel.formats.files import staged, written_by_one
 from tests.processes import joined
 
-STUDY = Path(rel.__file__).parent / "app/examples/two-dof/structure-1.toml"
+STUDY = Path(rel.__file__).parent / "app/examples/two_dof/structure-1.toml"
 JAXREL = ["-c", "from jaxrel.app.cli import main; main()"]
 BY_HAND = {
     "JAXREL_PROCESSES": "2",

@@ -6,7 +6,7 @@ import meshio
 import numpy as np
 import pytest
 
-from jaxrel.app.jobs.inspection import describe, inspect_file
+from jaxrel.app.commands.inspect.facts import describe, inspect_file
 from tests.app.test_cli import jaxrel
 from tests.formats import test_meshes as meshes
 from tests.formats.test_deck import DECK, HELD, MATERIALS, MESH, STEP, changed

@@ -75,6 +75,14 @@ def test_a_users_file_stops_each_example_before_it_writes(example):
     assert_refused(f"example {example}", str(file))
 
 
+@pytest.mark.parametrize(("example", "count"), [("bracket", 4), ("two-dof", 4), ("ceramic", 3)])
+def test_an_example_brings_its_data_and_none_of_its_code(example, count):
+    write_example(example, Path("new"))
+    suffixes = [file.suffix for file in Path("new").iterdir() if file.name != LEDGER]
+    assert len(suffixes) == count
+    assert set(suffixes) <= {".toml", ".inp", ".frd", ".dat", ".csv"}
+
+
 def test_an_example_is_written_again_unless_it_was_edited():
     write_example("ceramic", Path())
     write_example("ceramic", Path())

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import jaxrel as rel
+from jaxrel.app.commands.inspect.facts import describe, inspect_file
 from jaxrel.app.comparing.results_file import read_results
-from jaxrel.app.jobs.inspection import describe, inspect_file
 from jaxrel.app.outputs.model_check import check_blocks, check_document, mass_text, outcomes_of
 from jaxrel.core.text import to_text
 from jaxrel.core.units import SYSTEMS

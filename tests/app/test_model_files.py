@@ -6,8 +6,8 @@ import pytest
 from matplotlib.figure import Figure
 
 import jaxrel as rel
+from jaxrel.app.commands.inspect.facts import describe, inspect_file
 from jaxrel.app.documents import to_json
-from jaxrel.app.jobs.inspection import describe, inspect_file
 from jaxrel.app.plots.mesh_view import draw_index_on_mesh
 from jaxrel.app.studies.file import read_study
 from jaxrel.app.studies.model import study_model

@@ -6,8 +6,8 @@ import re
 import numpy as np
 import pytest
 
-from jaxrel.app.worked.plates import mesh
-from jaxrel.app.worked.plates.sweep import STRESS_AT, analyse, shared_basis, solved_directly
+from jaxrel.app.examples.plates import mesh
+from jaxrel.app.examples.plates.sweep import STRESS_AT, analyse, shared_basis, solved_directly
 from tests.app.test_cli import jaxrel
 from tests.figures import assert_golden
 

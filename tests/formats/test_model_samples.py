@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import jaxrel as rel
-from jaxrel.app.jobs.inspection import inspect_file
+from jaxrel.app.commands.inspect.facts import inspect_file
 from jaxrel.formats.models import read_solution
 from jaxrel.formats.solutions.locations import locate
 from jaxrel.formats.solutions.mass import integrate

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import jaxrel as rel
-from jaxrel.app.jobs.record_inspection import describe_record, inspect_record
+from jaxrel.app.commands.inspect.record import describe_record, inspect_record
 from jaxrel.app.sections.shock import ShockSection
 from jaxrel.app.studies.shock import study_shock
 from jaxrel.formats.readers import read_channel

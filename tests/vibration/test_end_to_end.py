@@ -13,7 +13,7 @@ import pytest
 from scipy import integrate, stats
 
 import jaxrel as rel
-from jaxrel.app.worked.shaker_table import run_example
+from jaxrel.app.examples.shaker_table import run_example
 from tests.structures.fem.meshes import von_mises
 from tests.vibration.models import ALONG_X, CHAIN, FLAT, chain_moments, passage, random_model, run
 

@@ -1,25 +1,29 @@
 """The options that several commands take, so that each is named and read alike in all."""
 
 from contextlib import suppress
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeAlias
 
 import typer
+from typer.models import OptionInfo
 
 from jaxrel.core.errors import InputError
 
+# Seconds, or text with its unit, or None. Typer takes no union of types.
+Time: TypeAlias = Any
 
-def quantity(text: str) -> Any:
+
+def quantity(text: str) -> float | str:
     """A bare number, or else text with its own unit."""
     with suppress(ValueError):
         return float(text)
     return text
 
 
-def time_option(about: str) -> Any:
+def time_option(about: str) -> OptionInfo:
     return typer.Option(parser=quantity, metavar="TIME", help=about)
 
 
-def ratio_option(name: str, about: str) -> Any:
+def ratio_option(name: str, about: str) -> OptionInfo:
     """A share, which may be in per cent, or decibels, which may have their unit."""
 
     def parse(text: str) -> float:
@@ -39,7 +43,7 @@ RequireBeta = Annotated[
 ]
 Unit = Annotated[str | None, typer.Option(help="Such as g, if the file states none.")]
 Channel = Annotated[str | None, typer.Option(help="Of a record: a name, or number from 1.")]
-Dt = Annotated[Any, time_option("With no time column: seconds a sample, or such as 5us.")]
+Dt = Annotated[Time, time_option("With no time column: seconds a sample, or such as 5us.")]
 TimeUnit = Annotated[str | None, typer.Option(help="Of a time column, such as ms; s by default.")]
 Sheet = Annotated[str | None, typer.Option(help="Of a workbook: a name, or number from 1.")]
 Scale = Annotated[

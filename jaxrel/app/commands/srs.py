@@ -1,10 +1,11 @@
 """`jaxrel srs`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+import jaxrel as rel
 from jaxrel.app.commands.options import (
     AsJson,
     Channel,
@@ -16,10 +17,19 @@ from jaxrel.app.commands.options import (
     Sheet,
     TimeUnit,
     Unit,
+    listed_numbers,
     ratio_option,
 )
+from jaxrel.app.documents import FORMAT, to_json, warnings_document
 from jaxrel.app.outputs.folder import OutputFolder
 from jaxrel.app.terminal import command_session
+from jaxrel.core.errors import InputError
+from jaxrel.core.text import Table, to_text
+
+if TYPE_CHECKING:
+    from jaxrel.core.types import ArrayLike
+
+_TABLE, _PLOT = "srs.csv", "srs.png"
 
 
 def srs(
@@ -57,18 +67,15 @@ def srs(
 ) -> None:
     """Compute a record's shock response spectrum."""
     with command_session():
-        import jaxrel as rel
-        from jaxrel.app.jobs.spectrum import FILES, chosen_frequencies, report, write_spectrum
-
         folder = out and OutputFolder(out, [record])
         if folder:
-            folder.check(*FILES)
+            folder.check(_TABLE, _PLOT)
         samples = rel.read_record(
             record, unit, channel, dt=dt, time_unit=time_unit, sheet=sheet, scale=scale
         )
         spectrum = rel.srs(
             samples,
-            frequencies=chosen_frequencies(samples, frequencies, low, high, per_octave),
+            frequencies=_frequencies(samples, frequencies, low, high, per_octave),
             q=q,
             damping=damping,
             response=response,
@@ -77,5 +84,63 @@ def srs(
             refine=refine,
         )
         if folder:
-            write_spectrum(spectrum, folder)
-        print(report(spectrum, as_json))
+            _write(spectrum, folder)
+        print(_json(spectrum) if as_json else _text(spectrum))
+
+
+def _frequencies(
+    record: "rel.Record",
+    listed: str | None,
+    low: float | None,
+    high: float | None,
+    per_octave: float | None,
+) -> "ArrayLike":
+    from jaxrel.signals.spectrum import default_band
+
+    if listed is None:
+        usual_low, usual_high = default_band(record.dt, record.values.size)
+        return rel.octave_frequencies(
+            usual_low if low is None else low,
+            usual_high if high is None else high,
+            per_octave=6 if per_octave is None else per_octave,
+        )
+    if (low, high, per_octave) != (None, None, None):
+        raise InputError("give --frequencies, or --low, --high and --per-octave, but not both.")
+    return listed_numbers(listed, "frequencies", "10,20,50")
+
+
+def _json(spectrum: "rel.Spectrum") -> str:
+    document = {
+        "format": FORMAT,
+        **{key: getattr(spectrum, key) for key in ("response", "peak", "window", "unit")},
+        "damping": spectrum.damping[0],
+        "frequencies_hz": spectrum.frequencies,
+        "values": spectrum.values,
+        "warnings": warnings_document(spectrum.warnings),
+    }
+    return to_json(document).rstrip()
+
+
+def _text(spectrum: "rel.Spectrum") -> str:
+    columns = _columns(spectrum)
+    rows = [[f"{value:.7g}" for value in row] for row in zip(*columns.values(), strict=True)]
+    return to_text([Table([list(columns), *rows], left=0), *spectrum.warnings])
+
+
+def _write(spectrum: "rel.Spectrum", folder: OutputFolder) -> None:
+    from jaxrel.app.plots.spectrum import save_spectrum_plot
+    from jaxrel.formats.csv_file import write_csv
+
+    with folder.staged() as scratch:
+        write_csv(scratch / _TABLE, _columns(spectrum))
+        save_spectrum_plot(spectrum, scratch / _PLOT)
+
+
+def _columns(spectrum: "rel.Spectrum") -> dict[str, list[float]]:
+    damping = float(spectrum.damping[0])
+    q = f"{0.5 / damping:.6g}" if damping else "inf"
+    kind = f"{spectrum.peak} {spectrum.window} {spectrum.response}"
+    return {
+        "frequency (Hz)": spectrum.frequencies.tolist(),
+        f"{kind} at Q={q} ({spectrum.unit})": spectrum.values.tolist(),
+    }

@@ -1,13 +1,20 @@
 """`jaxrel synthesize`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from jaxrel.app.commands.options import AsJson, Sheet, TableQ, Unit, ratio_option, time_option
+import jaxrel as rel
+from jaxrel.app.commands.options import AsJson, Sheet, TableQ, Time, Unit, ratio_option, time_option
+from jaxrel.app.documents import FORMAT, to_json, warnings_document
 from jaxrel.app.outputs.folder import OutputFolder
 from jaxrel.app.terminal import command_session
+
+if TYPE_CHECKING:
+    from jaxrel.signals.synthesis import SynthesizedShock
+
+_RECORD, _PLOT = "record.csv", "record.png"
 
 
 def synthesize(
@@ -17,9 +24,9 @@ def synthesize(
     unit: Unit = None,
     q: TableQ = None,
     sheet: Sheet = None,
-    duration: Annotated[Any, time_option("Seconds, or such as 20ms; short by default.")] = None,
+    duration: Annotated[Time, time_option("Seconds, or such as 20ms; short by default.")] = None,
     dt: Annotated[
-        Any, time_option("Seconds a sample, or such as 5us; fine enough by default.")
+        Time, time_option("Seconds a sample, or such as 5us; fine enough by default.")
     ] = None,
     tolerance_db: Annotated[float, ratio_option("tolerance_db", "Either side of the table.")] = 1.5,
     seed: Annotated[int, typer.Option(min=0, max=2**31 - 1, help="Each gives another record.")] = 0,
@@ -30,14 +37,43 @@ def synthesize(
 ) -> None:
     """Make a record that meets an SRS table, with no net velocity."""
     with command_session():
-        import jaxrel as rel
-        from jaxrel.app.jobs.synthesis import FILES, report, write_synthesis
-
         wanted = rel.read_srs(table, unit, q=q, sheet=sheet)
         folder = OutputFolder(out or Path(f"{table.stem}-synthesis"), [table])
-        folder.check(*FILES)
+        folder.check(_RECORD, _PLOT)
         shock = rel.synthesize_shock(
             wanted, key=seed, duration=duration, dt=dt, tolerance_db=tolerance_db
         )
-        write_synthesis(shock, folder)
-        print(report(shock, folder.path, as_json))
+        _write(shock, folder)
+        print(_json(shock) if as_json else f"{shock}\n\nThe record is in {folder.path / _RECORD}")
+
+
+def _write(shock: "SynthesizedShock", folder: OutputFolder) -> None:
+    from jaxrel.app.plots.synthesis import save_synthesis_plot
+    from jaxrel.formats.records.record_csv import write_record
+
+    with folder.staged() as scratch:
+        write_record(scratch / _RECORD, shock.record)
+        save_synthesis_plot(shock, scratch / _PLOT)
+
+
+def _json(shock: "SynthesizedShock") -> str:
+    record = shock.record
+    document = {
+        "format": FORMAT,
+        "converged": shock.converged,
+        "tolerance_db": shock.tolerance_db,
+        "largest_error_db": max(map(abs, shock.error_db.tolist())),
+        "q": shock.table.q,
+        "samples": record.values.size,
+        "dt": record.dt,
+        "duration": record.dt * (record.values.size - 1),
+        "unit": record.unit,
+        "length_unit": shock.length_unit,
+        "peak_acceleration": shock.peak_acceleration,
+        "peak_velocity": shock.peak_velocity,
+        "peak_displacement": shock.peak_displacement,
+        "frequencies_hz": shock.frequencies,
+        "error_db": shock.error_db,
+        "warnings": warnings_document(shock.warnings),
+    }
+    return to_json(document).rstrip()

@@ -8,7 +8,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from jaxrel.app.jobs.crossings import Comparison
 from jaxrel.app.plots.figure import BLUE, COLOURS, GREY, pyplot_figure
 from jaxrel.app.plots.mesh_view import as_text
 from jaxrel.vibration.crossings.intake import Pool
@@ -24,11 +23,11 @@ def plot_rates(result: CrossingRate) -> Figure:
     return figure
 
 
-def save_comparison_plot(comparison: Comparison, path: Path) -> None:
+def save_comparison_plot(results: list[CrossingRate], path: Path) -> None:
     figure = Figure((9, 7.5), layout="constrained")
     record, rates = figure.subplots(2, 1, height_ratios=[1, 3])
-    _draw_record(record, comparison.evidence.pool)
-    draw_rates(rates, [estimate.result for estimate in comparison.estimates])
+    _draw_record(record, results[0]._counted.pool)
+    draw_rates(rates, results)
     figure.savefig(path, dpi=120)
 
 

@@ -5,8 +5,8 @@ import pytest
 from scipy import special
 
 import jaxrel as rel
-from jaxrel.app.worked import oscillators
-from jaxrel.app.worked.oscillators import DUFFING, LINEAR
+from jaxrel.app.examples import oscillators
+from jaxrel.app.examples.oscillators import DUFFING, LINEAR
 from jaxrel.vibration.crossings.analysis import Evidence
 from jaxrel.vibration.crossings.fits import Knowledge
 from jaxrel.vibration.crossings.intake import pooled

@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from jaxrel.app.jobs.spec_report import table_text, write_specification
+from jaxrel.app.commands.spec.report import table_text, write_specification
+from jaxrel.app.examples.drop import model
+from jaxrel.app.examples.drop.chain import FITTED_RUNS, TARGET, Chain, run_chain
 from jaxrel.app.outputs.folder import OutputFolder
 from jaxrel.app.plots.figure import BLUE, OTHER_COLOURS
-from jaxrel.app.worked.drop import model
-from jaxrel.app.worked.drop.chain import FITTED_RUNS, TARGET, Chain, run_chain
 from jaxrel.core.progress import Progress
 from jaxrel.core.text import text_table, to_text
 from jaxrel.formats.run_table import write_runs

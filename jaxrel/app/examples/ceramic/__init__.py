@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from jaxrel.app.jobs.weibull import WeibullJob
+from jaxrel.app.commands.weibull.fit import WeibullJob
 from jaxrel.app.outputs.folder import OutputFolder
 from jaxrel.app.plots.brittle import draw_probability
 from jaxrel.app.plots.figure import RED

@@ -1,12 +1,11 @@
 """What `jaxrel crossings` reads: its records, its times and its choice of marginals."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from jaxrel.app.commands.crossings.comparison import Target
 from jaxrel.app.commands.options import listed, listed_numbers
-from jaxrel.app.jobs.crossings import Target
 from jaxrel.app.paths import refuse_repeats
 from jaxrel.core.errors import InputError, located
 from jaxrel.formats.readers import Channel
@@ -19,15 +18,17 @@ from jaxrel.vibration.crossings.intake import Pool, common_sampling, pooled
 _USUAL = ("normal", "student-t", "generalized-normal", "max-entropy")
 
 
-def target_of(duration: Any, pf: float | None) -> Target:
+def target_of(duration: float | str | None, pf: float | None) -> Target:
     if pf is not None and duration is None:
         raise InputError("--pf is a probability over a time. Give --duration too.")
     return Target(time_of(duration, "--duration"), pf)
 
 
-def time_of(value: Any, name: str, zero: bool = False) -> float | None:
-    if value is None or (zero and value == 0):
-        return value
+def time_of(value: float | str | None, name: str, zero: bool = False) -> float | None:
+    if value is None:
+        return None
+    if zero and value == 0:
+        return 0.0
     with located(name):
         return seconds(value, "it")
 
@@ -37,7 +38,11 @@ def levels_of(text: str | None) -> list[float] | None:
 
 
 def pool_of(
-    paths: list[Path], channels: list[Channel], unit: str | None, start: Any, end: Any
+    paths: list[Path],
+    channels: list[Channel],
+    unit: str | None,
+    start: float | str | None,
+    end: float | str | None,
 ) -> Pool:
     first, last = time_of(start, "--start", zero=True) or 0.0, time_of(end, "--end") or np.inf
     refuse_repeats(paths)

@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Array
 from scipy.integrate import quad
 
-from jaxrel.app.jobs.crossings import Comparison, Target, compare
+from jaxrel.app.commands.crossings.comparison import Comparison, Target, compare
 from jaxrel.app.outputs.folder import OutputFolder
 from jaxrel.core.text import text_table
 from jaxrel.formats.csv_file import write_csv

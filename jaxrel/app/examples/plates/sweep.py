@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxrel.app.worked.plates.mesh import PARTS, Plates
+from jaxrel.app.examples.plates.mesh import PARTS, Plates
 from jaxrel.core.progress import Progress, counting
 from jaxrel.design.optimizer import optimize
 from jaxrel.design.result import OptimizeResult

@@ -81,8 +81,8 @@ def spec(
         "accept": accept,
     }
     with command_session():
-        from jaxrel.app.jobs.spec import run_spec
-        from jaxrel.app.jobs.spec_inputs import Sources
+        from jaxrel.app.commands.spec.inputs import Sources
+        from jaxrel.app.commands.spec.methods import run_spec
 
         sources = Sources(
             files, unit, q, channel, dt, time_unit, sheet, scale, low, high, per_octave

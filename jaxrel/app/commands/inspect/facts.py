@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
+from jaxrel.app.commands.inspect.record import describe_record, inspect_record
+from jaxrel.app.commands.inspect.structure import counts_text, describe_structure, inspect_structure
 from jaxrel.app.documents import warnings_document
-from jaxrel.app.jobs.record_inspection import describe_record, inspect_record
-from jaxrel.app.jobs.structure_inspection import counts_text, describe_structure, inspect_structure
 from jaxrel.app.outputs.model_check import check_blocks, check_document
 from jaxrel.core.errors import InputError, Note, located
 from jaxrel.core.text import GAP, Block, Table, printable, to_text

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxrel.app.worked.drop import model
+from jaxrel.app.examples.drop import model
 from jaxrel.core.progress import Progress, counting
 from jaxrel.probability.chaos.expansion import PolynomialChaos
 from jaxrel.probability.chaos.fitting import polynomial_chaos

@@ -37,7 +37,7 @@ def weibull(
 ) -> None:
     """Fit a Weibull law to specimens' strengths."""
     with command_session():
-        from jaxrel.app.jobs.weibull import FILES, WeibullJob, chosen_specimen
+        from jaxrel.app.commands.weibull.fit import FILES, WeibullJob, chosen_specimen
 
         folder = out and OutputFolder(out, [data])
         if folder:

@@ -4,8 +4,8 @@ from pathlib import Path
 from typing import Any
 
 from jaxrel.app.commands.options import flag, listed
-from jaxrel.app.jobs.spec_inputs import Sources, profile_of, tolerance_of
-from jaxrel.app.jobs.spec_report import (
+from jaxrel.app.commands.spec.inputs import Sources, profile_of, tolerance_of
+from jaxrel.app.commands.spec.report import (
     check_document,
     files_of,
     report,

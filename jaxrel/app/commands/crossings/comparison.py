@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from jaxrel.core.errors import Note, holding_notes
+from jaxrel.core.types import ArrayLike
 from jaxrel.vibration.crossings.analysis import Evidence
 from jaxrel.vibration.crossings.result import CrossingRate
 
@@ -58,10 +58,10 @@ class Comparison:
     def levels(self) -> np.ndarray:
         return np.asarray(self.counting.result.levels)
 
-    def highest(self, figure: Callable[[Estimate], Any]) -> np.ndarray:
+    def highest(self, figure: Callable[[Estimate], ArrayLike | None]) -> np.ndarray:
         """Among the count and the marginals that fit, since the record cannot choose between
         them. It is NaN where none of them has information."""
-        return np.fmax.reduce([figure(each) for each in self.estimates if each.fits])
+        return np.fmax.reduce(np.array([figure(each) for each in self.estimates if each.fits]))
 
     @property
     def disagreement(self) -> np.ndarray:
@@ -92,7 +92,10 @@ class Comparison:
 
 
 def compare(
-    evidence: Evidence, levels: Any, models: list[tuple[str, str | None]], target: Target
+    evidence: Evidence,
+    levels: ArrayLike | None,
+    models: list[tuple[str, str | None]],
+    target: Target,
 ) -> Comparison:
     counting, *modelled = (
         _estimate(evidence.estimate(levels, *model), target) for model in [(None, None), *models]

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from jaxrel.app.commands.crossings.comparison import CONFIDENCE, Comparison, Estimate
 from jaxrel.app.documents import FORMAT, to_json, warnings_document
-from jaxrel.app.jobs.crossings import CONFIDENCE, Comparison, Estimate
 from jaxrel.app.outputs.folder import OutputFolder
 from jaxrel.core.text import text_table, to_text
 from jaxrel.formats.csv_file import write_csv
@@ -187,4 +187,4 @@ def write_comparison(comparison: Comparison, folder: OutputFolder) -> None:
     with folder.staged() as scratch:
         write_csv(scratch / _TABLE, columns)
         (scratch / _DOCUMENT).write_text(to_json(as_document(comparison)), encoding="utf-8")
-        save_comparison_plot(comparison, scratch / _PLOT)
+        save_comparison_plot([each.result for each in comparison.estimates], scratch / _PLOT)

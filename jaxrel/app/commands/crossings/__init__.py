@@ -1,7 +1,7 @@
 """`jaxrel crossings`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -10,10 +10,12 @@ from jaxrel.app.commands.options import (
     Channel,
     Dt,
     Sheet,
+    Time,
     TimeUnit,
     ratio_option,
     time_option,
 )
+from jaxrel.app.documents import to_json
 from jaxrel.app.outputs.folder import OutputFolder
 from jaxrel.app.terminal import command_session
 
@@ -29,7 +31,7 @@ def crossings(
         bool, typer.Option("--two-sided", help="Leaving the band from -level to level.")
     ] = False,
     duration: Annotated[
-        Any, time_option("For probabilities of failure: seconds, or such as 2min.")
+        Time, time_option("For probabilities of failure: seconds, or such as 2min.")
     ] = None,
     pf: Annotated[
         float | None, ratio_option("pf", "Find the level with this probability in --duration.")
@@ -49,12 +51,12 @@ def crossings(
     lower: Annotated[float | None, typer.Option(help="A known bound on the process.")] = None,
     upper: Annotated[float | None, typer.Option(help="A known bound on the process.")] = None,
     envelope: Annotated[
-        Any, time_option("The window of a slow envelope: seconds, or such as 500ms.")
+        Time, time_option("The window of a slow envelope: seconds, or such as 500ms.")
     ] = None,
     start: Annotated[
-        Any, time_option("Leave out what is before this time from the first sample.")
+        Time, time_option("Leave out what is before this time from the first sample.")
     ] = None,
-    end: Annotated[Any, time_option("Leave out what is after this time.")] = None,
+    end: Annotated[Time, time_option("Leave out what is after this time.")] = None,
     channel: Channel = None,
     unit: Annotated[str | None, typer.Option(help="A label, if the file states none.")] = None,
     dt: Dt = None,
@@ -67,10 +69,20 @@ def crossings(
 ) -> None:
     """Estimate a record's crossing rates, and its reliability over a duration."""
     with command_session():
-        from jaxrel.app.documents import to_json
-        from jaxrel.app.jobs import crossings_inputs as given
-        from jaxrel.app.jobs.crossings import compare
-        from jaxrel.app.jobs.crossings_report import FILES, as_document, as_tables, write_comparison
+        from jaxrel.app.commands.crossings.comparison import compare
+        from jaxrel.app.commands.crossings.inputs import (
+            levels_of,
+            models_of,
+            pool_of,
+            target_of,
+            time_of,
+        )
+        from jaxrel.app.commands.crossings.report import (
+            FILES,
+            as_document,
+            as_tables,
+            write_comparison,
+        )
         from jaxrel.formats.readers import read_channel
         from jaxrel.vibration.crossings.analysis import Evidence
         from jaxrel.vibration.crossings.choice import stated
@@ -78,16 +90,14 @@ def crossings(
         folder = out and OutputFolder(out, records)
         if folder:
             folder.check(*FILES)
-        target = given.target_of(duration, pf)
-        known, window = stated(symmetric_about, lower, upper), given.time_of(envelope, "--envelope")
+        target = target_of(duration, pf)
+        known, window = stated(symmetric_about, lower, upper), time_of(envelope, "--envelope")
         channels = [
             read_channel(path, channel, dt=dt, time_unit=time_unit, sheet=sheet) for path in records
         ]
-        evidence = Evidence(
-            given.pool_of(records, channels, unit, start, end), two_sided, known, window
-        )
-        models = given.models_of(evidence, marginal, method)
-        comparison = compare(evidence, given.levels_of(levels), models, target)
+        evidence = Evidence(pool_of(records, channels, unit, start, end), two_sided, known, window)
+        models = models_of(evidence, marginal, method)
+        comparison = compare(evidence, levels_of(levels), models, target)
         if folder:
             write_comparison(comparison, folder)
         print(to_json(as_document(comparison)).rstrip() if as_json else as_tables(comparison))

@@ -6,11 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from jaxrel.app.outputs.folder import OutputFolder
-from jaxrel.app.plots.figure import BLUE, RED
-from jaxrel.app.studies.run import StudyResult
-from jaxrel.app.worked.plates.mesh import COARSE, FULL, PARTS, Plates, mesh_plates
-from jaxrel.app.worked.plates.sweep import (
+from jaxrel.app.examples.plates.mesh import COARSE, FULL, PARTS, Plates, mesh_plates
+from jaxrel.app.examples.plates.sweep import (
     SEED,
     THICKNESSES,
     Sweep,
@@ -19,6 +16,9 @@ from jaxrel.app.worked.plates.sweep import (
     simulated,
     sweep,
 )
+from jaxrel.app.outputs.folder import OutputFolder
+from jaxrel.app.plots.figure import BLUE, RED
+from jaxrel.app.studies.run import StudyResult
 from jaxrel.core.progress import Progress
 from jaxrel.core.text import text_table
 from jaxrel.design.result import OptimizeResult
