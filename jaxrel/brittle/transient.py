@@ -18,10 +18,11 @@ from jaxrel.probability.shock_scatter import environment_scatter
 from jaxrel.signals.faults import record_notes
 from jaxrel.signals.record import Record
 from jaxrel.signals.srs_table import damping_ratio
+from jaxrel.structures.cells import cell_type
 from jaxrel.structures.criterion import von_mises
 from jaxrel.structures.gravity import GravityCase, stress_under_unit_load
 from jaxrel.structures.gravity_check import held_to_gravity, standing_notes
-from jaxrel.structures.mesh import SOLID_SHAPES, Mesh, shape_of
+from jaxrel.structures.mesh import Mesh
 from jaxrel.structures.mesh_stress import ONE_STRESS, gauss_order, solid_cells
 from jaxrel.structures.modal import ModalModel
 
@@ -144,6 +145,6 @@ def _solid_mesh(model: Any) -> Mesh:
         raise InputError(f"model must be a ModalModel; got {type(model).__name__}.")
     if model.mesh is None or model.stress is None:
         raise InputError("the model needs a solid mesh, with stresses at its nodes.")
-    solids = {k: rows for k, rows in model.mesh.cells.items() if shape_of(k) in SOLID_SHAPES}
+    solids = {k: rows for k, rows in model.mesh.cells.items() if cell_type(k).is_solid}
     points = np.asarray(model.mesh.points, float)
     return Mesh(points, solid_cells(Mesh(points, solids)))

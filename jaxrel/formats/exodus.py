@@ -13,7 +13,7 @@ from jaxrel.formats.solutions import names
 from jaxrel.formats.solutions.child import Arrays
 from jaxrel.formats.solutions.hdf5 import SIGNATURE, read_hdf5
 from jaxrel.formats.solutions.limits import check_room, checked_size, damaged
-from jaxrel.formats.solutions.locations import UPRIGHTS_FIRST, split_by_part
+from jaxrel.formats.solutions.locations import split_by_part
 from jaxrel.formats.solutions.solution import (
     CENTRE,
     Elements,
@@ -24,7 +24,7 @@ from jaxrel.formats.solutions.solution import (
     Wanted,
     chosen_step,
 )
-from jaxrel.structures.mesh import CORNERS, SOLID_SHAPES, shape_of
+from jaxrel.structures.cells import cell_type
 
 _REQUESTS = {
     "modes": "Solve an eigen case, with stress among its outputs.",
@@ -188,14 +188,13 @@ def _blocks(variables: Arrays, nodes: int) -> Iterator[_Block]:
         name = (titles and titles[number - 1]) or f"block_{variables['eb_prop1'][number - 1]}"
         elements = None
         if cell := _CELLS.get((kind[:3], table.shape[1])):
-            count = CORNERS.get(cell) or int(cell[-2:])
-            order = UPRIGHTS_FIRST.get(cell, slice(count))
+            order = cell_type(cell).uprights_first
             elements = Elements(cell, ids, np.full(len(ids), name), table[:, order])
         yield _Block(number, kind, len(table), elements)
 
 
 def _is_solid(block: _Block) -> bool:
-    return block.elements is not None and shape_of(block.elements.cell) in SOLID_SHAPES
+    return block.elements is not None and cell_type(block.elements.cell).is_solid
 
 
 def _add_stresses(

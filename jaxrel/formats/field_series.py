@@ -23,8 +23,7 @@ from jaxrel.formats.solutions.solution import (
     chosen_step,
     partial_note,
 )
-from jaxrel.structures.cells import BASES
-from jaxrel.structures.mesh import CORNERS
+from jaxrel.structures.cells import SOLID_CELLS, cell_type
 
 Fields = dict[str, np.ndarray]  # one mode's, by "point/name" or "cell/name"
 
@@ -36,7 +35,6 @@ _REQUESTS = {
     "participation": _FROM_A_TABLE,
     "modal_mass": _FROM_A_TABLE,
 }
-_SOLIDS = (*BASES, "pyramid")
 _PARTS = ("part", "material", "materialid", "block")
 _NUMBERED_FILE = re.compile(r"(.*[._-])(\d+)|(.*mode)(\d+)", re.IGNORECASE)
 _NUMBERED_ARRAY = re.compile(r"(.+?)(?:[._ -]mode[._ -]?|[._ -])(\d+)", re.IGNORECASE)
@@ -121,10 +119,10 @@ def _add_cells(solution: Solution, arrays: Arrays, points: int) -> None:
         nodes = arrays[f"cells/{block}"].astype(int)
         rows, first = np.arange(first, first + len(nodes)), first + len(nodes)
         solution.element_counts[kind] = solution.element_counts.get(kind, 0) + len(nodes)
-        if kind not in _SOLIDS:
+        if kind not in SOLID_CELLS:
             solution.skipped[kind] = solution.element_counts[kind]
             continue
-        if nodes.min() < 0 or nodes.max() >= points or nodes.shape[1] < CORNERS.get(kind, 10):
+        if nodes.min() < 0 or nodes.max() >= points or nodes.shape[1] < cell_type(kind).node_count:
             raise damaged(f"a {kind} cell uses a point that is missing")
         parts = np.full(len(rows), "model")
         if labels is not None:
@@ -139,7 +137,7 @@ def _add_stresses(solution: Solution, modes: list[Fields], at: str | None) -> No
         stress = stress.reshape(len(solution.nodes.ids), len(modes), 6)
         solution.stresses += split_by_part(solution.solids, stress)
         lacking = np.isnan(stress).all(axis=(1, 2))
-        corners = [g.nodes[:, : CORNERS[g.cell.rstrip("0123456789")]] for g in solution.solids]  # type: ignore[index]
+        corners = [g.nodes[:, : cell_type(g.cell).corners] for g in solution.solids]  # type: ignore[index]
         count = sum(int(lacking[nodes].any(axis=1).sum()) for nodes in corners)
         solution.notes += partial_note(count, "cells", "Export the stress at every corner.")
     elif at != "nodes" and (stress := _every(modes, "cell")) is not None:

@@ -10,16 +10,16 @@ from scipy import sparse
 from jaxrel.core.errors import InputError, located, unknown
 from jaxrel.core.names import by_known_name, find_name, known_name
 from jaxrel.formats.mesh_file import Cells, MeshFile, Rows
+from jaxrel.structures.cells import CELL_TYPES, CellType
+from jaxrel.structures.fem.elements import KINDS
 from jaxrel.structures.fem.model import Elements, Material, Structure
 
-_KINDS = {"hexahedron": "hex8", "hexahedron20": "hex20", "tetra10": "tet10", "quad": "shell4"}
-_SOLIDS = ("tetra", "hexahedron", "wedge", "pyramid")
+_KINDS = {kind.element.cell.name: kind for kind in reversed(KINDS)}
+_SOLIDS, _SURFACES = (
+    tuple(cell.shape for cell in CELL_TYPES.values() if cell.is_solid),
+    tuple(cell.shape for cell in CELL_TYPES.values() if cell.is_flat),
+)
 _FREEDOMS = ("x", "y", "z", "rx", "ry", "rz")
-# The corners between which each mid-side node lies, in VTK's order.
-_EDGES = {
-    "tet10": ([0, 1, 2, 0, 1, 2], [1, 2, 0, 3, 3, 3]),
-    "hex20": ([0, 1, 2, 3, 4, 5, 6, 7, 0, 1, 2, 3], [1, 2, 3, 0, 5, 6, 7, 4, 4, 5, 6, 7]),
-}
 _REMESH = (
     "Mesh solids with 10-node tetrahedra (in Gmsh, Mesh.ElementOrder = 2) or with 8- or 20-node "
     "bricks (for those, Mesh.SecondOrderIncomplete = 1), and shells with 4-node quadrilaterals."
@@ -56,7 +56,7 @@ def check_cells(mesh: MeshFile) -> None:
         if len(rows) and block.type not in _KINDS:
             raise InputError(f"its {block.type} cells are not supported. {_REMESH}")
         if len(rows):
-            _check_node_order(_KINDS[block.type], block.nodes, mesh.points)
+            _check_node_order(CELL_TYPES[block.type], block.nodes, mesh.points)
     if not any(map(len, _bulk(mesh))):
         raise InputError(f"it holds no solid and no shell. {_REMESH}")
 
@@ -64,7 +64,7 @@ def check_cells(mesh: MeshFile) -> None:
 def _bulk(mesh: MeshFile) -> list[Rows]:
     """The solids, or if there are none the surfaces."""
     solids = [b.type.startswith(_SOLIDS) for b in mesh.blocks]
-    surfaces = [b.type.startswith(("triangle", "quad")) for b in mesh.blocks]
+    surfaces = [b.type.startswith(_SURFACES) for b in mesh.blocks]
     pairs = zip(mesh.blocks, solids if any(solids) else surfaces, strict=True)
     return [np.arange(len(block.nodes) * chosen) for block, chosen in pairs]
 
@@ -91,9 +91,9 @@ def _part(mesh: MeshFile, name: str, material: Material, thickness: Any) -> Iter
     for kind in nodes:
         table, numbers = np.concatenate(nodes[kind]), np.concatenate(ids[kind])
         with located(f"part {name!r}"):
-            _check_node_order(kind, table, mesh.points)
-        depth = own if kind == "shell4" else None
-        yield Elements(kind, table, material, part=name, thickness=depth, ids=numbers)
+            _check_node_order(kind.element.cell, table, mesh.points)
+        depth = own if kind.element.cell.is_flat else None
+        yield Elements(kind.name, table, material, part=name, thickness=depth, ids=numbers)
 
 
 def _no_group(name: Any, known: list[str]) -> InputError:
@@ -102,12 +102,12 @@ def _no_group(name: Any, known: list[str]) -> InputError:
     return InputError(f"there is no group {name!r}: the mesh has none with a name. Name them.")
 
 
-def _check_node_order(kind: str, nodes: np.ndarray, points: np.ndarray) -> None:
+def _check_node_order(cell: CellType, nodes: np.ndarray, points: np.ndarray) -> None:
     """Formats order mid-side nodes in different ways, and meshio does not convert them all."""
-    if kind not in _EDGES:
+    if not cell.quadratic:
         return
-    start, end = (points[nodes[:, corners]] for corners in _EDGES[kind])
-    offset = np.linalg.norm(points[nodes[:, -start.shape[1] :]] - (start + end) / 2, axis=2)
+    start, end = (points[nodes[:, corners]] for corners in cell.edges.T)
+    offset = np.linalg.norm(points[nodes[:, cell.corners :]] - (start + end) / 2, axis=2)
     astray = offset > 0.35 * np.linalg.norm(end - start, axis=2)
     if astray.any(axis=1).mean() > 0.5:
         raise InputError(
@@ -117,7 +117,7 @@ def _check_node_order(kind: str, nodes: np.ndarray, points: np.ndarray) -> None:
 
 
 def _check_thickness(thickness: Any, blocks: list[Elements]) -> None:
-    shells = [block.part for block in blocks if block.kind == "shell4"]
+    shells = [block.part for block in blocks if block.element.cell.is_flat]
     if thickness is not None and not shells:
         raise InputError("a thickness is given, but no shell has a material. Give it one.")
     if isinstance(thickness, Mapping):

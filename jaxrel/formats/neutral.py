@@ -23,8 +23,9 @@ from jaxrel.formats.solutions.solution import (
     Wanted,
     chosen_step,
 )
+from jaxrel.structures.cells import cell_type
 from jaxrel.structures.influence import Influence
-from jaxrel.structures.mesh import CORNERS, Mesh, Outlines, shape_of
+from jaxrel.structures.mesh import Mesh, Outlines
 from jaxrel.structures.modal import ModalModel
 from jaxrel.structures.model_check import ModelCheck, Outcome, Stiffness
 
@@ -273,9 +274,8 @@ def _mesh(arrays: Arrays, count: int) -> Mesh:
     shapes = [(kind, rows.shape[1:]) for kind, rows in cells.items()]
     shapes += [(k, o.corners.reshape(len(o.rows), -1, 3).shape[1:2]) for k, o in outlines.items()]
     for kind, shape in shapes:
-        if shape_of(kind) not in CORNERS:
-            raise unknown("kind of cell", kind, CORNERS)
-        if shape != (nodes := CORNERS.get(kind) or int(kind.removeprefix(shape_of(kind))),):
+        cell = cell_type(kind)
+        if shape != (nodes := int(kind.removeprefix(cell.shape) or cell.corners),):
             raise InputError(f"each {kind} cell must have {nodes} points.")
     return Mesh(points, cells, outlines)
 

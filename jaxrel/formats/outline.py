@@ -20,21 +20,16 @@ from jaxrel.formats.decks.steps import NAMED_RESTRAINTS
 from jaxrel.formats.decks.structure import read_deck
 from jaxrel.formats.mesh_file import read_mesh_file
 from jaxrel.formats.meshed import check_cells
-from jaxrel.structures.cells import BASES, face_table, volume_table
+from jaxrel.structures.cells import CELL_TYPES, SOLID_CELLS, volume_table
 from jaxrel.structures.fem.model import Springs
 from jaxrel.structures.mesh_stress import point_volumes
 
 Facts = dict[str, Any]
 
 _SOLID, _FLAT = re.compile(r"C3D\d+[A-Z]*|SC[68]R"), re.compile(r"(S|M3D|CPS|CPE)\d[A-Z]*")
-_SOLIDS = {len(basis.nodes): kind for kind, basis in BASES.items()}
-# By its count of nodes, a flat element as the first face of a solid with no height.
-_FLATS = {
-    3: ("wedge", [0, 1, 2] * 2),
-    4: ("hexahedron", [0, 1, 2, 3] * 2),
-    6: ("wedge15", [0, 1, 2] * 2 + [3, 4, 5] * 2 + [0, 1, 2]),
-    8: ("hexahedron20", [0, 1, 2, 3] * 2 + [4, 5, 6, 7] * 2 + [0, 1, 2, 3]),
-}
+# By their count of nodes. A deck has no pyramids.
+_SOLIDS = {cell.node_count: name for name, cell in SOLID_CELLS.items() if cell.shape != "pyramid"}
+_FLATS = {cell.node_count: cell for cell in CELL_TYPES.values() if cell.is_flat}
 _MASSLESS = ("SPRING", "DASHPOT", "GAP", "DCOUP", "ROTARYI")
 _HIDDEN_MASS = ("NONSTRUCTURALMASS", "MATRIXASSEMBLE", "MASSADJUST")
 _BEFORE_A_PROCEDURE = ("CONTROLS", "RESTART", "MODELCHANGE")
@@ -188,11 +183,11 @@ def _volume(points: np.ndarray, nodes: np.ndarray) -> float:
 
 
 def _area(points: np.ndarray, nodes: np.ndarray) -> float:
-    solid, picks = _FLATS[nodes.shape[1]]
-    table, area = face_table(solid, 3), 0.0
+    cell, area = _FLATS[nodes.shape[1]], 0.0
+    at, weights = cell.rule(3)
     for some in _in_blocks(nodes):
-        along, across = (table.slopes[0, :, axis] @ points[some[:, picks]] for axis in range(2))
-        area += (np.linalg.norm(np.cross(along, across), axis=2) @ table.weights).sum()
+        along, across = (cell.slopes(at)[:, axis] @ points[some] for axis in range(2))
+        area += (np.linalg.norm(np.cross(along, across), axis=2) @ weights).sum()
     return area
 
 

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxrel.structures.mesh import CORNERS, Mesh, shape_of
+from jaxrel.structures.cells import cell_type
+from jaxrel.structures.mesh import Mesh
 
 
 def write_vtu(path: Path, mesh: Mesh, fields: Mapping[str, Any]) -> None:
@@ -28,5 +29,5 @@ def write_vtu(path: Path, mesh: Mesh, fields: Mapping[str, Any]) -> None:
 def writable_cells(kind: str, nodes: np.ndarray) -> tuple[str, np.ndarray]:
     """meshio 5.3 cannot build a block of these, so they are drawn by their corners."""
     if kind in ("wedge15", "pyramid13"):
-        return shape_of(kind), nodes[:, : CORNERS[shape_of(kind)]]
+        return cell_type(kind).shape, nodes[:, : cell_type(kind).corners]
     return kind, nodes

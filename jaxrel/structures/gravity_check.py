@@ -16,10 +16,9 @@ from jaxtyping import Float
 from jaxrel.core.arrays import is_traced
 from jaxrel.core.errors import InputError, Note
 from jaxrel.core.units import unit_system
-from jaxrel.structures.cells import volume_table
+from jaxrel.structures.cells import cell_type, volume_table
 from jaxrel.structures.direction import direction_name
 from jaxrel.structures.gravity import GravityCase, checked_cases
-from jaxrel.structures.mesh import SOLID_SHAPES, shape_of
 from jaxrel.structures.mesh_stress import point_volumes
 from jaxrel.structures.modal import ModalModel
 from jaxrel.structures.model_check import ModelCheck, Outcome, Status
@@ -283,7 +282,7 @@ def _energy_weights(model: ModalModel) -> Float[np.ndarray, " location"]:
     if model.mesh is not None and model.kind == "node" and len(model.mesh.points) == len(volumes):
         points = np.asarray(model.mesh.points, float)
         for kind, nodes in cells.items():
-            if shape_of(kind) in SOLID_SHAPES:
+            if cell_type(kind).is_solid:
                 share = point_volumes(volume_table(kind, 1), points[nodes]).sum(axis=1)
                 width = nodes.shape[1]
                 volumes += np.bincount(nodes.ravel(), np.repeat(share / width, width), len(volumes))

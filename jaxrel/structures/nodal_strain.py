@@ -7,18 +7,16 @@ import numpy as np
 from jaxtyping import Float, Int
 from scipy.sparse import csr_array
 
-from jaxrel.structures.cells import BASES, INTEGRATION_POINTS
-from jaxrel.structures.fem.element import STRAIN
-from jaxrel.structures.fem.interpolation import Basis
+from jaxrel.structures.cells import CELL_TYPES, INTEGRATION_POINTS, CellType
+from jaxrel.structures.interpolation import NORMAL, cofactors, strain_matrix
 
-NORMAL = np.array([1.0, 1, 1, 0, 0, 0])
 _VALUES_AT_ONCE = 2**19
 
 
 class Scheme(NamedTuple):
     """How one type of element samples its strain, and spreads it to its nodes."""
 
-    basis: Basis
+    cell: CellType
     points: Float[np.ndarray, "point 3"]
     spread: Float[np.ndarray, "node point"]
     incompatible: bool = False  # it has Wilson's bending modes, which are condensed out
@@ -27,10 +25,10 @@ class Scheme(NamedTuple):
 
 def _scheme(kind: str, count: int, fitted: str | None = None) -> Scheme:
     """By the polynomial through the points, or by least squares with the cell `fitted`."""
-    basis, through = BASES[kind], INTEGRATION_POINTS[count][1]
-    fit = through if fitted is None else BASES[fitted]
-    spread = fit.values(basis.nodes) @ np.linalg.pinv(fit.values(through.nodes))
-    return Scheme(basis, through.nodes, spread)
+    cell, through = CELL_TYPES[kind], INTEGRATION_POINTS[count].through
+    fit = through if fitted is None else CELL_TYPES[fitted]
+    spread = fit.values(cell.nodes) @ np.linalg.pinv(fit.values(through.nodes))
+    return Scheme(cell, through.nodes, spread)
 
 
 _BRICK, _WEDGE = _scheme("hexahedron", 8), _scheme("wedge", 2)
@@ -94,12 +92,13 @@ def summed_strains(
 def _at_points(
     scheme: Scheme, x: np.ndarray, moved: Float[np.ndarray, "cell dof mode"], medium: Medium
 ) -> Float[np.ndarray, "cell point*6 mode"]:
-    slopes = scheme.basis.slopes(scheme.points)
-    cofactors, volumes = _cofactors(slopes, x)
-    gradients = cofactors @ slopes / volumes
+    slopes = scheme.cell.slopes(scheme.points)
+    inverses, volumes = cofactors(slopes, x)
+    volumes = volumes[..., None, None]
+    gradients = inverses @ slopes / volumes
     if scheme.uniform:
         gradients[:] = (gradients * volumes).sum(1, keepdims=True) / volumes.sum(1, keepdims=True)
-    matrix = _strain_matrix(gradients)
+    matrix = strain_matrix(gradients)
     if scheme.incompatible:
         bubbles, amplitudes = _incompatible_modes(scheme, x, matrix, volumes, moved, medium)
         matrix, moved = np.concatenate([matrix, bubbles], axis=3), np.hstack([moved, amplitudes])
@@ -115,8 +114,8 @@ def _incompatible_modes(
     medium: Medium,
 ) -> tuple[Float[np.ndarray, "cell point 6 9"], Float[np.ndarray, "cell 9 mode"]]:
     """Wilson's modes 1 - xi^2 as CalculiX has them: mapped from the centre, and with mass."""
-    central, volume = _cofactors(scheme.basis.slopes(scheme.basis.centre), x)
-    bubbles = _strain_matrix(-2 * central * scheme.points[:, None] / volume)
+    central, volume = cofactors(scheme.cell.slopes(scheme.cell.centre), x)
+    bubbles = strain_matrix(-2 * central * scheme.points[:, None] / volume[..., None, None])
     work = (medium.moduli @ bubbles * volumes).reshape(len(x), -1, 9).mT
     own, coupled = (work @ each.reshape(len(x), 48, -1) for each in (bubbles, matrix))
     # At the eight points every such mode is 2/3, so the three along an axis have one mass.
@@ -125,23 +124,10 @@ def _incompatible_modes(
     static, flexibility = -flexible[..., :24] @ moved, flexible[..., 24:]
     if not medium.inertia.any():
         return bubbles, static
-    whole, shares = volumes.sum(axis=1), volumes[..., 0].mT @ scheme.basis.values(scheme.points)
+    whole, shares = volumes.sum(axis=1), volumes[..., 0].mT @ scheme.cell.values(scheme.points)
     motion = (shares @ moved.reshape(len(x), 8, -1)).reshape(
         len(x), 3, -1
     ) + whole * sums.T @ static
     compliances, axes = np.linalg.eigh(np.nan_to_num(whole * sums.T @ flexibility))
     amplified = medium.inertia / (1 - medium.inertia * compliances[..., None])
     return bubbles, static + flexibility @ axes @ (amplified * (axes.mT @ motion))
-
-
-def _cofactors(slopes: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """At each point, the Jacobian's inverse times its determinant, and that determinant."""
-    tangents = slopes @ (x - x[:, :1])[:, None]
-    normals = np.cross(np.roll(tangents, -1, axis=2), np.roll(tangents, -2, axis=2))
-    determinant = (tangents[:, :, 0] * normals[:, :, 0]).sum(axis=-1)
-    return normals.mT, determinant[..., None, None]
-
-
-def _strain_matrix(gradients: Float[np.ndarray, "cell point 3 node"]) -> np.ndarray:
-    strain = gradients.mT[:, :, None] @ STRAIN
-    return strain.reshape(*strain.shape[:3], -1)

@@ -22,7 +22,7 @@ from jaxrel.app.plots.mesh_view import FAILED, draw_index_on_mesh
 from jaxrel.app.report import monte_carlo, page, view
 from jaxrel.app.report.surface import skin_of
 from jaxrel.app.report.view import Field, view_of
-from jaxrel.structures.cells import BASES
+from jaxrel.structures.cells import SOLID_CELLS
 from jaxrel.structures.mesh import Mesh
 from jaxrel.structures.modal import Location
 from tests.app.test_studies import write_study
@@ -61,7 +61,7 @@ def words_in(folder):
 def bricks(*counts):
     points = np.indices(np.add(counts, 1)).reshape(3, -1).T.astype(float)
     rows = np.arange(len(points)).reshape(np.add(counts, 1))
-    steps = rows[tuple((BASES["hexahedron"].nodes > 0).astype(int).T)]
+    steps = rows[tuple((SOLID_CELLS["hexahedron"].nodes > 0).astype(int).T)]
     return Mesh(points, {"hexahedron": rows[:-1, :-1, :-1].reshape(-1, 1) + steps})
 
 
@@ -98,9 +98,9 @@ def test_a_face_shows_its_worst_corner_and_a_buried_place_gets_a_dot():
 
 @pytest.mark.parametrize("kind", ["hexahedron20", "tetra10", "wedge15"])
 def test_a_midside_node_colours_the_two_faces_that_it_lies_on(kind):
-    nodes = BASES[kind].nodes
+    nodes = SOLID_CELLS[kind].nodes
     mesh = Mesh(nodes, {kind: np.arange(len(nodes))[None]})
-    for row in range(len(BASES[kind.rstrip("0123456789")].nodes), len(nodes)):
+    for row in range(len(SOLID_CELLS[kind.rstrip("0123456789")].nodes), len(nodes)):
         found, arrays = shown(mesh, np.where(np.arange(len(nodes)) == row, 1, 5))
         one, other = arrays.corners[arrays.ids == row]
         middle = arrays.points[np.intersect1d(one, other)].mean(axis=0)
@@ -265,7 +265,7 @@ def test_trials_in_which_nothing_failed_do_not_prove_safety():
 
 
 def test_the_fixed_picture_shows_a_midside_node():
-    nodes, axes = BASES["hexahedron20"].nodes, Figure().subplots()
+    nodes, axes = SOLID_CELLS["hexahedron20"].nodes, Figure().subplots()
     beta = np.where(np.arange(20) == 12, 1.0, 7.0)
     mesh = Mesh(nodes, {"hexahedron20": np.arange(20)[None]})
     draw_index_on_mesh(axes, mesh, beta, Location("a", "node", 12, 12))

@@ -5,12 +5,12 @@ import pytest
 from scipy import signal
 
 import jaxrel as rel
-from jaxrel.structures.cells import BASES, volume_table
+from jaxrel.structures.cells import SOLID_CELLS, volume_table
 from jaxrel.structures.mesh import Mesh
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxrel.ReliabilityWarning")
 
-CUBE = Mesh(BASES["hexahedron"].nodes, {"hexahedron": np.arange(8)[None]})
+CUBE = Mesh(SOLID_CELLS["hexahedron"].nodes, {"hexahedron": np.arange(8)[None]})
 FREQUENCIES = np.array([200.0, 430, 1100])
 PULSE = rel.pulse("half-sine", peak=100, duration=1e-3, unit="m/s^2", samples=20)
 

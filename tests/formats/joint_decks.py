@@ -5,7 +5,7 @@ from itertools import permutations
 
 import numpy as np
 
-from jaxrel.structures.cells import BASES
+from jaxrel.structures.cells import SOLID_CELLS
 
 KINDS = {
     **dict.fromkeys(("C3D8", "C3D8I", "C3D8R"), "hexahedron"),
@@ -25,7 +25,7 @@ LAYOUTS = {
 
 def grid(kind, cells=(8, 2, 4), size=(48, 10, 8), warp=0.0):
     """Points, each element's nodes, and its cell's place. `warp` bends and tapers the bar."""
-    nodes = BASES[kind].nodes
+    nodes = SOLID_CELLS[kind].nodes
     if kind.startswith("hexahedron"):
         pieces = [nodes + 1]
     elif kind.startswith("wedge"):

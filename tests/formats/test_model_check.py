@@ -9,7 +9,7 @@ import jaxrel as rel
 from jaxrel.core.units import SYSTEMS
 from jaxrel.formats.checks.run import as_in
 from jaxrel.formats.checks.strain import strain_integrals
-from jaxrel.structures.cells import BASES
+from jaxrel.structures.cells import SOLID_CELLS
 from jaxrel.structures.strength import limits_by_part
 
 LENGTH, WIDTH, DEPTH, MODULUS, DENSITY = 200.0, 20.0, 4.0, 210e3, 7.85e-9
@@ -85,7 +85,7 @@ def outcome(model, test):
     return next(each for each in model.check.outcomes if each.test == test)
 
 
-@pytest.mark.parametrize("kind", BASES)
+@pytest.mark.parametrize("kind", SOLID_CELLS)
 def test_the_integrals_of_a_uniform_strain(kind):
     rng = np.random.default_rng(1)
     stretch, gradient, stress = (
@@ -93,7 +93,7 @@ def test_the_integrals_of_a_uniform_strain(kind):
         rng.random((3, 3)),
         rng.random(6),
     )
-    points = BASES[kind].nodes @ stretch
+    points = SOLID_CELLS[kind].nodes @ stretch
     count = len(points)
     found = strain_integrals(
         points,
@@ -102,7 +102,7 @@ def test_the_integrals_of_a_uniform_strain(kind):
         np.broadcast_to(stress, (count, 1, 6)),
         (points @ gradient)[:, None],
     )
-    volume = {"hex": 8, "tet": 1 / 6, "wed": 1}[kind[:3]] * np.linalg.det(stretch)
+    volume = {"hex": 8, "tet": 1 / 6, "wed": 1, "pyr": 8 / 3}[kind[:3]] * np.linalg.det(stretch)
     s, e = stress[[[0, 3, 5], [3, 1, 4], [5, 4, 2]]], (gradient + gradient.T) / 2
     expected = [1, (s * s).sum(), np.trace(s) ** 2, (s * e).sum(), (e * e).sum(), np.trace(e) ** 2]
     np.testing.assert_allclose([each.item() for each in found], volume * np.array(expected))

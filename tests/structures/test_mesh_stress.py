@@ -2,15 +2,12 @@ import numpy as np
 import pytest
 
 from jaxrel.core.errors import InputError
-from jaxrel.structures.cells import BASES
+from jaxrel.structures.cells import SOLID_CELLS
 from jaxrel.structures.mesh import Mesh
 from jaxrel.structures.mesh_stress import static_stress_on_mesh
 from jaxrel.structures.static_stress import StaticStress
 
-APEX = np.vstack([BASES["hexahedron"].nodes[:4], [0, 0, 1]])
-EDGES = [[0, 1], [1, 2], [2, 3], [3, 0], [0, 4], [1, 4], [2, 4], [3, 4]]
-NODES = {kind: basis.nodes for kind, basis in BASES.items()}
-NODES |= {"pyramid": APEX, "pyramid13": np.vstack([APEX, APEX[EDGES].mean(axis=1)])}
+NODES = {kind: cell.nodes for kind, cell in SOLID_CELLS.items()}
 # The volume, the area and the integral of z^2 of each reference cell.
 EXACT = {
     "hexahedron": (8, 24, 8 / 3),
@@ -33,7 +30,7 @@ def test_every_cell_integrates_a_polynomial(kind):
 
 
 def two_cubes():
-    cube = BASES["hexahedron"].nodes
+    cube = SOLID_CELLS["hexahedron"].nodes
     points = np.vstack([cube, cube + np.array([2, 0, 0])])
     return Mesh(points, {"hexahedron": np.arange(16).reshape(2, 8)})
 

@@ -10,7 +10,8 @@ from scipy.special import ndtri
 from jaxrel.app.plots.figure import BLUE, RED, pyplot_figure, save_figure
 from jaxrel.app.plots.mesh_view import as_text, draw_index_on_mesh
 from jaxrel.brittle.result import WeakestLinkResult
-from jaxrel.structures.mesh import CORNERS, Mesh, Outlines, shape_of
+from jaxrel.structures.cells import cell_type
+from jaxrel.structures.mesh import Mesh, Outlines
 from jaxrel.structures.modal import Location
 
 _SIZE = (12, 4.8)
@@ -33,7 +34,7 @@ def mesh_of_elements(mesh: Mesh) -> Mesh:
     """The same shape with a location for each element, which shows all over that element."""
     points, outlines, first = np.asarray(mesh.points), {}, 0
     for kind, nodes in mesh.cells.items():
-        corners = points[np.asarray(nodes)[:, : CORNERS[shape_of(kind)]]]
+        corners = points[np.asarray(nodes)[:, : cell_type(kind).corners]]
         outlines[kind] = Outlines(first + np.arange(len(nodes)), corners)
         first += len(nodes)
     return Mesh(element_centres(mesh), {}, outlines)

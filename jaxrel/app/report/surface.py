@@ -8,18 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from jaxrel.structures.mesh import CORNERS, Mesh, shape_of
+from jaxrel.structures.cells import cell_type, distinct_corners
+from jaxrel.structures.mesh import Mesh
 
-# The ends of the edge that each midside node lies on, in the order of the nodes.
-_EDGES = {
-    "hexahedron": "01 12 23 30 45 56 67 74 04 15 26 37",
-    "wedge": "01 12 20 34 45 53 03 14 25",
-    "pyramid": "01 12 23 30 04 14 24 34",
-    "tetra": "01 12 20 03 13 23",
-    "quad": "01 12 23 30",
-    "triangle": "01 12 20",
-    "line": "01",
-}
 _FINEST = 2**20  # cells of the grid along the model, of which three fit in an integer
 
 Rank = Float[np.ndarray, " location"]  # the worst is the lowest, and none is NaN
@@ -41,7 +32,7 @@ class Pieces(NamedTuple):
 
     @property
     def is_face(self) -> Bool[np.ndarray, " piece"]:
-        return _distinct(self.corners)[:, 1] >= 0
+        return distinct_corners(self.corners)[:, 1] >= 0
 
 
 def rank_of(beta: np.ndarray, governing: int) -> Rank:
@@ -81,9 +72,9 @@ def _with_midside_nodes(mesh: Mesh, corners: np.ndarray) -> np.ndarray:
     outer, edges, middles = np.zeros(len(mesh.points), bool), [], []
     outer[corners] = True
     for kind, nodes in mesh.cells.items():
-        first, pairs = CORNERS[shape_of(kind)], _EDGES[shape_of(kind)].split()
-        for middle, pair in zip(nodes.T[first:], pairs, strict=False):
-            one, other = (nodes[:, int(end)] for end in pair)
+        cell = cell_type(kind)
+        for middle, ends in zip(nodes.T[cell.corners :], cell.edges, strict=False):
+            one, other = nodes.T[ends]
             on_skin = outer[one] & outer[other]
             edges.append(edge(one[on_skin], other[on_skin]))
             middles.append(middle[on_skin])
@@ -115,13 +106,6 @@ def _worst(rows: Int[np.ndarray, "piece choice"], rank: Rank) -> Int[np.ndarray,
     return rows[np.arange(len(rows)), rank[rows].argmin(axis=1)]
 
 
-def _distinct(corners: np.ndarray) -> np.ndarray:
-    """Each piece's corners in order, after a -1 for each repeat."""
-    keys = np.sort(corners, axis=1)
-    keys[:, 1:][keys[:, 1:] == keys[:, :-1]] = -1
-    return np.sort(keys, axis=1)
-
-
 def _on_grid(pieces: Pieces, rank: Rank, cells: int) -> Pieces:
     """The points of one part in one cell become their mean."""
     offsets = pieces.points - pieces.points.min(axis=0)
@@ -132,7 +116,7 @@ def _on_grid(pieces: Pieces, rank: Rank, cells: int) -> Pieces:
     )
     sums = np.column_stack([np.bincount(labels, axis) for axis in pieces.points.T])
     corners = labels[pieces.corners]
-    keys = (_distinct(corners) + 1).reshape(-1, 2, 2) @ np.array([len(first) + 1, 1])
+    keys = (distinct_corners(corners) + 1).reshape(-1, 2, 2) @ np.array([len(first) + 1, 1])
     order = np.lexsort([rank[pieces.rows], *keys.T])
     kept = order[np.append(True, np.diff(keys[order], axis=0).any(axis=1))]
     return Pieces(sums / counts[:, None], pieces.owners[first], corners[kept], pieces.rows[kept])

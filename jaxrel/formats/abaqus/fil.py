@@ -21,8 +21,7 @@ from jaxrel.formats.solutions.solution import (
     skipped_note,
 )
 from jaxrel.formats.tables.cells import to_float
-from jaxrel.structures.cells import BASES, Table, volume_table
-from jaxrel.structures.fem.interpolation import box_rule, four_point_rule
+from jaxrel.structures.cells import INTEGRATION_POINTS, SOLID_CELLS, Table, cell_type, volume_table
 from jaxrel.structures.mesh import Mesh
 from jaxrel.structures.mesh_stress import point_volumes
 from jaxrel.structures.static_stress import StaticStress
@@ -36,10 +35,7 @@ _POINT, _STRESS, _ELEMENT, _MORE_NODES, _NODE = 1, 11, 1900, 1990, 1901
 _START, _END = 2000, 2001
 _STATIC_PROCEDURES = (1, 2)
 _ORDER = [0, 1, 2, 3, 5, 4]  # Abaqus writes the shears as 12, 13, 23
-_CELLS = {
-    **{4: "tetra", 10: "tetra10", 6: "wedge", 15: "wedge15"},
-    **{8: "hexahedron", 20: "hexahedron20"},
-}
+_CELLS = {cell.node_count: name for name, cell in SOLID_CELLS.items() if cell.shape != "pyramid"}
 _ITEM = "|".join([r"[DE].{22}", r"A.{8}", *(rf"I{width:2d}.{{{width}}}" for width in range(1, 12))])
 _ITEMS, _RECORD = re.compile(_ITEM), re.compile(rf"\*((?:{_ITEM})++) *")
 _SOLVER_POINTS = Note(
@@ -112,14 +108,11 @@ def _rule(cell: str, count: int) -> Table | None:
     """In Abaqus's order of points, in which a brick's first axis runs fastest."""
     if count == 1:
         return volume_table(cell, 2)
-    if cell.startswith("hexahedron") and count in (8, 27):
-        points, weights = box_rule(round(count ** (1 / 3)), 3)
-        points = points[:, ::-1]
-    elif (cell, count) == ("tetra10", 4):
-        points, weights = four_point_rule()
-    else:
+    own, rule = cell_type(cell), INTEGRATION_POINTS.get(count)
+    if rule is None or rule.cell.shape != own.shape or own.shape == "wedge" or cell == "tetra":
         return None
-    return Table(weights, BASES[cell].values(points), BASES[cell].slopes(points))
+    points = rule.points[:, ::-1] if own.shape == "hexahedron" else rule.points
+    return Table(rule.weights, own.values(points), own.slopes(points))
 
 
 def _nodes(fil: _Fil) -> Nodes:

@@ -11,14 +11,13 @@ from jaxrel.formats.ansys.records import HEAD, has_translations, in_global_axes,
 from jaxrel.formats.ansys.whole import refuse_by_header, refuse_by_mesh
 from jaxrel.formats.solutions.child import Arrays
 from jaxrel.formats.solutions.limits import CUT_OFF, check_room, damaged
+from jaxrel.structures.cells import HEXAHEDRON, HEXAHEDRON20, QUAD, TETRA, TETRA10
 
 STATIC, MODAL = 0, 2
-# By the number of the element's routine: its cell, its nodes and its corners.
+# By the number of the element's routine.
 SOLIDS = {
-    **dict.fromkeys((45, 185), ("hexahedron", 8, 8)),
-    **dict.fromkeys((95, 186), ("hexahedron20", 20, 8)),
-    **dict.fromkeys((92, 187), ("tetra10", 10, 4)),
-    285: ("tetra", 4, 4),
+    **{45: HEXAHEDRON, 185: HEXAHEDRON, 95: HEXAHEDRON20, 186: HEXAHEDRON20},
+    **{92: TETRA10, 187: TETRA10, 285: TETRA},
 }
 SHELLS = (181, 281)
 _STRESS_RECORD, _ENERGY_RECORD = 2, 3
@@ -94,7 +93,7 @@ def _types(result: Any) -> Any:
         layered = routine in (185, 186) and result._element_table["keyopts"][number][2] == 1
         rows = np.flatnonzero(words[starts[:-1] + 1] == number)
         if len(rows) and (routine in SHELLS or (routine in SOLIDS and not layered)):
-            count = SOLIDS[routine][1] if routine in SOLIDS else 4
+            count = SOLIDS.get(routine, QUAD).node_count
             places = starts[rows, None] + HEAD + np.arange(count)
             given = places < starts[rows + 1, None]
             nodes = np.where(given, words[np.where(given, places, 0)], 0)
@@ -208,7 +207,7 @@ def _solid(result: Any, kind: _Type, table: np.ndarray, offset: int) -> np.ndarr
     """The library's own `element_stress` loses its place after an element without results."""
     from ansys.mapdl.reader._binary_reader import read_element_stress
 
-    corners, pointers = SOLIDS[kind.routine][2], table[kind.rows]
+    corners, pointers = SOLIDS[kind.routine].corners, table[kind.rows]
     stress, written = np.full((len(pointers), corners, 6), np.nan), np.flatnonzero(pointers)
     records = (
         result._cfile.read_element_data(pointers[row : row + 1], _STRESS_RECORD, offset)[0]
@@ -249,7 +248,7 @@ def _averaging(solids: list[_Type], known: list[np.ndarray]) -> tuple[np.ndarray
 
     keys, weights = [], []
     for kind, has in zip(solids, known, strict=True):
-        corners = kind.nodes[has, : SOLIDS[kind.routine][2]].astype(np.int64)
+        corners = kind.nodes[has, : SOLIDS[kind.routine].corners].astype(np.int64)
         keys.append(((kind.materials[has, None].astype(np.int64) << 32) + corners).ravel())
         # A collapsed brick lists a node several times, and still counts once.
         weights.append(1 / (corners[:, :, None] == corners[:, None]).sum(axis=2).ravel())

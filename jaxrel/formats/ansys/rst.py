@@ -26,6 +26,7 @@ from jaxrel.formats.solutions.solution import (
     partial_note,
     rows_of,
 )
+from jaxrel.structures.cells import QUAD
 
 _REQUESTS = {
     "modes": "Solve ANTYPE,MODAL, with MXPAND,ALL,,,YES.",
@@ -107,8 +108,8 @@ def _modes(arrays: Arrays, wanted: Wanted) -> ModeTable:
 
 def _elements(arrays: Arrays, number: str) -> Elements:
     routine, given = int(arrays[f"{number}/routine"]), arrays[f"{number}/nodes"]
-    cell, _, corners = SOLIDS.get(routine, ("quad", 4, 4))
-    if not given[:, :corners].all():
+    cell = SOLIDS.get(routine, QUAD)
+    if not given[:, : cell.corners].all():
         raise damaged("an element lacks a corner")
     nodes = np.full(given.shape, -1)
     nodes[given != 0] = rows_of(given[given != 0], arrays["node_ids"], "node")
@@ -116,7 +117,7 @@ def _elements(arrays: Arrays, number: str) -> Elements:
     numbers, *_, densities = arrays["properties"].T
     density = np.append(densities, np.nan)[find(materials, numbers)]
     names = np.array([f"MATERIAL {material}" for material in materials])
-    return Elements(cell, arrays[f"{number}/ids"], names[index], nodes, density[index])
+    return Elements(cell.name, arrays[f"{number}/ids"], names[index], nodes, density[index])
 
 
 def _name(routine: int) -> str:

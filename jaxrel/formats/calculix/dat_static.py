@@ -16,7 +16,7 @@ from jaxrel.core.errors import InputError, Note
 from jaxrel.formats.calculix.dat import number_row
 from jaxrel.formats.files import checked_size
 from jaxrel.formats.solutions.solution import chosen_step
-from jaxrel.structures.cells import INTEGRATION_POINTS, cell_rule
+from jaxrel.structures.cells import INTEGRATION_POINTS
 from jaxrel.structures.mesh_stress import ONE_STRESS, gauss_order
 from jaxrel.structures.static_stress import StaticStress
 
@@ -58,8 +58,9 @@ def read_dat_static(
 
     def sampled(order: int, **more: Any) -> StaticStress:
         stress, volume = [], []
-        for count, (cell, basis) in ((count, INTEGRATION_POINTS[count]) for count in groups):
-            points, weights = cell_rule(cell, order)
+        for count in groups:
+            cell, _, basis = INTEGRATION_POINTS[count]
+            points, weights = cell.rule(order)
             # The file has xz before yz.
             stress.append(
                 (basis.values(points) @ given[count]).reshape(-1, 6)[:, [0, 1, 2, 3, 5, 4]]

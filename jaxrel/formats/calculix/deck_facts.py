@@ -8,7 +8,7 @@ import numpy as np
 from jaxrel.formats.calculix.deck import CONTINUUM, Deck, Numbers
 from jaxrel.formats.calculix.frd import OWN_MATERIALS, Frd
 from jaxrel.formats.solutions.solution import Solution
-from jaxrel.structures.mesh import shape_of
+from jaxrel.structures.cells import cell_type
 
 _SPRINGS = {"SPRINGA": "springs", "SPRING1": "springs", "SPRING2": "springs", "GAPUNI": "gaps"}
 # In a frequency step these have neither stiffness nor stress.
@@ -27,8 +27,8 @@ def describe(solution: Solution, frd: Frd, deck: Deck | None, partial: bool) -> 
         solution.skipped = _without_stress(frd, deck)
         solution.other_mass += _opaque(deck)
         solution.other_stiffness = [*dict.fromkeys(_massless_stiffness(deck)), *_opaque(deck)]
-    solution.other_mass += [k for k in frd.elements if shape_of(k) in ("triangle", "quad")]
-    lines = [rows[:, 0] for kind, rows in frd.elements.items() if kind.startswith("line")]
+    solution.other_mass += [k for k in frd.elements if cell_type(k).is_flat]
+    lines = [rows[:, 0] for kind, rows in frd.elements.items() if cell_type(kind).is_line]
     bars = any(frd.materials.get(m) not in OWN_MATERIALS for rows in lines for m in set(rows))
     if both := [_BEAMS] * bars + [_UNSTRESSED] * partial:
         solution.other_mass += both
@@ -37,12 +37,14 @@ def describe(solution: Solution, frd: Frd, deck: Deck | None, partial: bool) -> 
 
 def _from_result(solution: Solution, frd: Frd) -> None:
     """CalculiX lists a material for each *MASS, *SPRING and *GAP, though not all their elements."""
-    used = {m for k, rows in frd.elements.items() if k[:4] != "line" for m in set(rows[:, 0])}
+    used = {
+        m for k, rows in frd.elements.items() if not cell_type(k).is_line for m in set(rows[:, 0])
+    }
     others = {name for number, name in frd.materials.items() if number not in used}
     solution.other_mass += ["point masses"] * ("MASS" in others)
     kinds = {"SPRING": "springs", "GAP": "gaps"}
     solution.other_stiffness = [kinds[name] for name in kinds if name in others] or None
-    lines = [rows[:, 0] for kind, rows in frd.elements.items() if kind.startswith("line")]
+    lines = [rows[:, 0] for kind, rows in frd.elements.items() if cell_type(kind).is_line]
     written = np.concatenate([np.zeros(0, int), *lines]).tolist()
     names = [frd.materials.get(number, "") for number in written]
     grounded = {n for n, name in frd.materials.items() if name == "SPRING"} - used - {*written}
@@ -52,7 +54,7 @@ def _from_result(solution: Solution, frd: Frd) -> None:
 
 def _without_stress(frd: Frd, deck: Deck) -> dict[str, int]:
     """By type. A point mass or a dashpot bears no load in a mode, so nothing is left unchecked."""
-    lines = [ids for kind, ids in frd.element_ids.items() if kind.startswith("line")]
+    lines = [ids for kind, ids in frd.element_ids.items() if cell_type(kind).is_line]
     unexpanded = np.concatenate([np.zeros(0, int), *lines])
     counts: Counter[str] = Counter()
     for name, own in deck.elements.items():

@@ -11,22 +11,12 @@ import numpy as np
 from jaxrel.core.errors import InputError
 from jaxrel.formats.solutions.limits import CUT_OFF, checked_size
 from jaxrel.formats.solutions.solution import rows_of
+from jaxrel.structures.cells import cell_type
 
-# By the file's code: meshio's name, and where each node of a deck's order stands in the file.
-ELEMENT_TYPES: dict[int, tuple[str, list[int]]] = {
-    1: ("hexahedron", [*range(8)]),
-    2: ("wedge", [*range(6)]),
-    3: ("tetra", [*range(4)]),
-    4: ("hexahedron20", [*range(12), *range(16, 20), *range(12, 16)]),
-    5: ("wedge15", [*range(9), *range(12, 15), *range(9, 12)]),
-    6: ("tetra10", [*range(10)]),
-    7: ("triangle", [*range(3)]),
-    8: ("triangle6", [*range(6)]),
-    9: ("quad", [*range(4)]),
-    10: ("quad8", [*range(8)]),
-    11: ("line", [*range(2)]),
-    12: ("line3", [*range(3)]),
-}
+_NAMES = (
+    "hexahedron wedge tetra hexahedron20 wedge15 tetra10 triangle triangle6 quad quad8 line line3"
+)
+_CELLS = dict(enumerate(map(cell_type, _NAMES.split()), 1))  # by the file's code
 STATIC, FREQUENCY, LOAD_STEP = 0, 2, 3  # among the kinds of analysis
 # Each card of these names is listed among the materials.
 OWN_MATERIALS = ("SPRING", "GAP", "DASHPOT", "MASS")
@@ -260,22 +250,23 @@ def _elements(stream: _Stream, count: int, layout: int) -> dict[str, np.ndarray]
     `count` takes a composite shell as one, though each of its plies is listed.
     """
     rows: dict[int, list[list[int]]] = {}
+    counts = {code: cell.node_count for code, cell in _CELLS.items()}
     ends = (b"    1P", b"  100C", b" 9999") if layout >= 2 else (b" -3",)
     while (count := count - 1) >= 0 or not stream.at(*ends):
         if layout >= 2:
             number, code, _, material = np.frombuffer(stream.take(16), "<i4").tolist()
-            nodes = np.frombuffer(stream.take(4 * len(ELEMENT_TYPES[code][1])), "<i4").tolist()
+            nodes = np.frombuffer(stream.take(4 * counts[code]), "<i4").tolist()
         else:
             width, line, nodes = 10 if layout else 5, stream.line(), []
             number = int(line[3 : 3 + width])
             code, material = int(line[3 + width : 8 + width]), int(line[13 + width : 18 + width])
-            while len(nodes) < len(ELEMENT_TYPES[code][1]):
+            while len(nodes) < counts[code]:
                 line = stream.line().rstrip()
                 nodes += [int(line[at : at + width]) for at in range(3, len(line), width)]
         rows.setdefault(code, []).append([number, material, *nodes])
     if layout < 2:
         stream.end_of_block()
     return {
-        ELEMENT_TYPES[code][0]: np.array(table)[:, [0, 1, *np.add(ELEMENT_TYPES[code][1], 2)]]
+        _CELLS[code].name: np.array(table)[:, [0, 1, *_CELLS[code].uprights_first + 2]]
         for code, table in rows.items()
     }

@@ -35,6 +35,7 @@ from jaxrel.formats.solutions.solution import (
     partial_note,
     rows_of,
 )
+from jaxrel.structures.cells import cell_type
 from jaxrel.structures.mesh import Mesh
 
 
@@ -198,7 +199,7 @@ def _with_tables(modes: ModeTable, tables: FrequencyTables) -> ModeTable:
 
 def _lay_out(frd: Frd, stressed_nodes: np.ndarray) -> Layout:
     # Line elements are springs, dashpots and unexpanded beams, which have no stress of their own.
-    elements = {kind: rows for kind, rows in frd.elements.items() if not kind.startswith("line")}
+    elements = {kind: rows for kind, rows in frd.elements.items() if not cell_type(kind).is_line}
     if not elements:
         raise InputError(
             "it holds no solid or shell elements. If it has beams, OUTPUT=2D has left them as "

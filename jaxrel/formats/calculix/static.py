@@ -17,7 +17,8 @@ from jaxrel.formats.calculix.preload import displacements_with, source_of
 from jaxrel.formats.checks.joints import split_static
 from jaxrel.formats.files import reading
 from jaxrel.formats.solutions.solution import Locations, chosen_step, find, skipped_note
-from jaxrel.structures.mesh import SOLID_SHAPES, Mesh, shape_of
+from jaxrel.structures.cells import cell_type
+from jaxrel.structures.mesh import Mesh
 from jaxrel.structures.mesh_stress import ONE_STRESS, static_stress_on_mesh
 from jaxrel.structures.static_stress import StaticStress
 
@@ -52,12 +53,12 @@ def _last_increment(frd: Frd, step: int | None) -> Block:
 def _on_mesh(path: Path, frd: Frd, block: Block, units: str, order: int | None) -> StaticStress:
     if block.values is None or block.nodes is None or block.values.shape[1] != 6:
         raise InputError("its STRESS block does not have 6 components. Solve it again.")
-    if any(shape_of(kind) in ("triangle", "quad") for kind in frd.elements):
+    if any(cell_type(kind).is_flat for kind in frd.elements):
         raise InputError(
             "it has flat elements, which have no volume. Solve it again with OUTPUT=3D on *EL FILE."
         )
     name_plies(frd, deck := solved_deck(path, frd))
-    solids = {kind: rows for kind, rows in frd.elements.items() if shape_of(kind) in SOLID_SHAPES}
+    solids = {kind: rows for kind, rows in frd.elements.items() if cell_type(kind).is_solid}
     cells, ids, materials = {}, [], []
     for kind, table in solids.items():
         rows = find(table[:, 1:], block.nodes)

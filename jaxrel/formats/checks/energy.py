@@ -15,7 +15,8 @@ from jaxrel.formats.checks.field import SolidField
 from jaxrel.formats.checks.layers import Stacks, one_point_parts, stacks_of
 from jaxrel.formats.checks.strain import StrainIntegrals, strain_integrals
 from jaxrel.formats.solutions.solution import Locations, ModeTable, Properties, Solution
-from jaxrel.structures.mesh import CORNERS, positions, shape_of
+from jaxrel.structures.cells import cell_type
+from jaxrel.structures.mesh import positions
 from jaxrel.structures.model_check import Outcome, Status
 
 # Averaging at the nodes can cost a coarse mesh half. Two layers of one-point bricks hold a third by
@@ -230,9 +231,9 @@ def _flat_shells(solution: Solution, locations: Locations, loads: np.ndarray) ->
     assert locations.mesh is not None
     mesh, _ = whole = locations.mesh.with_outlines_as_cells()
     for kind, nodes in mesh.cells.items():
-        if shape_of(kind) not in ("quad", "triangle"):
+        if not cell_type(kind).is_flat:
             continue
-        rows, corners = whole[1][nodes[:, 0]], mesh.points[nodes[:, : CORNERS[shape_of(kind)]]]
+        rows, corners = whole[1][nodes[:, 0]], mesh.points[nodes[:, : cell_type(kind).corners]]
         normals = np.cross(corners[:, 2] - corners[:, 0], corners[:, -1] - corners[:, 1])
         bent = _moved(normals, loads)
         if locations.fibres is not None:

@@ -7,7 +7,8 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from jaxrel.formats.checks.layers import Bricks, averaging, to_surfaces
-from jaxrel.structures.mesh import SOLID_SHAPES, Mesh, positions, shape_of
+from jaxrel.structures.cells import cell_type
+from jaxrel.structures.mesh import Mesh, positions
 
 
 @dataclass(frozen=True)
@@ -23,8 +24,8 @@ class SolidField:
     @classmethod
     def of(cls, mesh: Mesh, part_index: Int[np.ndarray, " location"]) -> "SolidField":
         whole, rows = mesh.with_outlines_as_cells()
-        cells = {k: n for k, n in whole.cells.items() if shape_of(k) in SOLID_SHAPES and len(n)}
-        at_centres = any(shape_of(kind) in SOLID_SHAPES for kind in mesh.outlines)
+        cells = {k: n for k, n in whole.cells.items() if cell_type(k).is_solid and len(n)}
+        at_centres = any(cell_type(kind).is_solid for kind in mesh.outlines)
         return cls(whole.points, cells, rows, part_index[rows], at_centres)
 
     @property

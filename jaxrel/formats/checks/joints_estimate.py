@@ -12,8 +12,7 @@ from jaxtyping import Bool, Float, Int
 from scipy.sparse import csr_array
 
 from jaxrel.formats.checks.joints_layout import Joints, Stress, ratio, size
-from jaxrel.structures.cells import edges_of
-from jaxrel.structures.mesh import CORNERS
+from jaxrel.structures.cells import cell_type
 
 # For linear and for quadratic elements, as measured against parts on nodes of their own.
 # A linear element's stress hardly changes along its edge, so it goes only half the way.
@@ -92,8 +91,8 @@ def _applied(matrix: csr_array, stress: Stress) -> Stress:
 
 def _is_quadratic(joints: Joints) -> Bool[np.ndarray, " row"]:
     quadratic = np.ones(len(joints.slots), bool)
-    for kind in joints.cells.keys() & CORNERS.keys():
-        quadratic[joints.cells[kind]] = False
+    for kind, cells in joints.cells.items():
+        quadratic[cells] &= cell_type(kind).quadratic
     return quadratic[joints.rows]
 
 
@@ -104,7 +103,8 @@ def _links(joints: Joints) -> csr_array:
         touching = {k: cells[near[cells].any(axis=1)] for k, cells in joints.cells.items()}
         for cells in touching.values():
             near[cells] = True
-    ends = np.concatenate([cells[:, edges_of(k)].reshape(-1, 2) for k, cells in touching.items()])
+    pairs = [cells[:, cell_type(kind).neighbours] for kind, cells in touching.items()]
+    ends = np.concatenate([pair.reshape(-1, 2) for pair in pairs])
     ends = ends[ends[:, 0] != ends[:, 1]]
     links = csr_array((np.ones(len(ends)), tuple(ends.T)), shape=(len(near), len(near)))
     return (links + links.T).sign()

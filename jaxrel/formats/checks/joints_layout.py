@@ -8,7 +8,8 @@ from jaxtyping import Bool, Float, Int
 from scipy.sparse import csr_array
 
 from jaxrel.formats.solutions.solution import Locations
-from jaxrel.structures.mesh import Mesh, shape_of
+from jaxrel.structures.cells import cell_type
+from jaxrel.structures.mesh import Mesh
 
 Stress = Float[np.ndarray, "row mode 6"]
 
@@ -48,7 +49,7 @@ class Joints:
 
     def __init__(self, rows: np.ndarray, ids: np.ndarray, mesh: Mesh) -> None:
         self.rows, self.points = rows, np.asarray(mesh.points, float)
-        self.cells = {k: np.asarray(n) for k, n in mesh.cells.items() if shape_of(k) != "line"}
+        self.cells = {k: np.asarray(n) for k, n in mesh.cells.items() if not cell_type(k).is_line}
         self.node = np.unique(ids[rows], return_inverse=True)[1]
         self.slots = slots_of(rows, len(ids))
         self.counts = np.zeros(len(ids), int)

@@ -14,7 +14,8 @@ from jaxtyping import Bool, Float
 
 from jaxrel.formats.checks.joints_layout import Joints, Stress, ratio, size, slots_of
 from jaxrel.formats.solutions.solution import Locations, Properties
-from jaxrel.structures.nodal_strain import NORMAL, SCHEMES, Medium, summed_strains
+from jaxrel.structures.interpolation import NORMAL
+from jaxrel.structures.nodal_strain import SCHEMES, Medium, summed_strains
 
 # Of a part's greatest stress at its joints, in each mode.
 _TOLERANCE = 0.02

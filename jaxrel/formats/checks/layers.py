@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 from scipy import sparse
 
-from jaxrel.structures.mesh import partners
+from jaxrel.structures.cells import partners
 
 # Each face's corners. Faces 2k and 2k + 1 are opposite, with their corners in step.
 _FACES = np.array(

@@ -14,10 +14,9 @@ from jaxtyping import Float, Int
 from scipy.optimize import nnls
 from scipy.sparse import coo_array
 
-from jaxrel.formats.solutions.locations import at_nodes, with_midsides
+from jaxrel.formats.solutions.locations import at_nodes
 from jaxrel.formats.solutions.solution import Elements, Nodes, Solution
-from jaxrel.structures.cells import volume_table
-from jaxrel.structures.mesh import CORNERS, SOLID_SHAPES, shape_of
+from jaxrel.structures.cells import cell_type, volume_table
 from jaxrel.structures.mesh_stress import point_volumes
 
 Factors = Float[np.ndarray, "mode 3"]
@@ -118,7 +117,7 @@ class MeshMass:
         solids, nodes = solution.solids, solution.nodes
         if nodes is None or not solids or any(group.nodes is None for group in solids):
             return []
-        if any(shape_of(group.cell) not in SOLID_SHAPES for group in solids):
+        if any(not cell_type(group.cell).is_solid for group in solids):
             return []
         known = all(g.density is not None and np.isfinite(g.density).all() for g in solids)
         can_fit = nodes.shapes is not None and len(_part_names(solution)) <= _MOST_FITTED_PARTS
@@ -222,9 +221,9 @@ def _on_corners(cells: Elements, loads: np.ndarray) -> np.ndarray:
     kind, nodes = _places(cells)
     if not (dropped := nodes[..., None] < 0).any():
         return loads
-    corners = CORNERS[shape_of(kind)]
+    corners = cell_type(kind).corners
     kept = np.where(dropped, 0, loads)
-    kept[:, :corners] += with_midsides(kind, np.eye(corners)[None])[0].T @ (loads - kept)
+    kept[:, :corners] += cell_type(kind).with_midsides(np.eye(corners)[None])[0].T @ (loads - kept)
     return kept
 
 

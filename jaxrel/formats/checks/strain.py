@@ -6,6 +6,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from jaxrel.structures.cells import Cells, volume_table
+from jaxrel.structures.interpolation import cofactors
 
 _NUMBERS_AT_ONCE = 2**17
 _ROWS, _COLUMNS = [0, 1, 2, 0, 1, 2], [0, 1, 2, 1, 2, 0]
@@ -55,19 +56,15 @@ def strain_integrals(
         table = volume_table(kind, 2)
         for start in range(0, len(rows), size):
             nodes = rows[start : start + size]
-            own, corners = part_index[nodes[:, 0]], points[nodes] - points[nodes[:, :1]]
-            jacobian = table.slopes @ corners[:, None]
-            cofactors = np.cross(jacobian[:, :, [1, 2, 0]], jacobian[:, :, [2, 0, 1]])
-            determinant = (jacobian[:, :, 0] * cofactors[:, :, 0]).sum(axis=-1)
+            own = part_index[nodes[:, 0]]
+            inverse, determinant = cofactors(table.slopes, points[nodes])
             volumes = np.abs(determinant) * table.weights
             s = (table.values @ stress[nodes]).reshape(*volumes.shape, 6, modes)
             found = np.full((len(nodes), 5, modes), np.nan)
             found[:, 0], found[:, 1] = _products(volumes, s, s), _trace_squares(volumes, s)
             if shapes is not None:
-                inverse = cofactors / np.where(determinant, determinant, np.inf)[..., None, None]
-                slopes = (inverse.swapaxes(2, 3) @ table.slopes).reshape(
-                    len(nodes), -1, len(rows.T)
-                )
+                inverse /= np.where(determinant, determinant, np.inf)[..., None, None]
+                slopes = (inverse @ table.slopes).reshape(len(nodes), -1, len(rows.T))
                 gradient = (slopes @ shapes[nodes]).reshape(*volumes.shape, 3, 3, modes)
                 e = (gradient[:, :, _ROWS, _COLUMNS] + gradient[:, :, _COLUMNS, _ROWS]) / 2
                 found[:, 2], found[:, 3] = _products(volumes, s, e), _products(volumes, e, e)

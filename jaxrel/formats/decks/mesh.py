@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from jaxrel.formats.decks.cards import Card, Line, label
+from jaxrel.structures.fem.elements import KINDS
 
 
 class ElementType(NamedTuple):
@@ -16,13 +17,16 @@ class ElementType(NamedTuple):
 
 # A deck orders the nodes of each of these as VTK does.
 TYPES = {
-    "C3D8": ElementType(8, "SOLID SECTION", "hex8", "full"),
-    "C3D8I": ElementType(8, "SOLID SECTION", "hex8", "enhanced"),
-    "C3D20": ElementType(20, "SOLID SECTION", "hex20", "full"),
-    "C3D20R": ElementType(20, "SOLID SECTION", "hex20", "reduced"),
-    "C3D10": ElementType(10, "SOLID SECTION", "tet10"),
-    "S4": ElementType(4, "SHELL SECTION", "shell4"),
-    "S4R": ElementType(4, "SHELL SECTION", "shell4"),
+    **{
+        name: ElementType(
+            kind.element.cell.node_count,
+            "SOLID SECTION" if kind.element.cell.is_solid else "SHELL SECTION",
+            kind.name,
+            kind.integration,
+        )
+        for kind in KINDS
+        for name in kind.in_decks
+    },
     "SPRINGA": ElementType(2, "SPRING"),
     "SPRING1": ElementType(1, "SPRING"),
     "SPRING2": ElementType(2, "SPRING"),

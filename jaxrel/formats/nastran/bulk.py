@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxrel.formats.solutions.locations import UPRIGHTS_FIRST
 from jaxrel.formats.solutions.solution import Elements, Properties, find, rows_of
-from jaxrel.structures.mesh import CORNERS, shape_of
+from jaxrel.structures.cells import cell_type
 
 # Each card whose stresses are read, and its cell when it has every node.
 CELLS = {
@@ -150,7 +149,7 @@ class Bulk:
 
     def elements(self, name: str, ids: np.ndarray, placed: bool) -> Elements:
         """A part is a material, or a property if that is all that is known, or else a card."""
-        shape = shape_of(CELLS[name])
+        shape, corners = cell_type(CELLS[name]).shape, cell_type(CELLS[name]).corners
         if name not in self.cards:
             return Elements(shape, ids, np.full(len(ids), name), None)
         properties, materials = self.materials_of(name, ids)
@@ -163,10 +162,10 @@ class Bulk:
         if not placed or self.grids is None:
             return elements
         grids = self.cards[name].grids[find(ids, self.cards[name].ids)]
-        cell = CELLS[name] if name in SOLIDS and grids[:, CORNERS[shape] :].any() else shape
-        grids = grids[:, UPRIGHTS_FIRST.get(cell, slice(CORNERS.get(cell)))]
+        cell = CELLS[name] if name in SOLIDS and grids[:, corners:].any() else shape
+        grids = grids[:, cell_type(cell).uprights_first]
         given = grids != 0
-        given[:, : CORNERS[shape]] = True
+        given[:, :corners] = True
         nodes = np.full(grids.shape, -1)
         nodes[given] = rows_of(grids[given], self.grids.ids, "grid")
         return elements._replace(cell=cell, nodes=nodes)

@@ -12,7 +12,7 @@ import numpy as np
 from jaxrel.formats.nastran.bulk import CELLS, FLAT_SHELLS, SOLIDS, Bulk, PointMasses
 from jaxrel.formats.nastran.coordinates import Frame
 from jaxrel.formats.solutions.solution import Lumps, Nodes, find
-from jaxrel.structures.mesh import CORNERS
+from jaxrel.structures.cells import cell_type
 
 Rotations = Callable[[np.ndarray], np.ndarray | None]  # at rows of the nodes: (row, mode, 3)
 
@@ -58,7 +58,7 @@ def lumps_of(
 
 def _of_card(bulk: Bulk, name: str, nodes: Nodes) -> Lumps | _Bodies | None:
     """One for each corner."""
-    card, count = bulk.cards[name], CORNERS[CELLS[name]]
+    card, count = bulk.cards[name], cell_type(CELLS[name]).corners
     rows = find(card.grids[:, :count], nodes.ids)
     per_size, twisting = bulk.section_masses(name).T
     if (count > 2 and name not in FLAT_SHELLS) or (rows < 0).any() or np.isnan(per_size).any():

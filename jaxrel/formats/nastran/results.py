@@ -18,7 +18,7 @@ from jaxrel.formats.solutions.solution import (
     chosen_step,
     partial_note,
 )
-from jaxrel.structures.mesh import CORNERS, shape_of
+from jaxrel.structures.cells import cell_type
 
 STATIC, MODAL, NONLINEAR = 1, 2, 10  # the codes of the analyses
 REQUESTS = {
@@ -161,7 +161,7 @@ def _stacked(name: str, by_mode: Iterable[Rows], modes: int) -> Rows:
         first.stress[:, :, mode] = rows.stress
     assert first is not None
     corners = {corner for corner in first.corners if corner != CENTRE}
-    if len(corners) not in (0, CORNERS[shape_of(CELLS[name])]) or first.ids.min(initial=1) < 1:
+    if len(corners) not in (0, cell_type(CELLS[name]).corners) or first.ids.min(initial=1) < 1:
         raise damaged(f"the stresses of its {name} elements are not laid out as expected")
     return first
 

@@ -17,35 +17,15 @@ from jaxrel.formats.solutions.solution import (
     Solution,
     find,
 )
-from jaxrel.structures.mesh import CORNERS, Mesh, Outlines, shape_of
-
-# The corners on either side of each midside node.
-_EDGES = {
-    "hexahedron20": "01 12 23 30 45 56 67 74 04 15 26 37",
-    "wedge15": "01 12 20 34 45 53 03 14 25",
-    "pyramid13": "01 12 23 30 04 14 24 34",
-    "tetra10": "01 12 20 03 13 23",
-}
-# Nastran and Exodus list the upright edges before the top ones.
-UPRIGHTS_FIRST = {
-    "hexahedron20": [*range(12), *range(16, 20), *range(12, 16)],
-    "wedge15": [*range(9), *range(12, 15), *range(9, 12)],
-}
-
-
-def with_midsides(cell: str, at_corners: np.ndarray) -> np.ndarray:
-    """(element, corner, ...) as (element, node, ...), with each midside the mean of its ends."""
-    if cell not in _EDGES:
-        return at_corners
-    first, second = np.array([[int(end) for end in edge] for edge in _EDGES[cell].split()]).T
-    return np.concatenate([at_corners, (at_corners[:, first] + at_corners[:, second]) / 2], axis=1)
+from jaxrel.structures.cells import cell_type
+from jaxrel.structures.mesh import Mesh, Outlines
 
 
 def at_nodes(cell: str, nodes: np.ndarray, values: np.ndarray) -> np.ndarray:
     """`values[nodes]`, with a dropped midside filled in."""
     taken, dropped = values[nodes], nodes < 0
     if dropped.any():
-        taken[dropped] = with_midsides(cell, taken[:, : CORNERS[shape_of(cell)]])[dropped]
+        taken[dropped] = cell_type(cell).with_midsides(taken[:, : cell_type(cell).corners])[dropped]
     return taken
 
 
@@ -109,10 +89,10 @@ def _of_nodes(piece: NodalStress, nodes: Nodes) -> Locations:
     cells: dict[str, list[np.ndarray]] = {}
     for group in piece.elements:
         assert group.nodes is not None
-        rows, shape = find(group.nodes, piece.nodes), shape_of(group.cell)
-        whole, corners = (rows >= 0).all(axis=1), rows[:, : CORNERS[shape]]
+        rows, cell = find(group.nodes, piece.nodes), cell_type(group.cell)
+        whole, corners = (rows >= 0).all(axis=1), rows[:, : cell.corners]
         cells.setdefault(group.cell, []).append(rows[whole])
-        cells.setdefault(shape, []).append(corners[~whole & (corners >= 0).all(axis=1)])
+        cells.setdefault(cell.shape, []).append(corners[~whole & (corners >= 0).all(axis=1)])
     return Locations(
         nodes.ids[piece.nodes],
         np.broadcast_to(piece.elements[0].parts[0], len(piece.nodes)),
@@ -133,9 +113,9 @@ def _of_elements(piece: ElementStress, nodes: Nodes | None, kind: str) -> Locati
     )
     if nodes is None or elements.nodes is None:
         return bare
-    shape, at = shape_of(elements.cell), np.array(piece.corners)
-    corners = elements.nodes[:, : CORNERS[shape]]
-    weights = np.where(at[:, None] == CENTRE, 1 / CORNERS[shape], np.eye(CORNERS[shape])[at])
+    cell, at = cell_type(elements.cell), np.array(piece.corners)
+    corners = elements.nodes[:, : cell.corners]
+    weights = np.where(at[:, None] == CENTRE, 1 / cell.corners, np.eye(cell.corners)[at])
     if piece.along is not None:
         weights = np.repeat(np.stack([1 - piece.along, piece.along], axis=1)[:, None], places, 1)
 
@@ -147,9 +127,9 @@ def _of_elements(piece: ElementStress, nodes: Nodes | None, kind: str) -> Locati
     points = interpolated(nodes.points)
     if (at == CENTRE).all():
         outlines = Outlines(rows.ravel(), np.repeat(nodes.points[corners], places, axis=0))
-        mesh = Mesh(points, {}, {shape: outlines})
+        mesh = Mesh(points, {}, {cell.shape: outlines})
     else:
-        mesh = Mesh(points, {shape: rows[:, at != CENTRE].reshape(-1, CORNERS[shape])})
+        mesh = Mesh(points, {cell.shape: rows[:, at != CENTRE].reshape(-1, cell.corners)})
     return bare._replace(
         ids=nodes.ids[corners[:, at]].ravel() if kind == "node" else bare.ids,
         shapes=None if nodes.shapes is None else interpolated(nodes.shapes),

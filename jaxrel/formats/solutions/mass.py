@@ -10,8 +10,7 @@ from jaxrel.core.errors import InputError
 from jaxrel.core.names import by_known_name
 from jaxrel.formats.solutions.locations import at_nodes
 from jaxrel.formats.solutions.solution import Elements, Lumps, Nodes, Solution
-from jaxrel.structures.cells import volume_table
-from jaxrel.structures.mesh import CORNERS
+from jaxrel.structures.cells import cell_type, volume_table
 from jaxrel.structures.mesh_stress import point_volumes
 
 _NUMBERS_AT_ONCE = 2**21
@@ -65,7 +64,7 @@ def integrate(
             volumes = point_volumes(table, at_nodes(some.cell, some.nodes, nodes.points))
             masses = (volumes * some.density[:, None]).ravel()
             shapes = at_nodes(some.cell, some.nodes, nodes.shapes).reshape(*some.nodes.shape, -1)
-            if lumped and group.cell in CORNERS:
+            if lumped and not cell_type(group.cell).quadratic:
                 masses = (masses.reshape(volumes.shape) @ table.values).ravel()
             else:
                 shapes = table.values @ shapes

@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxrel.core.errors import InputError, Note
 from jaxrel.formats.checks.joints import Source, split_like, split_static
-from jaxrel.formats.solutions.locations import at_nodes, locate, with_midsides
+from jaxrel.formats.solutions.locations import at_nodes, locate
 from jaxrel.formats.solutions.solution import (
     CENTRE,
     Elements,
@@ -20,7 +20,8 @@ from jaxrel.formats.solutions.solution import (
     find,
     skipped_note,
 )
-from jaxrel.structures.mesh import CORNERS, SOLID_SHAPES, Mesh, shape_of
+from jaxrel.structures.cells import cell_type
+from jaxrel.structures.mesh import Mesh
 from jaxrel.structures.mesh_stress import static_stress_on_mesh
 from jaxrel.structures.modal import ModalModel
 from jaxrel.structures.quantity import has_element_axes
@@ -35,8 +36,8 @@ def static_stress(solution: Solution, units: str, order: int | None) -> StaticSt
     notes = [*solution.notes, *_own_stresses(solution)]
     by_kind: dict[str, list[Piece]] = {}
     for elements, stress in _pieces(solution):
-        if shape_of(elements.cell) not in SOLID_SHAPES:
-            kind = "bars" if shape_of(elements.cell) == "line" else "shells"
+        if not cell_type(elements.cell).is_solid:
+            kind = "bars" if cell_type(elements.cell).is_line else "shells"
             skipped[kind] += len(np.unique(elements.ids))
         elif len(elements.ids):
             by_kind.setdefault(elements.cell, []).append((elements, stress))
@@ -123,8 +124,8 @@ def _of_elements(piece: ElementStress) -> Piece:
         raise InputError(f"element {elements.ids[0]} has a stress but is not in its mesh.")
     at_corners = np.array(piece.corners) != CENTRE
     if at_corners.any():
-        return elements, with_midsides(elements.cell, stress[:, at_corners])
-    if stress.shape[1] > 1 and shape_of(elements.cell) in SOLID_SHAPES:
+        return elements, cell_type(elements.cell).with_midsides(stress[:, at_corners])
+    if stress.shape[1] > 1 and cell_type(elements.cell).is_solid:
         raise InputError("its stresses are at Gauss points. Write them at the elements' corners.")
     return elements, stress[:, 0]
 
@@ -132,7 +133,7 @@ def _of_elements(piece: ElementStress) -> Piece:
 def _of_nodes(group: Elements, piece: NodalStress) -> Piece:
     assert group.nodes is not None
     rows = find(group.nodes, piece.nodes)
-    known = (rows[:, : CORNERS[shape_of(group.cell)]] >= 0).all(axis=1)
+    known = (rows[:, : cell_type(group.cell).corners] >= 0).all(axis=1)
     return group.take(known), at_nodes(group.cell, rows[known], piece.stress[:, 0])
 
 

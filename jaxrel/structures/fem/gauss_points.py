@@ -10,12 +10,10 @@ from jaxtyping import Array
 
 from jaxrel.core.arrays import is_traced
 from jaxrel.core.errors import InputError, Note
-from jaxrel.structures.fem.element import Element
+from jaxrel.structures.fem.elements.base import Continuum, Element
 from jaxrel.structures.fem.matrices import map_elements
 from jaxrel.structures.fem.model import Structure
 from jaxrel.structures.fem.numbering import Numbers, Topology, take_apart
-from jaxrel.structures.fem.shell import Shell
-from jaxrel.structures.fem.solids import Solid
 from jaxrel.structures.fem.static import StaticResult
 from jaxrel.structures.mesh import Mesh
 from jaxrel.structures.mesh_stress import static_stress_on_mesh
@@ -39,8 +37,8 @@ def gauss_stress(
         raise InputError("solution must be what solve_static gave for this structure.")
     kinds: dict[str, list[int]] = {}
     for row, batch in enumerate(topology.batches):
-        if isinstance(batch.element, Solid | Shell):
-            kinds.setdefault(batch.element.cell, []).append(row)
+        if isinstance(batch.element, Continuum):
+            kinds.setdefault(batch.element.drawn.name, []).append(row)
     if not kinds:
         raise InputError("the structure has no solids or shells, so no volume under stress.")
     groups = tuple((kind, tuple(rows)) for kind, rows in kinds.items())
@@ -87,9 +85,8 @@ def _mirrors(structure: Structure) -> Iterator[Note]:
 def _shared_nodes(topology: Topology, row: int) -> np.ndarray:
     """One number for each node of a solid, and for each fibre at a node of a shell."""
     batch = topology.batches[row]
-    if isinstance(batch.element, Shell):
-        return 3 * np.tile(batch.nodes, 2) + batch.element.sides("nodes")
-    return 3 * batch.nodes
+    assert isinstance(batch.element, Continuum)
+    return 3 * np.tile(batch.nodes, len(batch.element.fibres)) + batch.element.sides("nodes")
 
 
 @jax.jit(static_argnums=4)
@@ -100,7 +97,7 @@ def _at_nodes(
     moved = jnp.hstack([displacements, rotations])[topology.dof_node, topology.dof_axis]
 
     def of_element(element: Element, x: Array, properties: Array, dofs: Array) -> Any:
-        if not isinstance(element, Solid | Shell):
+        if not isinstance(element, Continuum):
             return None
         stress = element.response(x, properties, "nodes") @ moved[dofs]
         return element.positions(x, properties, "nodes"), stress

@@ -11,12 +11,10 @@ from jaxtyping import Array, Float, Int
 from jaxrel.core.arrays import is_traced
 from jaxrel.core.errors import InputError
 from jaxrel.core.names import known_name
-from jaxrel.structures.fem.discrete import Spring
-from jaxrel.structures.fem.element import Responding
+from jaxrel.structures.fem.elements.base import Continuum, Responding
+from jaxrel.structures.fem.elements.discrete import Spring
 from jaxrel.structures.fem.matrices import Vectors, chunk_size, in_chunks
 from jaxrel.structures.fem.numbering import Batch, Labels, Numbers, Topology
-from jaxrel.structures.fem.shell import SHELL, Shell
-from jaxrel.structures.fem.solids import Solid
 from jaxrel.structures.mesh import Mesh
 
 Rows = dict[int, Int[np.ndarray, "element place"]]  # for each batch, the location of each place
@@ -44,7 +42,7 @@ def locate(topology: Topology, labels: Labels, at: str) -> Locations:
     at = known_name("stress_at", at, _KINDS)
     elements = {row: batch.element for row, batch in enumerate(topology.batches)}
     stressed: dict[int, Responding] = {
-        row: e for row, e in elements.items() if isinstance(e, Solid | Shell)
+        row: e for row, e in elements.items() if isinstance(e, Continuum)
     }
     springs: dict[int, Responding] = {r: e for r, e in elements.items() if isinstance(e, Spring)}
     chosen = stressed or springs
@@ -71,11 +69,11 @@ def _keys(
     """
     ids, fibres = labels.ids[row][:, None], np.zeros(1, int)
     owner = row, np.arange(len(ids))[:, None]
-    if element is SHELL:
-        fibres = SHELL.sides(at)
-        ids = np.tile(labels.node_ids[batch.nodes], 2) if at == "nodes" else ids
-    elif isinstance(element, Solid) and at == "nodes":
-        ids, owner = labels.node_ids[batch.nodes], (-1, batch.nodes)
+    if isinstance(element, Continuum):
+        fibres = element.sides(at)
+        if at == "nodes":
+            ids = np.tile(labels.node_ids[batch.nodes], len(element.fibres))
+            owner = (-1, batch.nodes) if element.cell.is_solid else owner
     return np.stack(np.broadcast_arrays(part[:, None], ids, fibres, *owner), axis=2)
 
 
@@ -95,8 +93,8 @@ def mesh_of(topology: Topology, locations: Locations, points: Array) -> Mesh:
     tables: dict[str, list[np.ndarray]] = {}
     for row, rows in locations.rows.items() if locations.kind == "node" else ():
         element = topology.batches[row].element
-        assert isinstance(element, Responding)
-        tables.setdefault(element.cell, []).append(rows)
+        assert isinstance(element, Continuum)
+        tables.setdefault(element.drawn.name, []).append(rows)
     points = jax.lax.stop_gradient(points)
     cells = {name: np.concatenate(rows) for name, rows in tables.items()}
     return Mesh(points if is_traced(points) else np.asarray(points), cells)  # type: ignore[arg-type]

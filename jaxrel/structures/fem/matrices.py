@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxrel.core.chunks import chunk_width, map_chunks
-from jaxrel.structures.fem.element import Element, spoiled_unless
+from jaxrel.structures.fem.elements.base import Element, spoiled_unless
 from jaxrel.structures.fem.numbering import Batch, Numbers, Topology
 
 Stack = Float[Array, "element dof dof"]

@@ -13,16 +13,9 @@ from jaxrel.core.foreign import native
 from jaxrel.core.names import known_name
 from jaxrel.core.units import system_name
 from jaxrel.structures.direction import unit_vector
+from jaxrel.structures.fem.elements import KINDS, integrations
+from jaxrel.structures.fem.elements.base import Continuum
 from jaxrel.structures.fem.frozen import Frozen
-
-NODE_COUNTS = {"hex8": 8, "hex20": 20, "tet10": 10, "shell4": 4}
-# The first of each is the default.
-INTEGRATIONS = {
-    "hex8": ("enhanced", "full"),
-    "hex20": ("full", "reduced"),
-    "tet10": ("full",),
-    "shell4": ("enhanced",),
-}
 
 
 class Material(eqx.Module):
@@ -78,24 +71,31 @@ class Elements(eqx.Module):
         integration: str | None = None,
     ) -> None:
         with located(f"part {part!r}"):
-            kind = known_name("kind of element", kind, NODE_COUNTS)
+            kind = known_name("kind of element", kind, dict.fromkeys(k.name for k in KINDS))
             if not isinstance(material, Material):
                 raise InputError(
                     "it has no material. Give it a Material(youngs_modulus, poissons_ratio, "
                     "density)."
                 )
-            if integration is not None:
-                integration = known_name(f"integration of {kind}", integration, INTEGRATIONS[kind])
-            if (thickness is None) == (kind == "shell4"):
+            choices = integrations(kind)
+            integration = next(iter(choices)) if integration is None else integration
+            integration = known_name(f"integration of {kind}", integration, choices)
+            cell = choices[integration].cell
+            if (thickness is None) == cell.is_flat:
                 raise InputError("a shell needs a thickness, and a solid takes none.")
-            self._nodes = _rows(nodes, (NODE_COUNTS[kind],))
+            self._nodes = _rows(nodes, (cell.node_count,))
             self._ids = _numbers(ids, len(self.nodes), "ids")
             self.thickness = None
             if thickness is not None:
                 thickness = positive(thickness, "thickness")
                 self.thickness = one_or_each(thickness, len(self.nodes), "thickness", "element")
         self.kind, self.part, self.material = kind, str(part), material
-        self.integration = integration or INTEGRATIONS[kind][0]
+        self.integration = integration
+
+    @property
+    def element(self) -> Continuum:
+        """The solver's formulation of this kind."""
+        return integrations(self.kind)[self.integration]
 
     @property
     def nodes(self) -> Int[np.ndarray, "element node"]:

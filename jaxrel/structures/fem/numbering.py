@@ -9,11 +9,9 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxrel.core.errors import InputError
-from jaxrel.structures.fem.discrete import POINT_MASS, Spring
-from jaxrel.structures.fem.element import Element
+from jaxrel.structures.fem.elements.base import Element
+from jaxrel.structures.fem.elements.discrete import POINT_MASS, Spring
 from jaxrel.structures.fem.model import Block, Elements, PointMasses, Springs, Structure
-from jaxrel.structures.fem.shell import SHELL
-from jaxrel.structures.fem.solids import SOLIDS
 
 DOF_NAMES = ("along x", "along y", "along z", "about x", "about y", "about z")
 
@@ -87,7 +85,7 @@ def _element_of(block: Block) -> Element:
         return Spring(block.nodes.shape[1], axial=block.direction is None)
     if isinstance(block, PointMasses):
         return POINT_MASS
-    return SHELL if block.kind == "shell4" else SOLIDS[block.kind, block.integration]
+    return block.element
 
 
 def _number(kinds: dict[Element, np.ndarray], fixed: Bool[np.ndarray, "node 6"]) -> Topology:

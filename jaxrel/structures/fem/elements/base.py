@@ -1,20 +1,17 @@
 """What the solver asks of one element, and the algebra that the elements share."""
 
 from abc import ABC, abstractmethod
-from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Bool, Float, Int
+
+from jaxrel.structures.cells import CellType
+from jaxrel.structures.interpolation import Points, Values
 
 Coordinates = Float[Array, "node 3"]
 Properties = Float[Array, " property"]
 Matrix = Float[Array, "dof dof"]
-
-# Engineering strains xx, yy, zz, xy, yz, zx, from the slope along an axis of a displacement.
-STRAIN = np.zeros((6, 3, 3))
-for _row, (_i, _j) in enumerate([(0, 0), (1, 1), (2, 2), (0, 1), (1, 2), (2, 0)]):
-    STRAIN[_row, _i, _j] = STRAIN[_row, _j, _i] = 1
 
 
 class Element(ABC):
@@ -27,7 +24,7 @@ class Element(ABC):
         "density that is not negative"
     )
 
-    def admits(self, properties: Any) -> Any:
+    def admits(self, properties: Values) -> Values:
         """Whether these are what it `needs`. NumPy's may have an axis of elements after theirs."""
         young, poisson, density = properties[:3]
         material = (young > 0) & (poisson > -1) & (poisson < 0.5) & (density >= 0)
@@ -45,8 +42,6 @@ class Element(ABC):
 class Responding(Element):
     """An element that has a response to check, at places that are its "nodes" or its centre."""
 
-    cell = ""  # the name of the cell whose corners are the places at its nodes
-
     @abstractmethod
     def response(
         self, x: Coordinates, properties: Properties, at: str
@@ -59,6 +54,31 @@ class Responding(Element):
 
     def positions(self, x: Coordinates, properties: Properties, at: str) -> Float[Array, "place 3"]:
         return self.weights(at) @ x
+
+
+class Continuum(Responding):
+    """An element of a material, whose response is its stress. Its properties are Young's modulus,
+    Poisson's ratio, the density and, if its cell is flat, the thickness."""
+
+    cell: CellType
+    fibres: tuple[int, ...] = (0,)  # it has its places in each of these, in turn
+
+    @property
+    def drawn(self) -> CellType:
+        """The solid whose nodes are the places at its nodes."""
+        return self.cell
+
+    def places(self, at: str) -> Points:
+        """Within one fibre, in the cell's reference coordinates."""
+        return self.cell.nodes if at == "nodes" else self.cell.centre
+
+    def sides(self, at: str) -> Int[np.ndarray, " place"]:
+        """The fibre of each place."""
+        return np.repeat(self.fibres, len(self.places(at)))
+
+    def weights(self, at: str) -> Float[np.ndarray, "place node"]:
+        own = np.eye(self.cell.node_count) if at == "nodes" else self.cell.values(self.places(at))
+        return np.tile(own, (len(self.fibres), 1))
 
 
 def energy_matrix(

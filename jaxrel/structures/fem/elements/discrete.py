@@ -1,13 +1,13 @@
 """Springs and point masses."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxrel.structures.fem.element import Coordinates, Element, Matrix, Properties, Responding
+from jaxrel.structures.fem.elements.base import Coordinates, Element, Matrix, Properties, Responding
+from jaxrel.structures.interpolation import Values
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class Spring(Responding):
     fault = "has no direction: its nodes coincide, or its direction is zero. Give it a direction"
     needs = "a positive stiffness"
 
-    def admits(self, properties: Any) -> Any:
+    def admits(self, properties: Values) -> Values:
         return properties[0] > 0
 
     def matrices(self, x: Coordinates, properties: Properties) -> tuple[Matrix, Matrix]:
@@ -47,7 +47,7 @@ class PointMass(Element):
 
     needs = "a mass that is not negative"
 
-    def admits(self, properties: Any) -> Any:
+    def admits(self, properties: Values) -> Values:
         return (properties >= 0).all(axis=0)
 
     def matrices(self, x: Coordinates, properties: Properties) -> tuple[Matrix, Matrix]:

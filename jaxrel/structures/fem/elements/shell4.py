@@ -1,4 +1,4 @@
-"""A flat 4-node shell. Properties: Young's modulus, Poisson's ratio, density, thickness.
+"""A flat 4-node shell.
 
 It bends as Bathe and Dvorkin's MITC4 plate and stretches with incompatible modes. Its rotation
 about the normal is tied to the membrane's own (Hughes and Brezzi), so no rigid motion strains it.
@@ -11,19 +11,20 @@ import numpy as np
 from jax.scipy.linalg import block_diag
 from jaxtyping import Array, Float
 
-from jaxrel.structures.fem.element import (
+from jaxrel.structures.cells import HEXAHEDRON, QUAD
+from jaxrel.structures.fem.elements.base import (
+    Continuum,
     Coordinates,
     Matrix,
     Properties,
-    Responding,
     condense,
     energy_matrix,
     spoiled_unless,
 )
-from jaxrel.structures.fem.interpolation import QUAD4, Basis, Points, box_rule
+from jaxrel.structures.interpolation import Basis, Points, monomial_powers
 
-_GAUSS = box_rule(2, 2)[0]  # each has weight 1
-_VALUES, _SLOPES = QUAD4.values(_GAUSS), QUAD4.slopes(_GAUSS)
+_GAUSS = QUAD.rule(2)[0]  # each has weight 1
+_VALUES, _SLOPES = QUAD.values(_GAUSS), QUAD.slopes(_GAUSS)
 _SHEAR_CORRECTION = 5 / 6
 
 # Stretches xx, yy, xy and the membrane's spin, from the slope along an axis of u or v.
@@ -50,11 +51,11 @@ class _Strains(NamedTuple):
     areas: Float[Array, "4"]
 
 
-class Shell(Responding):
+class Shell4(Continuum):
     """Its places are the bottom fibre's, then the top's, from which its nodes go anticlockwise."""
 
     dofs_per_node = 6
-    cell = "hexahedron"
+    cell, drawn, fibres = QUAD, HEXAHEDRON, (-1, 1)
     fault = (
         "is inverted: it is folded over, concave or has no area. List its nodes in order around "
         "its edge, or mesh it again"
@@ -74,7 +75,7 @@ class Shell(Responding):
         tilting = facet.axes[:2].T @ facet.axes[:2]
         inertia = density * thickness * block_diag(np.eye(3), thickness**2 / 12 * tilting)
         mass = jnp.kron((_VALUES.T * areas) @ _VALUES, inertia)
-        at_corners = _cofactors(facet, QUAD4.nodes)[1]
+        at_corners = _cofactors(facet, QUAD.nodes)[1]
         valid = (at_corners.min() > -1e-3 * areas.mean()) & (areas.min() > 0)
         return spoiled_unless(valid, stiffness), mass
 
@@ -87,24 +88,14 @@ class Shell(Responding):
         strains = _strains(facet, properties)
         bending = properties[3] / 2 * strains.curvature
         fibres = strains.membrane[:, :3] + np.array([-1, 1])[:, None, None, None] * bending
-        spread = Basis(_GAUSS, QUAD4.powers).values(_places(at))
+        spread = Basis(_GAUSS, monomial_powers(1, QUAD.simplices)).values(self.places(at))
         stress = _to_global_stress(facet.axes) @ _plane_moduli(properties)
         return jnp.einsum("cs,qp,fpsd->fqcd", stress, spread, fibres).reshape(-1, 6, 24)
-
-    def weights(self, at: str) -> Float[np.ndarray, "place node"]:
-        return np.tile(QUAD4.values(_places(at)), (2, 1))
-
-    def sides(self, at: str) -> np.ndarray:
-        return np.repeat([-1, 1], len(_places(at)))
 
     def positions(self, x: Coordinates, properties: Properties, at: str) -> Float[Array, "place 3"]:
         return (
             self.weights(at) @ x + self.sides(at)[:, None] * _facet(x).axes[2] * properties[3] / 2
         )
-
-
-def _places(at: str) -> Points:
-    return QUAD4.nodes if at == "nodes" else QUAD4.centre
 
 
 def _facet(x: Coordinates) -> _Facet:
@@ -117,7 +108,7 @@ def _facet(x: Coordinates) -> _Facet:
 
 def _cofactors(facet: _Facet, at: Points) -> tuple[Array, Array]:
     """At each point, the Jacobian's inverse times its determinant, and that determinant."""
-    tangents = QUAD4.slopes(at) @ facet.corners
+    tangents = QUAD.slopes(at) @ facet.corners
     cofactors = tangents[:, ::-1, ::-1].mT * np.array([[1, -1], [-1, 1]])
     return cofactors, jnp.sum(tangents[:, 0] * cofactors[:, :, 0], axis=1)
 
@@ -132,7 +123,7 @@ def _strains(facet: _Facet, properties: Properties) -> _Strains:
     shear = jnp.einsum("pia,pand->pind", inverse, _tied_shear(facet))
     strain = _by_global_dof(facet, jnp.concatenate([membrane, curvature, shear], axis=1))
 
-    central = _cofactors(facet, QUAD4.centre)[0] * _GAUSS[:, None] / areas[:, None, None]
+    central = _cofactors(facet, QUAD.centre)[0] * _GAUSS[:, None] / areas[:, None, None]
     bubbles = jnp.einsum("sij,pim->psmj", _MEMBRANE, central).reshape(4, 4, 4)
     relaxed = condense(strain[:, :4], bubbles, _membrane_moduli(properties, areas), areas)
     return _Strains(relaxed, strain[:, 4:7], strain[:, 7:], areas)
@@ -143,8 +134,8 @@ def _tied_shear(facet: _Facet) -> Float[Array, "point 2 node 6"]:
     rows = []
     for axis in range(2):
         middles = np.outer([-1, 1], np.arange(2) != axis)
-        slopes = QUAD4.slopes(middles)[:, axis]
-        tilt = QUAD4.values(middles)[..., None] * (slopes @ facet.corners @ _TILT)[:, None]
+        slopes = QUAD.slopes(middles)[:, axis]
+        tilt = QUAD.values(middles)[..., None] * (slopes @ facet.corners @ _TILT)[:, None]
         between = (1 + _GAUSS @ middles.T) / 2
         rows.append(jnp.einsum("pe,end->pnd", between, tilt + slopes[..., None] * _DEFLECTION))
     return jnp.stack(rows, axis=1)
@@ -173,6 +164,3 @@ def _to_global_stress(axes: Float[Array, "3 3"]) -> Float[Array, "6 3"]:
     i, j = np.array([0, 1, 2, 0, 1, 2]), np.array([0, 1, 2, 1, 2, 0])
     a, b = axes[0], axes[1]
     return jnp.stack([a[i] * a[j], b[i] * b[j], a[i] * b[j] + b[i] * a[j]], axis=1)
-
-
-SHELL = Shell()
