@@ -3,7 +3,7 @@
 A risk `R` is `-log(1 - pf)`. Its logarithm keeps the digits of both tails.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import reduce
 from typing import NamedTuple
 
@@ -17,6 +17,7 @@ from jaxtyping import Array, ArrayLike, Float
 from jaxrel.brittle.exposure import NO_RISK, Curve, Exposure, LoadTable, safe_log
 from jaxrel.brittle.peaks import Level
 from jaxrel.core.arrays import epsilon
+from jaxrel.core.roots import find_root
 from jaxrel.probability import normal_score
 from jaxrel.probability.distribution import Distribution
 
@@ -73,21 +74,8 @@ class Loading(eqx.Module):
         def excess(log_multiple: Array) -> Array:
             return self.log_risk(curves, log_multiple) - target
 
-        def bisect(function: Callable, low: Array) -> Array:
-            def halve(row: int, low: Array) -> Array:
-                middle = low + _LOG_RANGE * 0.5**row
-                return jnp.where(function(middle) <= 0, middle, low)
-
-            return jax.lax.fori_loop(0, 60, halve, low)
-
-        def divide(linear: Callable, value: Array) -> Array:
-            slope = linear(jnp.ones_like(value))
-            return value / jnp.where(slope == 0, jnp.inf, slope)
-
-        root = jax.lax.custom_root(excess, jnp.asarray(-_LOG_RANGE, float), bisect, divide)
-        unknown = jnp.isnan(jax.lax.stop_gradient(excess(root)))
-        multiple = jnp.where(root > _LOG_RANGE - 1, jnp.inf, jnp.exp(root))
-        return jnp.where(unknown, jnp.nan, multiple)
+        root = find_root(excess, -_LOG_RANGE, _LOG_RANGE)
+        return jnp.where(root > _LOG_RANGE - 1, jnp.inf, jnp.exp(root))
 
     def _nodes(self) -> tuple[Array, np.ndarray]:
         """Loads, and the logarithms of their probabilities."""

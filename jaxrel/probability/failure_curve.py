@@ -13,6 +13,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from jaxrel.core.arrays import smallest_float
+from jaxrel.core.roots import search_root
 from jaxrel.core.tangents import value_and_slope
 from jaxrel.probability.distribution import Distribution
 from jaxrel.probability.empirical import Empirical
@@ -29,7 +31,8 @@ _SURVEY = np.arange(-_REACH, _REACH + 1)
 _DEPTH = 32.0
 # The trapezoidal rule converges exponentially on a smooth curve, but only to second order on kinks.
 _NODES, _NODES_WITH_KINKS = 384, 4096
-_BISECTIONS = 24
+# In the score. The root finder's last step, a secant, adds as many digits again.
+_TOLERANCE = 5e-6
 
 
 def probability_of_failure(resistance: Distribution, load: Distribution) -> Array:
@@ -72,22 +75,13 @@ def _overload(pair: Pair, along: Nodes, across: Nodes) -> Nodes:
 
 @jax.custom_jvp
 def _across(pair: Pair, along: Nodes) -> Nodes:
-    """Where failure starts, by bisection and then one secant step."""
+    """Where failure starts."""
 
-    def halve(_: int, state: tuple) -> tuple:
-        low, width, below, above = state
-        middle = low + width / 2
-        overload = _overload(pair, along, middle)
-        safe = overload < 0
-        ends = jnp.where(safe, overload, below), jnp.where(safe, above, overload)
-        return jnp.where(safe, middle, low), width / 2, *ends
+    def overload(across: Nodes) -> Nodes:
+        value = _overload(pair, along, across)
+        return jnp.where(value == 0, smallest_float(), value)  # a tie is a failure
 
-    endless = jnp.full_like(along, jnp.inf)
-    start = jnp.full_like(along, -_REACH), 2 * _REACH, -endless, endless
-    low, width, below, above = jax.lax.fori_loop(0, _BISECTIONS, halve, start)
-    # A NaN from either law ends up in `above`, and must reach the result.
-    unbracketed = jnp.isinf(below) & ~jnp.isnan(above)
-    return low + width * jnp.where(unbracketed, 0.0, below / (below - above))
+    return search_root(overload, jnp.full_like(along, -_REACH), _REACH, tolerance=_TOLERANCE)
 
 
 def _slope(pair: Pair, along: Nodes, across: Nodes) -> Nodes:

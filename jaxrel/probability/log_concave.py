@@ -16,6 +16,7 @@ from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Array
 
 from jaxrel.core.arrays import epsilon
+from jaxrel.core.roots import search_root
 from jaxrel.core.tangents import value_and_slope
 from jaxrel.probability.normal_score import log_cdf, log_pdf, score_of_tails
 
@@ -138,18 +139,15 @@ def quantile(kernel: Kernel, u: Array) -> Array:
     side, log_total = jnp.where(u < 0, -1.0, 1.0), _log_total(kernel)
     target = log_cdf(-side * u)
 
-    def improve(state: tuple) -> tuple:
-        z, _, count = state
-        log_tail = _log_tail(kernel, log_total, z, side)
-        width = jnp.exp(log_tail + log_total - kernel.log_density(z))
-        return z + side * width * (log_tail - target), jnp.abs(log_tail - target), count + 1
+    def miss(z: Array) -> Array:
+        return side * (target - _log_tail(kernel, log_total, z, side))
 
-    def unfinished(state: tuple) -> Array:
-        # Newton's error is the square of the miss that it has just corrected.
-        return (state[1] > epsilon() ** 0.5 * (1 - target)).any() & (state[2] < 60)
+    def slope(z: Array, missed: Array) -> Array:
+        return jnp.exp(kernel.log_density(z) - log_total - (target - side * missed))
 
-    start = kernel.guess(u)
-    return jax.lax.while_loop(unfinished, improve, (start, jnp.full_like(start, jnp.inf), 0))[0]
+    # Newton's last step squares the miss.
+    start, residual = kernel.guess(u), epsilon() ** 0.5 * (1 - target)
+    return search_root(miss, -np.inf, np.inf, guess=start, slope=slope, residual=residual)
 
 
 def _quantile_derivative(primals: Any, tangents: Any) -> tuple[Array, Array]:

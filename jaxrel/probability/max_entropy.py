@@ -1,6 +1,5 @@
 """The symmetric law of greatest entropy for a given variance and kurtosis."""
 
-from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -8,8 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
+from jaxrel.core.arrays import epsilon
 from jaxrel.core.errors import InputError
-from jaxrel.core.tangents import newton_step
+from jaxrel.core.roots import find_root
 from jaxrel.probability.distribution import Distribution
 from jaxrel.probability.normal_score import log_cdf, score_of_tails
 from jaxrel.probability.parameters import Parameters, checked
@@ -107,37 +107,21 @@ def _usable(given: Parameters) -> tuple[Array, Array]:
 @jax.jit
 def _with_kurtosis(kurtosis: Array) -> tuple[Well, Array]:
     def miss(form: Array) -> Array:
-        return Well.of_form(form).moments()[1] - kurtosis
+        return kurtosis - Well.of_form(form).moments()[1]
 
-    def solve(_: Any, form: Array) -> Array:
-        return jax.lax.fori_loop(0, 2, lambda _, f: jnp.maximum(newton_step(miss, f), 0), form)
-
-    guess = jnp.interp(jax.lax.stop_gradient(kurtosis), *map(jnp.asarray, forms_by_kurtosis()))
-    well = Well.of_form(jax.lax.custom_root(miss, guess, solve, _divide))
+    guess = jnp.interp(kurtosis, *map(jnp.asarray, forms_by_kurtosis()))
+    well = Well.of_form(find_root(miss, 0.0, np.inf, guess=guess, residual=epsilon() ** 0.6))
     return well, well.moments()[0]
 
 
 def _distance(well: Well, score: Array) -> Array:
-    """The `z >= 0` with this score. Bisection comes first: between two wells the law is flat."""
-    score = jnp.broadcast_to(score, np.broadcast_shapes(score.shape, well.a.shape, well.b.shape))
+    """The `z >= 0` with this score."""
+    top, target = jax.lax.stop_gradient(well.reach(score**2 / 2 + score + 2)), log_cdf(-score)
+    # Between two wells the law is so flat that round-off would move the median.
+    most = jnp.where(score == 0, 0.0, jnp.ones_like(top))
+    log_total, residual = well.log_total, epsilon() ** 0.75 * (1 - target)
 
-    def miss(z: Array) -> Array:
-        return well.log_tail(z) - log_cdf(-score)
+    def miss(share: Array) -> Array:
+        return target + log_total - well.log_beyond(share * top)
 
-    def solve(function: Callable[[Array], Array], top: Array) -> Array:
-        def halve(_: Any, state: tuple[Array, Array]) -> tuple[Array, Array]:
-            low, width = state[0], state[1] / 2
-            return jnp.where(function(low + width) > 0, low + width, low), width
-
-        low, width = jax.lax.fori_loop(0, 10, halve, (jnp.zeros_like(top), top))
-        z = jax.lax.fori_loop(
-            0, 4, lambda _, z: jnp.clip(newton_step(function, z), low, low + width), low + width / 2
-        )
-        return jnp.where(score == 0, 0.0, z)
-
-    top = jax.lax.stop_gradient(well.reach(score**2 / 2 + score + 2))
-    return jax.lax.custom_root(miss, top, solve, _divide)
-
-
-def _divide(linear: Callable[[Array], Array], change: Array) -> Array:
-    return change / linear(jnp.ones_like(change))
+    return top * find_root(miss, 0.0, most, guess=0.7 * most, residual=residual)

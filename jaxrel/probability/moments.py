@@ -8,8 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxrel.core.arrays import safe_divide
-from jaxrel.core.tangents import newton_step
+from jaxrel.core.arrays import epsilon, safe_divide
+from jaxrel.core.roots import find_root
 
 DISTRIBUTIONS = ("weibull", "lognormal", "normal")
 
@@ -66,8 +66,9 @@ def frechet_cov(inverse_shape: Array) -> Array:
 
 def _solved(spread: Callable[[Array], Array], target: Array) -> Array:
     """Where `spread`, which is nearly its own argument, equals `target`."""
-    return jax.lax.fori_loop(
-        0, 8, lambda _, at: newton_step(lambda x: spread(x) - target, at), target
+    residual = epsilon() ** 0.6 * target
+    return find_root(
+        lambda at: spread(at) - target, -np.inf, np.inf, guess=target, residual=residual
     )
 
 
@@ -83,6 +84,6 @@ def _log_spread(inverse_shape: Array) -> Array:
     series = (-1.0) ** powers * zeta(powers) * (2.0**powers - 2) / powers
     small = jnp.abs(inverse_shape) < 0.25
     near, far = jnp.where(small, inverse_shape, 0.0), jnp.where(small, 1.0, inverse_shape)
-    by_series = near * jnp.sqrt(jnp.polyval(jnp.asarray(series), near))
+    by_series = near * jnp.sqrt(jnp.polyval(jnp.asarray(series), near, unroll=4))
     by_gamma = jnp.sqrt(jax.lax.lgamma(1 + 2 * far) - 2 * jax.lax.lgamma(1 + far))
     return jnp.where(small, by_series, jnp.sign(far) * by_gamma)

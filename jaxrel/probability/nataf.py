@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxrel.core.arrays import HIGHEST, epsilon, safe_sqrt
-from jaxrel.core.tangents import newton_step
+from jaxrel.core.roots import find_root
 from jaxrel.probability.distribution import Distribution
 from jaxrel.probability.quadrature import SCORES, WEIGHTS, hermite, values_on_grid
 
@@ -51,21 +51,12 @@ def pearson(series: Series, scores: Matrix | float) -> Matrix:
 
 def score_correlation(series: Series, target: Matrix) -> Matrix:
     """The inverse of `pearson`. It is NaN where two laws cannot be so strongly correlated."""
-    fixed_series, fixed_target = jax.lax.stop_gradient((series, target))
 
-    def bisect(step: Array, middle: Matrix) -> Matrix:
-        above = pearson(fixed_series, middle) > fixed_target
-        return middle + jnp.where(above, -0.5, 0.5) * 0.5**step
+    def miss(scores: Matrix) -> Matrix:
+        return pearson(series, scores) - target
 
-    def newton(_: int, at: Matrix) -> Matrix:
-        return newton_step(lambda r: pearson(series, r) - target, at)
-
-    near = jax.lax.fori_loop(0, 24, bisect, jnp.zeros_like(target))
-    # Each Newton step doubles the orders of derivative that are right.
-    root = jax.lax.fori_loop(0, 3, newton, near)
-    # With no root to find, Newton's method can stray back into range.
-    solved = jnp.abs(pearson(fixed_series, jax.lax.stop_gradient(root)) - fixed_target) <= _slack()
-    root = jnp.where(solved & (jnp.abs(root) <= 1 + _slack()), root, jnp.nan)
+    root = find_root(miss, -1.0, 1.0, guess=target, residual=epsilon() ** 0.75)
+    root = jnp.where(jnp.abs(jax.lax.stop_gradient(miss(root))) <= _slack(), root, jnp.nan)
     return jnp.where(jnp.eye(len(target), dtype=bool), 1.0, root)
 
 

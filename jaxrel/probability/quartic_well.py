@@ -59,16 +59,16 @@ class Well(NamedTuple):
         rise = step * (start + nodes) * (a + b * (start**2 + nodes**2))
         return nodes, width * _WEIGHTS * xp.exp(-xp.minimum(rise, 2 * _NEGLIGIBLE))
 
-    def _log_beyond(self, z: Any) -> Any:
+    def log_beyond(self, z: Any) -> Any:
         return self._xp.log(self._rule(z)[1].sum(-1)) - self.potential(z)
 
     @property
     def log_total(self) -> Any:
-        return self._log_beyond(0 * (self.a + self.b)) + np.log(2).item()
+        return self.log_beyond(0 * (self.a + self.b)) + np.log(2).item()
 
     def log_tail(self, z: Any) -> Any:
         """The log probability above `z >= 0`."""
-        return self._log_beyond(z) - self.log_total
+        return self.log_beyond(z) - self.log_total
 
     def moments(self) -> tuple[Any, Any]:
         """The standard deviation and the kurtosis."""

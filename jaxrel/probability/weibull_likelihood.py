@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float
 from scipy import optimize, special, stats
+from scipy.optimize import elementwise
 
 from jaxrel.core.errors import InputError
 
@@ -26,24 +27,24 @@ class Maximum(NamedTuple):
 
 
 def maximum(logs: Logs, failed: Failed) -> Maximum:
-    """Newton's method on `1 / m = (weighted mean of all logs) - (mean of the failures' logs)`."""
+    """The shape `m` has `1 / m = (weighted mean of all logs) - (mean of the failures' logs)`."""
     below = logs - logs.max(axis=-1, keepdims=True)
     gap = -(below * failed).sum(axis=-1) / failed.sum(axis=-1)
-    # The root is above 1 / gap. The equation's left side falls and its right side rises.
-    shape = low = 1 / gap
-    high = np.full_like(low, np.inf)
-    for _ in range(200):
-        weights = np.exp(shape[..., None] * below)
-        weights /= weights.sum(axis=-1, keepdims=True)
-        mean = (weights * below).sum(axis=-1)
-        excess = mean + gap - 1 / shape
-        step = excess / ((weights * (below - mean[..., None]) ** 2).sum(axis=-1) + shape**-2)
-        if (settled := np.abs(step) <= 1e-11 * shape).all():
-            return at_shape(logs, failed, shape - step)
-        low, high = np.where(excess < 0, shape, low), np.where(excess > 0, shape, high)
-        inside = settled | ((shape - step > low) & (shape - step < high))
-        shape = np.where(inside, shape - step, (low + high) / 2)
-    raise InputError("the likelihood has no maximum that can be found. Check the strengths.")
+    if not np.all(gap > 0):
+        raise InputError("the likelihood has no maximum that can be found. Check the strengths.")
+
+    def excess(reduced: np.ndarray, rows: np.ndarray | tuple[()] = ()) -> np.ndarray:
+        """Of `1 / (m gap)`, in which the equation is nearly linear."""
+        weights = np.exp(below[rows] / (reduced * gap[rows])[..., None])
+        return (weights * below[rows]).sum(axis=-1) / weights.sum(axis=-1) / gap[rows] + 1 - reduced
+
+    # The weighted mean lies from `-ln(specimens) / m` to 0.
+    ends = 0.99 / (1 + np.log(logs.shape[-1])), 1.0
+    if logs.ndim == 1:
+        reduced = optimize.brentq(excess, *ends, xtol=1e-15)
+    else:
+        reduced = elementwise.find_root(excess, ends, args=(np.arange(len(logs)),)).x
+    return at_shape(logs, failed, 1 / (reduced * gap))
 
 
 def at_shape(logs: Logs, failed: Failed, shape: Any) -> Maximum:

@@ -10,6 +10,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from jaxrel.core.chunks import map_chunks
+from jaxrel.core.roots import Point, bisect
 from jaxrel.reliability.problem import Scalar, Vector
 
 # Beyond this distance a probability underflows.
@@ -50,18 +51,20 @@ def scan_rays(limit_state: Callable[[Vector], Scalar], size: int, chunk: int) ->
     """March outward in steps of 0.25 or 12 %, and bisect the step that crosses."""
     at_origin = limit_state(jnp.zeros(size))
 
-    def follow(direction: Vector) -> tuple[Array, Array]:
-        def probe(_: int, state: tuple) -> tuple:
-            near, far, real = state
-            onward = jnp.minimum(jnp.maximum(near + 0.25, 1.12 * near), FARTHEST)
-            trial = jnp.where(jnp.isinf(far), onward, (near + far) / 2)
-            value = limit_state(trial * direction)
-            stop = crossed(value, at_origin) | jnp.isnan(value)
-            real = jnp.where(stop, ~jnp.isnan(value), real)
-            return jnp.where(stop, near, trial), jnp.where(stop, trial, far), real
+    def stops(value: Scalar) -> Array:
+        return crossed(value, at_origin) | jnp.isnan(value)
 
-        first = jnp.zeros(()), jnp.full((), jnp.inf, float), jnp.array(False)
-        return jax.lax.fori_loop(0, _STEPS, probe, first)[1:]
+    def between(near: Scalar, far: Scalar) -> Scalar:
+        onward = jnp.minimum(jnp.maximum(near + 0.25, 1.12 * near), FARTHEST)
+        return jnp.where(jnp.isinf(far), onward, (near + far) / 2)
+
+    def follow(direction: Vector) -> tuple[Array, Array]:
+        origin = Point(jnp.zeros(()), at_origin)
+        beyond = Point(jnp.full((), jnp.inf, float), jnp.full_like(at_origin, jnp.nan))
+        _, far = bisect(
+            lambda t: limit_state(t * direction), stops, origin, beyond, _STEPS, between
+        )
+        return far.at, ~jnp.isnan(far.value)
 
     directions = jnp.asarray(np.concatenate([scattered(size), axes(size)]), float)
     return Crossings(directions, *map_chunks(follow, directions, chunk))

@@ -1,6 +1,7 @@
 """The law of one location's von Mises stress at an instant, or of its peak over a duration."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -11,12 +12,12 @@ from jaxtyping import Array
 from scipy.special import log_ndtr
 
 from jaxrel.core.arrays import epsilon, smallest_float
+from jaxrel.core.roots import find_root
 from jaxrel.probability.distribution import Distribution
 from jaxrel.vibration.stress.axes import Axes
 from jaxrel.vibration.stress.clumping import clumps
 from jaxrel.vibration.stress.crossing import FEW, MANY, Motion, lattices, mean_speed
 from jaxrel.vibration.stress.intake import has_scale
-from jaxrel.vibration.stress.roots import falling_root
 from jaxrel.vibration.stress.strength import LOAD_SCORES, average_over
 from jaxrel.vibration.stress.tails import FINE, ROUGH, tails
 from jaxrel.vibration.stress.tilt import REACH, least_level, level_near
@@ -70,7 +71,7 @@ class Peak(NamedTuple):
         target = jnp.log(jnp.where(inside, hazard, 1.0))
         base = jnp.maximum(axes.floor, axes.centre - REACH)
         least, most = jnp.maximum(epsilon() * base, least_level()), axes.centre + REACH - base
-        level = axes.unit * falling_root(
+        level = axes.unit * _falling_root(
             lambda x: _log(self.hazard(axes.unit * x)) - target, base, least, most
         )
         level = jnp.where(inside, level, jnp.where(hazard > 0, axes.unit * axes.floor, jnp.inf))
@@ -84,7 +85,7 @@ class Peak(NamedTuple):
             return fixed
         start = stop_gradient(jnp.where(fixed == 0, 1.0, fixed) / like.mean)
         ends = jnp.asarray(_SMALLEST_FACTOR), jnp.asarray(_LARGEST_FACTOR)
-        factor = falling_root(
+        factor = _falling_root(
             lambda x: _log(self.pf(like, start * x)) - jnp.log(pf), jnp.zeros(()), *ends
         )
         mean = jnp.where(fixed == 0, 0.0, factor * start * like.mean)
@@ -114,6 +115,16 @@ def peak_scores(log_cycles: Array) -> Array:
     """Roughly, at `LOAD_SCORES`, the quantiles of the peak of a standard normal process."""
     excess = log_cycles - _LOG_HAZARDS
     return jnp.maximum(LOAD_SCORES, jnp.where(excess > 0, jnp.sqrt(2 * excess), -math.inf))
+
+
+def _falling_root(
+    function: Callable[[Array], Array], base: Array, least: Array, most: Array
+) -> Array:
+    """From `base + least` to `base + most`, sought in the logarithm of its excess over `base`."""
+    low, high, residual = jnp.log(least), jnp.log(most), epsilon() ** 0.8
+    return base + jnp.exp(
+        find_root(lambda z: -function(base + jnp.exp(z)), low, high, residual=residual)
+    )
 
 
 def _log(value: Array) -> Array:
