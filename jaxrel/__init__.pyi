@@ -60,6 +60,7 @@ from .reliability.second_order import sorm as sorm
 from .reliability.status import Status as Status
 from .reliability.system import System as System
 from .reliability.system_analysis import system_reliability as system_reliability
+from .response.nonlinear.analysis import nonlinear_response as nonlinear_response
 from .response.peaks.von_mises import peak_von_mises as peak_von_mises
 from .response.random.coherence import Coherence as Coherence
 from .response.random.excitation import Excitation as Excitation
@@ -78,7 +79,6 @@ from .shock.specification.few_records import tolerance_factor as tolerance_facto
 from .shock.specification.few_records import tolerance_spec as tolerance_spec
 from .signals.noise import gaussian_noise as gaussian_noise
 from .signals.noise import white_noise as white_noise
-from .signals.nonlinear import nonlinear_response as nonlinear_response
 from .signals.psd import Psd as Psd
 from .signals.psd_estimate import welch_psd as welch_psd
 from .signals.pulses import decayed_sines as decayed_sines
@@ -89,7 +89,7 @@ from .signals.spectrum import Spectrum as Spectrum
 from .signals.spectrum import octave_frequencies as octave_frequencies
 from .signals.spectrum import srs as srs
 from .signals.srs_table import SrsTable as SrsTable
-from .signals.synthesis import synthesize_shock as synthesize_shock
+from .signals.synthesis.shock import synthesize_shock as synthesize_shock
 from .structures.chain import spring_chain as spring_chain
 from .structures.fem.gauss_points import gauss_stress as gauss_stress
 from .structures.fem.model import Elements as Elements

@@ -1,1 +1,1 @@
-"""Errors, units, array intake, precision and the chunked map."""
+"""What every layer uses: errors, units, array intake, roots, and blocks of text."""

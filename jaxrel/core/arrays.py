@@ -13,6 +13,7 @@ from jaxtyping import Array, PyTree
 from jaxrel.core.errors import InputError
 from jaxrel.core.foreign import native
 from jaxrel.core.memory import aligned_copy
+from jaxrel.core.types import Tree
 from jaxrel.core.units import bare_ratio
 
 AnyArray: TypeAlias = np.ndarray | Array
@@ -43,12 +44,12 @@ def on_host(array: AnyArray) -> AnyArray:
     return array if is_traced(array) else np.asarray(array)
 
 
-def plain_values(tree: Any) -> Any:
+def plain_values(tree: Tree) -> Tree:
     """Without gradients, so that the numbers can be read under an eager `grad`."""
     return jax.tree.map(lambda leaf: jax.lax.stop_gradient(leaf) if is_traced(leaf) else leaf, tree)
 
 
-def as_floats(value: Any, name: str) -> Array:
+def as_floats(value: object, name: str) -> Array:
     """`value` as a JAX array in the working precision.
 
     Concrete input stays concrete inside `jit`, so that it can still be checked. A share may be text
@@ -61,7 +62,7 @@ def as_floats(value: Any, name: str) -> Array:
         return jax.device_put(array, may_alias=True)
 
 
-def floats_in_place(value: Any, name: str) -> Any:
+def floats_in_place(value: object, name: str) -> Any:
     """As `as_floats`, but what is on the host stays there: a jitted call moves it far quicker."""
     value = bare_ratio(value, name)
     try:
@@ -79,24 +80,24 @@ def floats_in_place(value: Any, name: str) -> Any:
         return jnp.asarray(array, dtype=float)
 
 
-def _as_array(value: Any) -> Any:
+def _as_array(value: object) -> AnyArray:
     if value is None or isinstance(value, str | bytes):
         raise TypeError(f"got {value!r}")
-    if np.ma.isMaskedArray(value) and np.ma.is_masked(value):
+    if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
         raise TypeError("it has masked entries")
-    value = native(value)
+    given = native(value)
     try:
-        array = np.asarray(value)
+        array = np.asarray(given)
     except jax.errors.TracerArrayConversionError:
-        return jnp.asarray(value)
+        return jnp.asarray(given)
     if array.dtype.kind in "mM":
         raise TypeError(f"it holds {array.dtype}; give times as seconds")
     return array if array.dtype.kind in "fc" else array.astype(float)
 
 
-def as_key(key: Any) -> Array:
+def as_key(seed: object) -> Array:
     """A JAX random key, from a new-style or an old-style one, or from an integer seed."""
-    key = plain_number(key)
+    key = plain_number(seed)
     if isinstance(key, int | np.integer) and not isinstance(key, bool):
         if not -(2**63) <= key < 2**63:
             raise InputError(f"a seed must fit in 64 bits; got {key}.")
@@ -109,23 +110,23 @@ def as_key(key: Any) -> Array:
     raise InputError(f"key must be one jax.random.key(seed), or an integer seed; got {key!r:.60}.")
 
 
-def whole_number(value: Any, name: str, least: int) -> int:
+def whole_number(value: object, name: str, least: int) -> int:
     """A count. One written as a float, such as 1e6, is taken too."""
-    value = plain_number(value)
-    numeric = isinstance(value, int | float | np.number) and not isinstance(value, bool)
-    if not numeric or not least <= value < np.inf or value != int(value):
-        raise InputError(f"{name} must be a whole number of at least {least}; got {value!r}.")
-    return int(value)
+    count = plain_number(value)
+    numeric = isinstance(count, int | float | np.number) and not isinstance(count, bool)
+    if not numeric or not least <= count < np.inf or count != int(count):
+        raise InputError(f"{name} must be a whole number of at least {least}; got {count!r}.")
+    return int(count)
 
 
-def plain_number(value: Any) -> Any:
+def plain_number(value: object) -> Any:
     """The number in an array of no axes, from any library. Anything else stays as it is."""
-    value = native(value)
-    held = isinstance(value, np.ndarray | jax.Array) and not value.ndim and not is_traced(value)
-    return value.item() if held and jnp.issubdtype(value.dtype, jnp.number) else value
+    given = native(value)
+    held = isinstance(given, np.ndarray | jax.Array) and not given.ndim and not is_traced(given)
+    return given.item() if held and jnp.issubdtype(given.dtype, jnp.number) else given
 
 
-def require(values: Any, holds: Callable[[np.ndarray], Any], name: str, rule: str) -> None:
+def require(values: object, holds: Callable[[np.ndarray], object], name: str, rule: str) -> None:
     """Raise `InputError` at the first entry for which `holds` is false. Traced values pass."""
     if is_traced(values):
         return
@@ -137,31 +138,37 @@ def require(values: Any, holds: Callable[[np.ndarray], Any], name: str, rule: st
         raise InputError(f"{name} must be {rule}; got {values[index]:g}{place}.")
 
 
-def finite(value: Any, name: str) -> Array:
+def finite(value: object, name: str) -> Array:
+    """As `as_floats`, refusing NaN and infinity."""
     array = as_floats(value, name)
     require(array, np.isfinite, name, "finite")
     return array
 
 
-def positive(value: Any, name: str) -> Array:
+def positive(value: object, name: str) -> Array:
+    """As `finite`, refusing zero and less."""
     array = as_floats(value, name)
     require(array, lambda x: np.isfinite(x) & (x > 0), name, "positive and finite")
     return array
 
 
-def non_negative(value: Any, name: str, intake: Callable[[Any, str], Array] = as_floats) -> Array:
+def non_negative(
+    value: object, name: str, intake: Callable[[object, str], Array] = as_floats
+) -> Array:
     array = intake(value, name)
     require(array, lambda x: np.isfinite(x) & (x >= 0), name, "finite and not negative")
     return array
 
 
 def single(array: Array, name: str) -> Array:
+    """`array`, which must have no axes."""
     if array.ndim:
         raise InputError(f"{name} must be one number; got shape {array.shape}.")
     return array
 
 
 def one_or_each(array: Array, count: int, name: str, item: str) -> Array:
+    """`array`, which must be one number or `count` of them."""
     if array.shape not in ((), (count,)):
         raise InputError(
             f"{name} must be one number, or one for each {item} ({count}); got shape {array.shape}."
@@ -171,9 +178,8 @@ def one_or_each(array: Array, count: int, name: str, item: str) -> Array:
 
 def one_each(array: Array, count: int, name: str, item: str) -> Array:
     """Spread one value over `count` items, or check that there is one for each."""
-    if is_traced(one_or_each(array, count, name, item)):
-        return jnp.broadcast_to(array, (count,))
-    return as_floats(np.broadcast_to(np.asarray(array), (count,)), name)
+    one_or_each(array, count, name, item)
+    return as_floats(array_module(array).broadcast_to(array, (count,)), name)
 
 
 def safe_sqrt(x: Array) -> Array:

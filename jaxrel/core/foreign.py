@@ -1,5 +1,6 @@
 """Other libraries' arrays as NumPy's. Importing this loads none of them, nor JAX."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -7,13 +8,13 @@ import numpy as np
 _PLAIN = {bool, int, float, str}
 
 
-def native(value: Any) -> Any:
+def native(value: object) -> Any:
     """`value`, with each pandas, PyTorch or DLPack array as a NumPy one of the same kind.
 
     Lists and tuples are looked into. An array of no axes becomes a number, and a missing entry
     NaN. Anything else stays as it is, and so may an array that cannot be read: its taker says why.
     """
-    if type(value) in (list, tuple):
+    if type(value) is list or type(value) is tuple:
         return value if set(map(type, value)) <= _PLAIN else type(value)(map(native, value))
     if isinstance(value, np.ndarray | np.generic) or hasattr(value, "aval"):  # JAX's have one
         return value
@@ -26,13 +27,13 @@ def native(value: Any) -> Any:
     return value
 
 
-def _readers(value: Any) -> list:
+def _readers(value: object) -> list[Callable[..., np.ndarray]]:
     """In the order in which to try them. An array on a GPU refuses NumPy's first two."""
     if hasattr(value, "detach") and hasattr(value, "numpy"):
         return [_from_torch]
     if hasattr(value, "isna") and hasattr(value, "__array__"):
         return [_from_pandas]
-    by_dlpack = [np.from_dlpack, _by_its_own_copy, _by_way_of_jax]
+    by_dlpack: list = [np.from_dlpack, _by_its_own_copy, _by_way_of_jax]
     return [np.asarray] * hasattr(value, "__array__") + by_dlpack * hasattr(value, "__dlpack__")
 
 

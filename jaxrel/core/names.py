@@ -2,11 +2,12 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from typing import Any, TypeVar
+from typing import TypeVar
 from unicodedata import normalize
 
 from jaxrel.core.errors import InputError, unknown
 
+Key = TypeVar("Key")
 Value = TypeVar("Value")
 
 # Only between words: the sign of "-z" is no gap. Between digits a gap counts: "1-2" is not "12".
@@ -15,16 +16,18 @@ _MARKS = str.maketrans("\u2010\u2011\u2013\u2212", "----", "'\u2019")
 _AMERICAN = {"aluminum": "aluminium", "center": "centre", "fiber": "fibre"}
 
 
-def matching_names(name: Any, known: Iterable[str]) -> list[str]:
+def matching_names(name: object, known: Iterable[str]) -> list[str]:
     """Those of `known` that come closest: as typed, or in another case, or in another spelling."""
-    names = list(dict.fromkeys(known)) if isinstance(name, str) else []
+    if not isinstance(name, str):
+        return []
+    names = list(dict.fromkeys(known))
     for fold in (str, str.casefold, _plain):
         if found := [each for each in names if fold(each) == fold(name)]:
             return found
     return []
 
 
-def find_name(what: str, name: Any, known: Iterable[str]) -> str | None:
+def find_name(what: str, name: object, known: Iterable[str]) -> str | None:
     """The one of `known` that `name` stands for, if any. It may not stand for several."""
     found = matching_names(name, known)
     if len(found) > 1:
@@ -36,7 +39,7 @@ def find_name(what: str, name: Any, known: Iterable[str]) -> str | None:
 
 
 def known_name(
-    what: str, name: Any, known: Iterable[str], synonyms: Mapping[str, str] | None = None
+    what: str, name: object, known: Iterable[str], synonyms: Mapping[str, str] | None = None
 ) -> str:
     """The one of `known` that `name` stands for. `synonyms` maps other words to them."""
     names = list(known)
@@ -47,10 +50,10 @@ def known_name(
 
 
 def by_known_name(
-    what: str, entries: Mapping[Any, Value], known: Iterable[str]
+    what: str, entries: Mapping[Key, Value], known: Iterable[str]
 ) -> dict[str, Value]:
     """`entries` under the names that their keys stand for. Each may be given once."""
-    names, typed = list(known), dict[str, Any]()
+    names, typed = list(known), dict[str, Key]()
     for key in entries:
         if (name := known_name(what, key, names)) in typed:
             raise InputError(

@@ -1,12 +1,12 @@
 """How a result shows itself: as text in a terminal, and as HTML in a notebook."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import jax
 import numpy as np
 
 from jaxrel.core.text import MOST_ROWS, Block, Table, number_text, to_html, to_text
+from jaxrel.core.types import ArrayLike
 
 
 class Printed:
@@ -30,10 +30,10 @@ class Printed:
             return self._blocks()
 
 
-def lowest_rows(scores: Any, most: int = MOST_ROWS) -> np.ndarray:
+def lowest_rows(scores: ArrayLike, most: int = MOST_ROWS) -> np.ndarray:
     """The rows to show, in their own order: those that are NaN, and then the lowest."""
-    scores = np.asarray(scores, float).ravel()
-    return np.sort(np.lexsort((scores, ~np.isnan(scores)))[:most])
+    flat = np.asarray(scores, float).ravel()
+    return np.sort(np.lexsort((flat, ~np.isnan(flat)))[:most])
 
 
 def spread_rows(count: int, most: int = MOST_ROWS) -> np.ndarray:
@@ -42,7 +42,10 @@ def spread_rows(count: int, most: int = MOST_ROWS) -> np.ndarray:
 
 
 def columns_table(
-    columns: Mapping[str, tuple[Any, str]], rows: Any, noun: str, label: str | None = None
+    columns: Mapping[str, tuple[object, str]],
+    rows: np.ndarray | range,
+    noun: str,
+    label: str | None = None,
 ) -> Table:
     """Some `rows` of arrays of one size, each given under its heading with its format.
 
@@ -50,7 +53,7 @@ def columns_table(
     """
     arrays = {name: np.ravel(np.asarray(values)) for name, (values, _) in columns.items()}
     cells = [
-        [name, *(number_text(value, columns[name][1]) for value in values[rows])]
+        [name, *(number_text(value, columns[name][1]) for value in values[list(rows)])]
         for name, values in arrays.items()
     ]
     numbers = [] if label is None else [[label, *map(str, rows)]]
@@ -58,7 +61,7 @@ def columns_table(
     return Table(list(zip(*numbers, *cells, strict=True)), len(numbers), hidden=hidden, noun=noun)
 
 
-def batch_table(name: str, values: Any, form: str, lowest: bool = True) -> Table:
+def batch_table(name: str, values: ArrayLike, form: str, lowest: bool = True) -> Table:
     """The worst of a result that `vmap` has stacked, by its main figure."""
     rows = lowest_rows(np.asarray(values) * (1 if lowest else -1))
     return columns_table({name: (values, form)}, rows, "cases, none worse", "case")

@@ -8,7 +8,7 @@ from typing import Any
 import equinox as eqx
 import jax
 import numpy as np
-from jax.extend.core import Literal
+from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, Literal, Var
 from jaxtyping import Array
 
 
@@ -32,12 +32,12 @@ class Program:
         return largest_array(self.jaxpr)
 
 
-def largest_array(jaxpr: Any) -> int:
+def largest_array(jaxpr: Jaxpr | ClosedJaxpr) -> int:
     outputs = (out for step in _steps(jaxpr) for out in step.outvars)
     return max((math.prod(getattr(out.aval, "shape", ())) for out in outputs), default=1)
 
 
-def primitives(jaxpr: Any) -> set[str]:
+def primitives(jaxpr: Jaxpr | ClosedJaxpr) -> set[str]:
     """The names of its operations, however deep they lie."""
     return {step.primitive.name for step in _steps(jaxpr)}
 
@@ -62,7 +62,7 @@ def _structure(item: Any) -> Hashable:
 def _jaxpr_structure(item: Any) -> Hashable:
     jaxpr, numbers = getattr(item, "jaxpr", item), {}  # type: ignore[var-annotated]
 
-    def name(atom: Any) -> Hashable:
+    def name(atom: Literal | Var) -> Hashable:
         if isinstance(atom, Literal):
             return atom.aval, _structure(np.asarray(atom.val))
         return atom.aval, numbers.setdefault(atom, len(numbers))
@@ -79,14 +79,14 @@ def _jaxpr_structure(item: Any) -> Hashable:
     return inputs, steps, tuple(map(name, jaxpr.outvars)), _structure(getattr(item, "consts", ()))
 
 
-def _custom_derivatives(jaxpr: Any) -> Hashable:
+def _custom_derivatives(jaxpr: Jaxpr) -> Hashable:
     """A custom rule can hold numbers that the jaxpr does not show, but its derivatives do."""
     if not any(name.startswith("custom_") for name in primitives(jaxpr)):
         return None
-    avals = [variable.aval for variable in (*jaxpr.constvars, *jaxpr.invars)]
+    avals: list = [variable.aval for variable in (*jaxpr.constvars, *jaxpr.invars)]
     split = len(jaxpr.constvars)
 
-    def derivatives(leaves: list[Array]) -> Any:
+    def derivatives(leaves: list[Array]) -> tuple:
         floats, rest = eqx.partition(leaves, eqx.is_inexact_array)
 
         def total(moving: list) -> Array:
@@ -102,7 +102,7 @@ def _custom_derivatives(jaxpr: Any) -> Hashable:
         return object()  # unlike any other, so nothing compiled is used again
 
 
-def _steps(item: Any) -> Iterator[Any]:
+def _steps(item: object) -> Iterator[JaxprEqn]:
     if isinstance(item, tuple | list):
         for entry in item:
             yield from _steps(entry)

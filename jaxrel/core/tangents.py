@@ -1,14 +1,13 @@
 """Tools for derivatives, and for custom derivative rules."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax.custom_derivatives import SymbolicZero
-from jaxtyping import Array
+from jaxtyping import Array, PyTree
 
-Tree = TypeVar("Tree")
+from jaxrel.core.types import Tree
 
 
 def value_and_slope(function: Callable[[Array], Array], at: Array) -> tuple[Array, Array]:
@@ -22,7 +21,7 @@ def newton_step(function: Callable[[Array], Array], at: Array) -> Array:
     return at - value / slope
 
 
-def jvp_by_perturbed(function: Callable[[Tree], Any], tree: Tree, tangents: Any) -> Any:
+def jvp_by_perturbed(function: Callable[[Tree], PyTree], tree: Tree, tangents: PyTree) -> PyTree:
     """The change in `function`, differentiated by no leaf whose tangent is a symbolic zero.
 
     Such a derivative may be NaN, as that of `x**c` by `c` is at a negative `x`, or may not exist.
@@ -30,7 +29,7 @@ def jvp_by_perturbed(function: Callable[[Tree], Any], tree: Tree, tangents: Any)
     leaves, structure = jax.tree.flatten(tree)
     moving = {row: t for row, t in enumerate(jax.tree.leaves(tangents)) if _moves(t)}
 
-    def of_moving(values: dict[int, Array]) -> Any:
+    def of_moving(values: dict[int, Array]) -> PyTree:
         moved = [values.get(row, leaf) for row, leaf in enumerate(leaves)]
         return function(jax.tree.unflatten(structure, moved))
 
@@ -42,7 +41,7 @@ def shield(tree: Tree, sound: Array) -> Tree:
     return jax.tree.map(lambda leaf: jnp.where(sound, leaf, jax.lax.stop_gradient(leaf)), tree)
 
 
-def _moves(tangent: Any) -> bool:
+def _moves(tangent: Array | SymbolicZero) -> bool:
     return not isinstance(tangent, SymbolicZero) and tangent.dtype != jax.dtypes.float0
 
 
@@ -57,6 +56,8 @@ def larger(a: Array, b: Array) -> Array:
 
 
 @larger.defjvp
-def _larger_derivative(primals: Any, tangents: Any) -> tuple[Array, Array]:
+def _larger_derivative(
+    primals: tuple[Array, Array], tangents: tuple[Array, Array]
+) -> tuple[Array, Array]:
     (a, b), (da, db) = primals, tangents
     return larger(a, b), jnp.where(a > b, da, jnp.where(a < b, db, (da + db) / 2))

@@ -5,7 +5,7 @@ import math
 import textwrap
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import SupportsFloat
 
 from jaxrel.core.errors import Note
 
@@ -44,7 +44,7 @@ class Table:
 Block = str | Table | Note
 
 
-def number_text(value: Any, form: str) -> str:
+def number_text(value: SupportsFloat, form: str) -> str:
     number = float(value) + 0.0  # which turns -0 into 0
     return "none" if math.isnan(number) else format(number, form).rstrip(".")
 

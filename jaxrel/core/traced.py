@@ -6,11 +6,10 @@ whatever the function closes over can be differentiated.
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import equinox as eqx
 import jax
-from jaxtyping import Array
+from jaxtyping import Array, PyTree
 
 from jaxrel.core.arrays import full_precision
 from jaxrel.core.devices import without_mesh
@@ -21,14 +20,14 @@ class Traced(eqx.Module):
     """Is called with arguments like those that it was traced on, and returns one array."""
 
     program: Program = eqx.field(static=True)
-    captured: list[Any]
+    captured: list[Array]
 
-    def __call__(self, *arguments: Any) -> Array:
+    def __call__(self, *arguments: PyTree) -> Array:
         leaves = jax.tree.leaves(arguments)
         return jax.core.eval_jaxpr(self.program.jaxpr, self.captured, *leaves)[0]
 
 
-def traced(function: Callable[..., Any], *arguments: Any) -> Traced:
+def traced(function: Callable[..., PyTree], *arguments: PyTree) -> Traced:
     """`function` of pytrees like `arguments`, whose leaves need only a shape and a type."""
     with full_precision(), without_mesh():
         # JAX remembers the trace of a function that it has seen, and so gets a new one.

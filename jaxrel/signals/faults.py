@@ -13,11 +13,13 @@ _ABSURD_SPEED = 100.0
 
 
 def record_notes(record: Record) -> list[Note]:
-    return [*_zero_shift_notes(record), *clipping_notes(record)]
+    """Warnings of a zero shift and of clipping. A traced record cannot be read, and has none."""
+    return [] if is_traced(record) else [*_zero_shift_notes(record), *clipping_notes(record)]
 
 
 def clipping_notes(record: Record) -> list[Note]:
-    if not record.measured or is_traced(record):
+    """A warning for each side on which the record is cut flat."""
+    if not record.measured:
         return []
     values = np.asarray(record.values, float)
     return [
@@ -33,7 +35,7 @@ def clipping_notes(record: Record) -> list[Note]:
 
 
 def _zero_shift_notes(record: Record) -> list[Note]:
-    if not record.measured or is_traced(record):
+    if not record.measured:
         return []
     if (offset := _offset_tail(np.asarray(record.values, float))) is None:
         return []
@@ -51,7 +53,7 @@ def _with_unit(value: float, digits: int, record: Record) -> str:
 
 def absurd_speed(record: Record) -> float | None:
     """The record's range of speeds in m/s, if that suggests that its times are no seconds."""
-    if record.unit is None or is_traced(record):
+    if record.unit is None:
         return None
     values = np.asarray(record.values, float)
     # A sensor's bias, or gravity, is no motion.
@@ -101,8 +103,8 @@ def _samples_on_rail(values: np.ndarray) -> int:
     if runs.max() < 3 and (runs.sum() < 5 or runs.max() == runs.min()):
         return 0
     # A digitised crest is flat too, but half its length further on it has lost only a few levels.
-    reach = (runs + 1) // 2
-    beside = np.concatenate([edges[::2] - reach, edges[1::2] + reach - 1]).clip(0, len(values) - 1)
+    half = (runs + 1) // 2
+    beside = np.concatenate([edges[::2] - half, edges[1::2] + half - 1]).clip(0, len(values) - 1)
     gaps = np.diff(np.unique(values))
     level = gaps[gaps > 1e-9 * top].min(initial=top)
     return int(on_rail.sum()) if top - values[beside].min() > 6 * level else 0

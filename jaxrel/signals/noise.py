@@ -2,7 +2,6 @@
 
 import math
 from functools import partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -18,7 +17,9 @@ from jaxrel.core.arrays import (
     single,
     whole_number,
 )
+from jaxrel.core.boundary import refuse_tracers
 from jaxrel.core.errors import InputError
+from jaxrel.core.types import Amount, ArrayLike, KeyLike
 from jaxrel.signals.psd import Psd, band_powers
 from jaxrel.signals.record import seconds
 
@@ -26,7 +27,7 @@ _MOST_SAMPLES = 100_000_000
 
 
 def white_noise(
-    density: Any, *, dt: Any, duration: Any, key: Any, trials: int | None = None
+    density: ArrayLike, *, dt: Amount, duration: Amount, key: KeyLike, trials: int | None = None
 ) -> Float[Array, "*trial sample"]:
     """Independent normal samples of variance `density / (2 dt)`, from time 0 to `duration`.
 
@@ -40,16 +41,16 @@ def white_noise(
         key: a JAX random key, or an integer seed.
         trials: the length of a leading axis of independent records. By default there is none.
     """
-    density = single(non_negative(density, "density"), "density")
+    level = single(non_negative(density, "density"), "density")
     dt = seconds(dt, "dt")
     shape = _shape(trials, duration, dt)
     # Single-precision draws are quicker, and a key gives the same noise in either precision.
     draws = jax.random.normal(as_key(key), shape, jnp.float32)
-    return jnp.sqrt(density / (2 * dt)) * draws.astype(float)
+    return jnp.sqrt(level / (2 * dt)) * draws.astype(float)
 
 
 def gaussian_noise(
-    psd: Psd, *, dt: Any, duration: Any, key: Any, trials: int | None = None
+    psd: Psd, *, dt: Amount, duration: Amount, key: KeyLike, trials: int | None = None
 ) -> Float[Array, "*trial sample"]:
     """Samples of a stationary Gaussian process with this PSD, in its unit, from time 0.
 
@@ -62,14 +63,18 @@ def gaussian_noise(
     dt = seconds(dt, "dt")
     shape = _shape(trials, duration, dt)
     if not is_traced(psd):
-        frequencies, alive = np.asarray(psd.frequencies), np.asarray(psd.levels) > 0
-        top = frequencies[1:][alive[1:] | alive[:-1]].max(initial=0.0)
-        if 2 * top * dt > 1 + 1e-6:
-            raise InputError(
-                f"the PSD reaches {top:g} Hz, which a dt of {dt:g} s cannot hold. It must be at "
-                f"most {0.5 / top:.4g} s, and a tenth of that finds the peaks well."
-            )
+        _require_within_nyquist(psd, dt)
     return _fourier_series(psd, as_key(key), dt, shape)
+
+
+def _require_within_nyquist(psd: Psd, dt: float) -> None:
+    frequencies, alive = np.asarray(psd.frequencies), np.asarray(psd.levels) > 0
+    top = frequencies[1:][alive[1:] | alive[:-1]].max(initial=0.0)
+    if 2 * top * dt > 1 + 1e-6:
+        raise InputError(
+            f"the PSD reaches {top:g} Hz, which a dt of {dt:g} s cannot hold. It must be at "
+            f"most {0.5 / top:.4g} s, and a tenth of that finds the peaks well."
+        )
 
 
 @partial(jax.jit, static_argnames="shape")
@@ -87,15 +92,14 @@ def _fourier_series(psd: Psd, key: Array, dt: float, shape: tuple[int, ...]) -> 
     return jnp.fft.irfft(spectrum)[..., : shape[-1]]
 
 
-def _shape(trials: int | None, duration: Any, dt: Any) -> tuple[int, ...]:
+def _shape(trials: int | None, duration: Amount, dt: float) -> tuple[int, ...]:
     leading = () if trials is None else (whole_number(trials, "trials", 1),)
     return (*leading, samples_spanning(seconds(duration, "duration"), dt))
 
 
-def samples_spanning(duration: Any, dt: Any) -> int:
+def samples_spanning(duration: float, dt: float) -> int:
     """How many samples reach from time 0 to the first at or after `duration`."""
-    if is_traced(duration, dt):
-        raise InputError("duration and dt set the count of samples, so they cannot be traced.")
+    refuse_tracers("counting samples", duration, dt, instead="Give duration and dt as constants.")
     # Rounding can put a whole number of intervals just over itself.
     intervals = duration / dt * (1 - 2 * epsilon())
     if intervals > _MOST_SAMPLES:

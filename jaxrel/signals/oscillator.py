@@ -12,12 +12,11 @@ single precision too.
 import math
 from collections.abc import Callable
 from functools import reduce
-from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Complex, Float
+from jaxtyping import Array, Complex, Float, PyTree
 
 from jaxrel.core.tangents import larger
 
@@ -37,7 +36,9 @@ class Oscillators(eqx.Module):
     gain: State
 
     @staticmethod
-    def tuned(omega: PerOscillator, damping: Array, dt: Any, derivative: int = 0) -> "Oscillators":
+    def tuned(
+        omega: PerOscillator, damping: Array, dt: float | Array, derivative: int = 0
+    ) -> "Oscillators":
         """Derivative 0 is `omega^2 x`, 1 is `omega x'`, and 2 is the absolute acceleration."""
         root = jnp.sqrt((1 - damping) * (1 + damping)) + jnp.zeros_like(omega)
         mu = -damping + 1j * root
@@ -67,8 +68,8 @@ class Oscillators(eqx.Module):
         return jnp.abs(self.gain * state)
 
     def _scan(
-        self, samples: Samples, state: State, observe: Callable, seen: Any
-    ) -> tuple[State, Any, Any]:
+        self, samples: Samples, state: State, observe: Callable, seen: PyTree
+    ) -> tuple[State, PyTree, PyTree]:
         """The count of samples must be a multiple of `BLOCK`.
 
         The state carried is `z` less the current sample's own share, so a block needs no sample
@@ -84,7 +85,7 @@ class Oscillators(eqx.Module):
             (part.real, part.imag) for part in (free, kicks[::-1], growth)
         )
 
-        def block(carry: tuple, a: Samples) -> tuple[tuple, Any]:
+        def block(carry: tuple, a: Samples) -> tuple[tuple, PyTree]:
             re, im, seen = carry
             responses = [
                 free_re[j] * re - free_im[j] * im + sum(impulse[j - i] * a[i] for i in range(j + 1))
@@ -127,7 +128,7 @@ def peaks(
     return primary, larger(ramp_peak, oscillators.residual_peak(state, two_sided))
 
 
-def subdivide(samples: Samples, substeps: int, previous: Any = 0.0) -> Samples:
+def subdivide(samples: Samples, substeps: int, previous: float | Array = 0.0) -> Samples:
     """The same broken line at `substeps` points a step, the last of each being the sample."""
     if substeps == 1:
         return samples

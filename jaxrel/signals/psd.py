@@ -1,17 +1,17 @@
 """A stationary random input, given as its one-sided power spectral density."""
 
-from typing import Any
-
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Array, Float
 
 from jaxrel.core.arrays import (
+    AnyArray,
     as_floats,
     finite,
     is_traced,
+    on_host,
     plain_values,
     require,
     safe_divide,
@@ -22,6 +22,7 @@ from jaxrel.core.foreign import native
 from jaxrel.core.names import known_name
 from jaxrel.core.printing import Printed, columns_table, spread_rows
 from jaxrel.core.text import Block
+from jaxrel.core.types import Amount, ArrayLike
 from jaxrel.signals.psd_text import density_unit, fill_slopes, squared_per_hertz
 
 INTERPOLATIONS = ("log-log", "linear")
@@ -51,7 +52,7 @@ class Psd(Printed, eqx.Module):
     _guessed: bool = eqx.field(static=True)  # a long table may be a specification or an estimate
 
     def __init__(
-        self, breakpoints: Any, unit: str | None, interpolation: str | None = None
+        self, breakpoints: Amount, unit: str | None, interpolation: str | None = None
     ) -> None:
         breakpoints = native(breakpoints)
         filled = fill_slopes(breakpoints)
@@ -60,7 +61,7 @@ class Psd(Printed, eqx.Module):
             raise InputError(
                 f"a PSD is at least two rows of (frequency, level); got shape {table.shape}."
             )
-        frequencies, levels = table.T if is_traced(table) else np.asarray(table).T
+        frequencies, levels = on_host(table).T
         check_frequencies(frequencies, "the PSD's frequencies")
         rule = 'zero or more (write a slope as text, such as "-6 dB/oct")'
         require(levels, lambda level: level >= 0, "the PSD's levels", rule)
@@ -82,6 +83,7 @@ class Psd(Printed, eqx.Module):
         return _rms(self)
 
     def level_at(self, frequencies: ArrayLike) -> Array:
+        """The density at these frequencies in Hz, and 0 outside the table."""
         return levels_at(self, finite(frequencies, "frequencies"))
 
     def _blocks(self) -> list[Block]:
@@ -98,12 +100,13 @@ class Psd(Printed, eqx.Module):
         ]
 
 
-def check_frequencies(frequencies: Any, name: str) -> None:
+def check_frequencies(frequencies: AnyArray, name: str) -> None:
+    """A table's frequencies must rise from 0 Hz or above."""
     require(frequencies, lambda f: f >= 0, name, "zero or more")
     require(frequencies, lambda f: np.diff(f, prepend=-1) > 0, name, "in rising order")
 
 
-def _usual_interpolation(frequencies: Any) -> str:
+def _usual_interpolation(frequencies: AnyArray) -> str:
     if len(frequencies) < _FEWEST_LINES:
         return "log-log"
     frequencies = plain_values(frequencies)

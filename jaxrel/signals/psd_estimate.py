@@ -1,11 +1,11 @@
 """A record's power spectral density, by Welch's method."""
 
-from typing import Any
-
 import numpy as np
 
-from jaxrel.core.arrays import is_traced, positive, single
+from jaxrel.core.arrays import positive, single
+from jaxrel.core.boundary import refuse_tracers
 from jaxrel.core.errors import InputError, Note, warn
+from jaxrel.core.types import Amount
 from jaxrel.core.units import SI
 from jaxrel.signals.faults import clipping_notes
 from jaxrel.signals.psd import Psd
@@ -19,7 +19,7 @@ _HEAVY_TAILED = 4.0  # a kurtosis
 _STEADY, _UNSTEADY, _BY_CHANCE = 1.1, 2.0, 1e-5
 
 
-def welch_psd(record: Record, *, resolution: Any = None) -> Psd:
+def welch_psd(record: Record, *, resolution: Amount | None = None) -> Psd:
     """The mean of Hann-windowed periodograms that overlap by half, with the record's mean removed.
 
     Args:
@@ -31,18 +31,19 @@ def welch_psd(record: Record, *, resolution: Any = None) -> Psd:
     return psd
 
 
-def estimate_psd(record: Record, resolution: Any) -> tuple[Psd, list[Note]]:
+def estimate_psd(record: Record, resolution: Amount | None) -> tuple[Psd, list[Note]]:
     """The PSD to design for: Welch's, raised to the loudest eighth of a record that is unsteady."""
     return _estimate(record, resolution, at_loudest=True)
 
 
-def _estimate(record: Record, resolution: Any, at_loudest: bool) -> tuple[Psd, list[Note]]:
+def _estimate(
+    record: Record, resolution: Amount | None, at_loudest: bool
+) -> tuple[Psd, list[Note]]:
     from scipy.signal import welch
 
     if not isinstance(record, Record):
         raise InputError(f"record must be a Record, as from read_record; got {record!r:.60}.")
-    if is_traced(record):
-        raise InputError("a PSD is estimated on the host, so not under jit, vmap or grad.")
+    refuse_tracers("estimating a PSD", record)
     values, dt = np.asarray(record.values, float), float(record.dt)
     if np.ptp(values) == 0:
         raise InputError("the record is constant, so it has no spectrum. Check its channel.")
@@ -76,7 +77,7 @@ def _steady_limit(levels: np.ndarray, segments: float) -> float:
     return float(np.clip(np.sqrt(gammainccinv(shape, _BY_CHANCE) / shape), _STEADY, _UNSTEADY))
 
 
-def _segment_length(samples: int, dt: float, resolution: Any) -> int:
+def _segment_length(samples: int, dt: float, resolution: Amount | None) -> int:
     if samples < 2 * _SHORTEST_SEGMENT:
         raise InputError(
             f"a record of {samples} samples is too short for a PSD. Give at least "

@@ -30,7 +30,7 @@ def find_density_unit(text: str) -> tuple[str, str] | None:
     return next(((unit, dimension) for unit, dimension in found if unit), None)
 
 
-def density_unit(text: Any) -> tuple[str, str]:
+def density_unit(text: object) -> tuple[str, str]:
     if (found := find_density_unit(str(text))) is None:
         raise InputError(
             f"unknown unit of a PSD {text!r}. Give an acceleration or a force, squared, per Hz: "
@@ -62,7 +62,7 @@ def fill_slopes(breakpoints: Any) -> Any:
     return [list(row) for row in zip(frequencies, levels, strict=True)]
 
 
-def _ratio(frequency: Any, beside: Any) -> float:
+def _ratio(frequency: float, beside: float) -> float:
     try:
         if float(frequency) > 0 and float(beside) > 0:
             return float(frequency) / float(beside)

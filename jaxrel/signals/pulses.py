@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -10,6 +9,7 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxrel.core.arrays import (
+    AnyArray,
     finite,
     is_traced,
     non_negative,
@@ -21,6 +21,7 @@ from jaxrel.core.arrays import (
 )
 from jaxrel.core.errors import InputError, Note, warn
 from jaxrel.core.names import known_name
+from jaxrel.core.types import Amount, ArrayLike
 from jaxrel.core.units import SI, split_quantity, unit_size
 from jaxrel.signals.faults import absurd_speed
 from jaxrel.signals.record import Record, seconds
@@ -43,12 +44,12 @@ _SINE_SAMPLES_PER_CYCLE = 128
 
 def pulse(
     shape: str,
-    peak: Any,
-    duration: Any,
+    peak: Amount,
+    duration: Amount,
     *,
     unit: str | None = None,
-    rise: Any = None,
-    fall: Any = None,
+    rise: Amount | None = None,
+    fall: Amount | None = None,
     samples: int = _PULSE_SAMPLES,
 ) -> Record:
     """A classical pulse: "half-sine", "haversine", "sawtooth" or "trapezoid".
@@ -71,7 +72,7 @@ def pulse(
     bare_duration, duration = not isinstance(duration, str), seconds(duration, "duration")
     time = np.linspace(0, 1, _sample_count(samples))
     if shape in ("half-sine", "haversine"):
-        form: Any = np.sin(np.pi * time) ** (1 if shape == "half-sine" else 2)
+        form: AnyArray = np.sin(np.pi * time) ** (1 if shape == "half-sine" else 2)
     else:
         down = _share(fall, duration, "fall", default=0.0 if shape == "sawtooth" else 0.1)
         up = 1 - down if shape == "sawtooth" else _share(rise, duration, "rise", default=0.1)
@@ -79,22 +80,19 @@ def pulse(
         form = jnp.minimum(_ramp(time, up), _ramp(1 - time, down))
     values = single(finite(height, "peak"), "peak") * form
     record = Record(values, duration / (len(time) - 1), unit, measured=False)
-    if bare_duration and (speed := absurd_speed(record)) and duration >= _LONGEST_BARE_DURATION:
-        raise InputError(
-            f"duration has no unit, and in seconds the pulse would change the speed by "
-            f'{speed:,.0f} m/s. Write "{duration:g} ms", or "{duration:g} s" if that is meant.'
-        )
+    if bare_duration and not is_traced(record):
+        _refuse_milliseconds(record, duration)
     _warn_if_bare(unit, "peak")
     return record
 
 
 def decayed_sines(
-    amplitudes: Any,
-    frequencies: Any,
-    decay: Any,
+    amplitudes: Amount,
+    frequencies: Amount,
+    decay: ArrayLike,
     *,
     unit: str | None = None,
-    duration: Any = None,
+    duration: Amount | None = None,
     samples: int | None = None,
 ) -> Record:
     """`sum_i A_i exp(-c_i t) sin(2 pi f_i t)` (Guthrie, Eq. 36).
@@ -133,8 +131,17 @@ def decayed_sines(
     return Record(sines.sum(1), duration / (samples - 1), unit, measured=False)
 
 
-def pulse_shape(shape: Any, shapes: Iterable[str] = SHAPES) -> str:
+def pulse_shape(shape: object, shapes: Iterable[str] = SHAPES) -> str:
+    """The usual name of one of `shapes`, however it was typed."""
     return known_name("pulse shape", shape, shapes, _SYNONYMS)
+
+
+def _refuse_milliseconds(record: Record, duration: float) -> None:
+    if (speed := absurd_speed(record)) and duration >= _LONGEST_BARE_DURATION:
+        raise InputError(
+            f"duration has no unit, and in seconds the pulse would change the speed by "
+            f'{speed:,.0f} m/s. Write "{duration:g} ms", or "{duration:g} s" if that is meant.'
+        )
 
 
 def _warn_if_bare(unit: str | None, name: str) -> None:
@@ -146,7 +153,7 @@ def _warn_if_bare(unit: str | None, name: str) -> None:
         warn([Note("bare-acceleration", message)])
 
 
-def _in_one_unit(quantities: Any, unit: str | None) -> tuple[list, str | None]:
+def _in_one_unit(quantities: Iterable[Amount], unit: str | None) -> tuple[list, str | None]:
     """The numbers, in `unit` or else in the first one's own."""
     split = [split_quantity(quantity) for quantity in quantities]
     stated = [own for _, own in split if own is not None]
@@ -159,7 +166,7 @@ def _in_one_unit(quantities: Any, unit: str | None) -> tuple[list, str | None]:
     ], unit
 
 
-def _sample_count(samples: Any) -> int:
+def _sample_count(samples: int) -> int:
     samples = plain_number(samples)
     if not isinstance(samples, int | np.integer) or not 3 <= samples <= _MOST_SAMPLES:
         raise InputError(
@@ -169,7 +176,7 @@ def _sample_count(samples: Any) -> int:
     return int(samples)
 
 
-def _share(time: Any, duration: Any, name: str, default: float) -> Any:
+def _share(time: Amount | None, duration: float, name: str, default: float) -> float | Array:
     if time is None:
         return default
     share = single(non_negative(SI.convert(time, "time"), name), name) / duration
@@ -177,6 +184,6 @@ def _share(time: Any, duration: Any, name: str, default: float) -> Any:
     return share
 
 
-def _ramp(time: np.ndarray, length: Any) -> Array:
+def _ramp(time: np.ndarray, length: float | Array) -> Array:
     instant = length <= 0
     return jnp.where(instant, 1.0, jnp.minimum(time / jnp.where(instant, 1.0, length), 1.0))

@@ -1,20 +1,23 @@
 """A family of shocks: decayed sines with random amplitudes."""
 
 import math
-from typing import Any
+from types import ModuleType
+from typing import TypeVar
 
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxrel.core.arrays import finite, non_negative, one_each, positive, require, single
+from jaxrel.core.arrays import AnyArray, finite, non_negative, one_each, positive, require, single
 from jaxrel.core.errors import InputError
 from jaxrel.core.names import known_name
+from jaxrel.core.types import Amount, ArrayLike
 from jaxrel.core.units import SI, known_unit
 from jaxrel.signals.record import seconds
 
 PerSine = Float[Array, " sine"]
+Scores = TypeVar("Scores", np.ndarray, Array)
 
 _DISTRIBUTIONS = ("normal", "lognormal")
 _TIME_CONSTANTS = 4.5
@@ -38,22 +41,22 @@ class RandomSines(eqx.Module):
     std: PerSine
     frequencies: PerSine
     decay: Float[Array, ""]
-    duration: Any
+    duration: float
     correlation: Float[Array, "sine sine"] | None
     unit: str | None = eqx.field(static=True)
     distribution: str = eqx.field(static=True)
 
     def __init__(
         self,
-        mean: Any,
-        std: Any,
-        frequencies: Any,
-        decay: Any,
+        mean: ArrayLike,
+        std: ArrayLike,
+        frequencies: Amount,
+        decay: ArrayLike,
         *,
         unit: str | None,
-        duration: Any = None,
+        duration: Amount | None = None,
         distribution: str = "normal",
-        correlation: Any = None,
+        correlation: ArrayLike | None = None,
     ) -> None:
         distribution = known_name("distribution", distribution, _DISTRIBUTIONS)
         self.mean = jnp.atleast_1d((finite if distribution == "normal" else positive)(mean, "mean"))
@@ -82,10 +85,16 @@ class RandomSines(eqx.Module):
         self.distribution = distribution
 
 
-def amplitudes_at(scores: Any, mean: Any, std: Any, distribution: str, xp: Any = np) -> Any:
+def amplitudes_at(
+    scores: Scores,
+    mean: float | AnyArray,
+    std: float | AnyArray,
+    distribution: str,
+    xp: ModuleType = np,
+) -> Scores:
     """The amplitudes that have these normal scores. `xp` is NumPy or `jax.numpy`."""
     if distribution == "normal":
-        return mean + std * scores
+        return xp.add(mean, std * scores)
     # The offset keeps the root's derivative finite where there is no scatter.
     log_std = xp.sqrt(xp.log1p((std / mean) ** 2) + 1e-36)
     return mean * xp.exp(log_std * scores - log_std**2 / 2)

@@ -1,15 +1,16 @@
 """A base acceleration at evenly spaced times."""
 
-from typing import Any
+from typing import cast
 
 import equinox as eqx
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Array, Float
 
 from jaxrel.core.arrays import finite, is_traced, positive, single
 from jaxrel.core.errors import InputError
 from jaxrel.core.printing import Printed
 from jaxrel.core.text import Block, Table
+from jaxrel.core.types import Amount, ArrayLike
 from jaxrel.core.units import SI, known_unit
 
 
@@ -24,11 +25,13 @@ class Record(Printed, eqx.Module):
     """
 
     values: Float[Array, " sample"]
-    dt: Any
+    dt: float
     unit: str | None = eqx.field(static=True)
     measured: bool = eqx.field(static=True)
 
-    def __init__(self, values: ArrayLike, dt: Any, unit: str | None, measured: bool = True) -> None:
+    def __init__(
+        self, values: ArrayLike, dt: Amount, unit: str | None, measured: bool = True
+    ) -> None:
         self.values = finite(values, "the record's values")
         if self.values.ndim != 1 or self.values.size < 2:
             raise InputError(
@@ -50,8 +53,8 @@ class Record(Printed, eqx.Module):
         return ["Record", Table(rows, left=2, headed=False)]
 
 
-def seconds(value: Any, name: str) -> Any:
-    """One positive time: a float, unless it is being traced."""
-    value = SI.convert(value, "time")
-    checked = single(positive(value, name), name)
-    return checked if is_traced(checked) else float(value)
+def seconds(value: Amount, name: str) -> float:
+    """One positive time. A traced one stays traced, and stands in for the float."""
+    number = SI.convert(value, "time")
+    checked = single(positive(number, name), name)
+    return cast(float, checked) if is_traced(checked) else float(number)

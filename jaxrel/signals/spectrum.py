@@ -2,15 +2,16 @@
 
 import math
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Array, Float
 
 from jaxrel.core.arrays import as_floats, finite, is_traced, one_each, positive, single
+from jaxrel.core.boundary import refuse_tracers
 from jaxrel.core.chunks import map_chunks
 from jaxrel.core.devices import split_jit
 from jaxrel.core.errors import InputError, Note, warn
@@ -19,6 +20,7 @@ from jaxrel.core.names import known_name
 from jaxrel.core.printing import Printed, columns_table, spread_rows
 from jaxrel.core.tangents import larger
 from jaxrel.core.text import Block
+from jaxrel.core.types import Amount, ArrayLike
 from jaxrel.core.units import SI
 from jaxrel.signals.faults import SAMPLES_PER_CYCLE, record_notes, too_coarse
 from jaxrel.signals.oscillator import Oscillators, peaks
@@ -60,6 +62,7 @@ class Spectrum(Printed, eqx.Module):
     warnings: tuple[Note, ...] = eqx.field(static=True)
 
     def plot(self) -> "Figure":
+        """The spectrum of each record, on log-log axes."""
         from jaxrel.app.plots.spectrum import plot_spectrum
 
         return plot_spectrum(self)
@@ -90,10 +93,10 @@ class Spectrum(Printed, eqx.Module):
 def srs(
     acceleration: ArrayLike | Record,
     *,
-    dt: Any = None,
-    frequencies: ArrayLike | None = None,
+    dt: Amount | None = None,
+    frequencies: Amount | None = None,
     q: ArrayLike | None = None,
-    damping: ArrayLike | None = None,
+    damping: Amount | None = None,
     response: str = "absolute-acceleration",
     peak: str = "maximax",
     window: str = "total",
@@ -116,24 +119,23 @@ def srs(
     """
     response = known_name("response", response, RESPONSES)
     peak, window = known_name("peak", peak, PEAKS), known_name("window", window, WINDOWS)
-    samples, dt, unit, notes = _intake(acceleration, dt, response)
-    if frequencies is None:
-        frequencies = default_frequencies(dt, samples.shape[-1])
-    frequencies = positive(SI.convert(frequencies, "frequency"), "frequencies")
-    if frequencies.ndim > 1 or not frequencies.size:
-        raise InputError(f"frequencies must be a list of one or more; got {frequencies.shape}.")
-    notes += _sampling_notes(frequencies, dt)
-    damping = one_each(_damping(q, damping), frequencies.size, "q or damping", "frequency")
-    frequencies = jnp.atleast_1d(frequencies)
-    values = peak_responses(samples, dt, frequencies, damping, response, peak, window, refine)
+    samples, step, unit = _samples(acceleration, dt, response)
+    hertz = _frequencies(frequencies, step, samples.shape[-1])
+    ratios = one_each(_damping(q, damping), hertz.size, "q or damping", "frequency")
+    # The warnings are about the inputs, so they are given for traced samples too.
+    notes = record_notes(acceleration) if isinstance(acceleration, Record) else []
+    if not is_traced(hertz, step):
+        notes += _sampling_notes(np.asarray(hertz), step)
+    hertz = jnp.atleast_1d(hertz)
+    values = peak_responses(samples, step, hertz, ratios, response, peak, window, refine)
     warn(notes)
-    return Spectrum(frequencies, values, damping, response, peak, window, unit, tuple(notes))
+    return Spectrum(hertz, values, ratios, response, peak, window, unit, tuple(notes))
 
 
 @partial(split_jit, static_argnames=("response", "peak", "window", "refine"))
 def peak_responses(
     samples: Float[Array, "*record sample"],
-    dt: Any,
+    dt: float | Array,
     frequencies: Float[Array, " frequency"],
     damping: Float[Array, " frequency"],
     response: str,
@@ -141,6 +143,7 @@ def peak_responses(
     window: str = "total",
     refine: bool = False,
 ) -> Float[Array, "*record frequency"]:
+    """The kernel of `srs`, for inputs that have been checked."""
     derivative, power, _ = RESPONSES[response]
     substeps, omega = REFINED_SUBSTEPS if refine else 1, 2 * jnp.pi * frequencies
     oscillators = Oscillators.tuned(omega, damping, dt / substeps, derivative)
@@ -178,20 +181,27 @@ def default_band(dt: float, samples: int) -> tuple[float, float]:
     return 10.0 ** math.floor(math.log10(min(1 / (dt * samples), high / 10))), high
 
 
-def default_frequencies(dt: Any, samples: int) -> Array:
-    if is_traced(dt):
-        raise InputError("where dt is traced, give the frequencies.")
-    return octave_frequencies(*default_band(float(dt), samples))
+def _frequencies(given: Amount | None, dt: float, samples: int) -> Array:
+    if given is None:
+        refuse_tracers("choosing frequencies from dt", dt, instead="Give the frequencies.")
+        return octave_frequencies(*default_band(dt, samples))
+    frequencies = positive(SI.convert(given, "frequency"), "frequencies")
+    if frequencies.ndim > 1 or not frequencies.size:
+        raise InputError(f"frequencies must be a list of one or more; got {frequencies.shape}.")
+    return frequencies
 
 
-def _intake(acceleration: Any, dt: Any, response: str) -> tuple[Array, Any, str | None, list[Note]]:
+def _samples(
+    acceleration: ArrayLike | Record, dt: Amount | None, response: str
+) -> tuple[Array, float, str | None]:
+    """The samples, their step, and the unit of the response."""
     if not isinstance(acceleration, Record):
         if dt is None:
             raise InputError("give dt, the time between samples in seconds.")
         samples = finite(acceleration, "acceleration")
         if not samples.ndim or not samples.size:
             raise InputError(f"acceleration needs samples on its last axis; got {samples.shape}.")
-        return samples, seconds(dt, "dt"), None, []
+        return samples, seconds(dt, "dt"), None
     if dt is not None:
         raise InputError("a Record has its own dt; leave that argument out.")
     samples, unit, suffix = acceleration.values, acceleration.unit, RESPONSES[response][2]
@@ -200,10 +210,10 @@ def _intake(acceleration: Any, dt: Any, response: str) -> tuple[Array, Any, str 
         if not unit.endswith("/s^2"):
             samples, unit = samples * SI.factor(unit, "acceleration"), "m/s^2"
         unit = unit.replace("/s^2", suffix)
-    return samples, acceleration.dt, unit, record_notes(acceleration)
+    return samples, acceleration.dt, unit
 
 
-def _damping(q: Any, damping: Any) -> Array:
+def _damping(q: ArrayLike | None, damping: Amount | None) -> Array:
     if damping is None:
         with jax.ensure_compile_time_eval():
             return 0.5 / quality_factor(10.0 if q is None else q)
@@ -212,8 +222,8 @@ def _damping(q: Any, damping: Any) -> Array:
     return damping_ratio(damping)
 
 
-def _sampling_notes(frequencies: Array, dt: Any) -> list[Note]:
-    if is_traced(frequencies, dt) or not (coarse := too_coarse(np.asarray(frequencies), dt)).any():
+def _sampling_notes(frequencies: np.ndarray, dt: float) -> list[Note]:
+    if not (coarse := too_coarse(frequencies, dt)).any():
         return []
     message = (
         f"{coarse.sum()} of the frequencies are above {0.1 / dt:.4g} Hz, with under ten samples a "

@@ -4,12 +4,13 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Array, Float
 
-from jaxrel.core.arrays import as_floats, is_traced, positive, require, single
+from jaxrel.core.arrays import as_floats, on_host, positive, require, single
 from jaxrel.core.errors import InputError
 from jaxrel.core.printing import Printed, columns_table, spread_rows
 from jaxrel.core.text import Block
+from jaxrel.core.types import ArrayLike
 from jaxrel.core.units import known_unit
 
 Q_EXPONENT = 0.5
@@ -45,16 +46,10 @@ class SrsTable(Printed, eqx.Module):
             raise InputError(
                 f"an SRS table is at least two rows of (frequency, level); got shape {table.shape}."
             )
-        if not is_traced(table):
-            require(
-                np.asarray(table)[:, 0],
-                lambda f: np.diff(f, prepend=0) > 0,
-                "the SRS table's frequencies",
-                "in rising order",
-            )
-        self.frequencies, self.levels = (
-            table.T if is_traced(table) else map(jax.device_put, np.asarray(table).T)
-        )
+        frequencies, levels = on_host(table).T
+        name = "the SRS table's frequencies"
+        require(frequencies, lambda f: np.diff(f, prepend=0) > 0, name, "in rising order")
+        self.frequencies, self.levels = as_floats(frequencies, name), as_floats(levels, "levels")
         self.q = quality_factor(q)
         single(self.q, "q")
         self.q_exponent = single(as_floats(q_exponent, "q_exponent"), "q_exponent")
@@ -84,12 +79,14 @@ def _interpolate(table: SrsTable, frequencies: Array) -> Array:
 
 
 def quality_factor(q: ArrayLike) -> Array:
+    """Q, checked to be that of an oscillator that rings."""
     array = as_floats(q, "q")
     require(array, lambda x: x > 0.5, "q", "above 0.5 (it is 1 / (2 damping); 10 is usual)")
     return array
 
 
-def damping_ratio(damping: ArrayLike) -> Array:
+def damping_ratio(damping: object) -> Array:
+    """A share of critical damping, checked. It may be text such as "5 %"."""
     array = as_floats(damping, "damping")
     rule = "a share of critical damping, from 0 to below 1 (5 % is 0.05)"
     require(array, lambda x: (x >= 0) & (x < 1), "damping", rule)

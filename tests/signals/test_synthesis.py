@@ -6,9 +6,9 @@ import pytest
 from scipy import signal
 
 import jaxrel as rel
-from jaxrel.signals.synthesis_check import Specification, check_record
-from jaxrel.signals.synthesis_peaks import signed_peaks
-from jaxrel.signals.wavelets import draw_wavelets
+from jaxrel.signals.synthesis.check import Specification, check_record
+from jaxrel.signals.synthesis.peaks import signed_peaks
+from jaxrel.signals.synthesis.wavelets import draw_wavelets
 from tests.test_package import run_python
 
 PYROSHOCK = [[100, 30], [1000, 1000], [10000, 1000]]

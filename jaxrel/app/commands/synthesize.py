@@ -12,7 +12,7 @@ from jaxrel.app.outputs.folder import OutputFolder
 from jaxrel.app.terminal import command_session
 
 if TYPE_CHECKING:
-    from jaxrel.signals.synthesis import SynthesizedShock
+    from jaxrel.signals.synthesis.shock import SynthesizedShock
 
 _RECORD, _PLOT = "record.csv", "record.png"
 

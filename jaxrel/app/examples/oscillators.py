@@ -14,8 +14,8 @@ from jaxrel.app.commands.crossings.comparison import Comparison, Target, compare
 from jaxrel.app.outputs.folder import OutputFolder
 from jaxrel.core.text import text_table
 from jaxrel.formats.csv_file import write_csv
+from jaxrel.response.nonlinear.analysis import nonlinear_response
 from jaxrel.signals.noise import white_noise
-from jaxrel.signals.nonlinear import nonlinear_response
 from jaxrel.vibration.crossings.analysis import Evidence
 from jaxrel.vibration.crossings.fits import Knowledge
 from jaxrel.vibration.crossings.intake import pooled

@@ -1,12 +1,25 @@
 """The picture of a shock response spectrum."""
 
 from pathlib import Path
+from typing import Protocol
 
 import numpy as np
+from jaxtyping import Array
 from matplotlib.figure import Figure
 
 from jaxrel.app.plots.figure import pyplot_figure, save_figure, set_log_axes
-from jaxrel.signals.spectrum import Spectrum
+
+
+class Spectrum(Protocol):
+    """What the picture reads of a spectrum."""
+
+    frequencies: Array
+    values: Array
+    damping: Array
+    response: str
+    peak: str
+    window: str
+    unit: str | None
 
 
 def plot_spectrum(spectrum: Spectrum) -> Figure:

@@ -1,15 +1,29 @@
 """The picture of a synthesized shock: its history, and its spectrum in the table's band."""
 
 from pathlib import Path
+from typing import Protocol
 
 import numpy as np
+from jaxtyping import Array
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from jaxrel.app.plots.figure import BLUE, GREY, RED, pyplot_figure, save_figure
-from jaxrel.signals.synthesis import SynthesizedShock
+from jaxrel.signals.record import Record
+from jaxrel.signals.srs_table import SrsTable
 
 _SIZE = (12, 4.8)
+
+
+class SynthesizedShock(Protocol):
+    """What the picture reads of a synthesis."""
+
+    record: Record
+    table: SrsTable
+    frequencies: Array
+    error_db: Array
+    tolerance_db: float
+    converged: bool
 
 
 def plot_synthesis(shock: SynthesizedShock) -> Figure:

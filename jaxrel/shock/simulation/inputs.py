@@ -17,7 +17,7 @@ from jaxrel.shock.simulation.stepping import Modes
 from jaxrel.shock.simulation.structure import Structure
 from jaxrel.signals.record import Record
 from jaxrel.signals.srs_table import SrsTable
-from jaxrel.signals.synthesis import phasings
+from jaxrel.signals.synthesis.shock import phasings
 
 # The records made for a table follow it for an octave each side of the modes that have this share
 # of some part's summed peak. Their cost goes by the width of that band.

@@ -14,7 +14,7 @@ from jaxtyping import Array, Float
 from jaxrel.core.progress import Report, quietly
 from jaxrel.core.units import STANDARD_GRAVITY
 from jaxrel.probability.normal_family import Lognormal, Normal
-from jaxrel.signals.nonlinear import nonlinear_response
+from jaxrel.response.nonlinear.analysis import nonlinear_response
 from jaxrel.signals.spectrum import srs
 
 FREQUENCIES = 10 * 2 ** (np.arange(31) / 6)

@@ -7,8 +7,8 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxrel.core.errors import Note
-from jaxrel.signals.synthesis_fit import PerLine, Target, log_interpolate
-from jaxrel.signals.synthesis_peaks import signed_peaks
+from jaxrel.signals.synthesis.fit import PerLine, Target, log_interpolate
+from jaxrel.signals.synthesis.peaks import signed_peaks
 
 # Lines across a resonance's half-power width, which is 1 / Q in log frequency.
 _CONTROL_LINES, _CHECK_LINES = 4, 20
@@ -113,6 +113,7 @@ class Check:
 
 
 def check_record(samples: Float[np.ndarray, " sample"], wanted: Specification) -> Check:
+    """The record's error, with an allowance for what lies between the lines and the samples."""
     # An irrational shift keeps these lines off the control lines, but for the breakpoints.
     lines = wanted.lines(_CHECK_LINES, shift=math.sqrt(2) - 1)
     error = wanted.error_db(samples, lines)

@@ -3,6 +3,10 @@
 The response at one sample is linear in the heights. So each pass finds every oscillator's peak,
 asks that it lie on the target, and asks that no crest seen in an earlier pass rise above it. That
 is a convex problem, and remembering the old crests stops the fit from swinging between them.
+
+The linear algebra uses only what the BLAS keeps on one thread. These matrices are too small to gain
+from threads: on a busy machine they made a synthesis five times slower, and their count would
+change the last digits of a record.
 """
 
 from collections.abc import Callable
@@ -10,10 +14,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
+from scipy.linalg.lapack import dppsv
 
-from jaxrel.signals.synthesis_algebra import least_overstep, times
-from jaxrel.signals.synthesis_peaks import signed_peaks
-from jaxrel.signals.wavelets import PerWavelet, Wavelets
+from jaxrel.signals.synthesis.peaks import signed_peaks
+from jaxrel.signals.synthesis.wavelets import PerWavelet, Wavelets
 
 PerLine = Float[np.ndarray, " line"]
 
@@ -21,7 +25,15 @@ _SCALING_PASSES, _MOST_PASSES, _PATIENCE = 3, 60, 8
 _MOST_WEIGHT = 10
 # Beside a weight of 1 for leaving the band: the pull to its middle, which keeps the spectrum from
 # settling on one edge, and the price of moving a height, which keeps wavelets from cancelling.
-_CENTRING, _STRIDE = 0.03, 0.03
+_CENTRING, _RIDGE = 0.03, 0.03
+
+Matrix = Float[np.ndarray, "row column"]
+PerRow = Float[np.ndarray, " row"]
+PerColumn = Float[np.ndarray, " column"]
+
+_NEWTON_STEPS = 6
+_SHARES = np.array([0, 0.01, 0.05, 0.2, 0.5, 1])[:, None]  # of a Newton step, tried together
+_TILE = 64
 
 
 @dataclass(frozen=True)
@@ -72,6 +84,7 @@ class Fit:
 
 
 def fit_wavelets(wavelets: Wavelets, target: Target, random: np.random.Generator) -> Fit:
+    """The best sum over the passes, from random signs."""
     shapes, sizes = wavelets.shapes(), _natural_heights(wavelets, target)
 
     def add_up(heights: PerWavelet) -> np.ndarray:
@@ -96,8 +109,10 @@ def fit_wavelets(wavelets: Wavelets, target: Target, random: np.random.Generator
         forms *= (np.sign(peaks) / target.levels)[:, None] * sizes
         weights = np.clip(weights * np.where(excess > 0, 1.3, 0.9), 1, _MOST_WEIGHT)
         # Each setback shows that the step outran the crests that are known.
-        stride = _STRIDE * 2.0 ** np.count_nonzero(np.diff(misses) > 0)
-        heights = _improve(heights, forms, earlier, weights * _hope(peaks, target), target, stride)
+        ridge = _RIDGE * 2.0 ** np.count_nonzero(np.diff(misses) > 0)
+        heights = _improve(
+            heights, forms, earlier, weights * _attainability(peaks, target), target, ridge
+        )
         earlier = _remember(earlier, forms, heights)
     work = len(misses) * len(weights) * (wavelets.steps + len(sizes) ** 2 / 4)
     return Fit(best, min(misses) == 0, work)
@@ -125,7 +140,7 @@ def _natural_heights(wavelets: Wavelets, target: Target) -> PerWavelet:
     return target.level_at(wavelets.frequencies) / amplification
 
 
-def _hope(peaks: PerLine, target: Target) -> PerLine:
+def _attainability(peaks: PerLine, target: Target) -> PerLine:
     """A line far from its level counts for less, or one out of reach would spoil the whole fit."""
     ratio = 10 ** (target.error_db(peaks) / 20)
     return np.where(ratio > 1, ratio**-3, np.minimum(ratio / 0.7, 1) ** 4)
@@ -139,7 +154,7 @@ def _remember(earlier: _Crests, forms: np.ndarray, heights: PerWavelet) -> _Cres
     """The crests that are nearest their level, to a bounded count."""
     line = np.concatenate([earlier.line, np.arange(len(forms))])
     every = np.concatenate([earlier.forms, forms])
-    kept = np.argsort(-np.abs(times(every, heights)))[: 8 * len(forms)]
+    kept = np.argsort(-np.abs(_product(every, heights)))[: 8 * len(forms)]
     return _Crests(line[kept], every[kept])
 
 
@@ -149,7 +164,7 @@ def _improve(
     earlier: _Crests,
     weights: PerLine,
     target: Target,
-    stride: float,
+    ridge: float,
 ) -> PerWavelet:
     """The nearby heights that best keep the peaks in the band, and the earlier crests under it."""
     edge = 10 ** (0.6 * target.aim_db / 20)
@@ -162,5 +177,46 @@ def _improve(
     upper = np.concatenate([np.ones(count), np.full(len(peaks) + old, edge)])
     weight = np.concatenate([np.full(count, _CENTRING), weights, weights[earlier.line]])
 
-    now = times(forms, heights)
-    return heights + least_overstep(forms, lower - now, upper - now, weight, stride)
+    now = _product(forms, heights)
+    return heights + _banded_least_squares(forms, lower - now, upper - now, weight, ridge)
+
+
+def _product(matrix: Matrix, vector: PerColumn) -> PerRow:
+    return np.einsum("rc,c->r", matrix, vector)
+
+
+def _banded_least_squares(
+    forms: Matrix, lower: PerRow, upper: PerRow, weight: PerRow, ridge: float
+) -> PerColumn:
+    """Newton's method for the `x` with least `weight @ excess(forms @ x)^2 + ridge |x|^2`."""
+    move, values = np.zeros(forms.shape[1]), np.zeros(len(forms))
+    for _ in range(_NEWTON_STEPS):
+        over = values - np.clip(values, lower, upper)
+        active = forms[over != 0] * np.sqrt(weight[over != 0, None])
+        curvature = _gram(active) + ridge * np.eye(len(move))
+        step = -_solve(curvature, _product(forms.T, weight * over) + ridge * move)
+        moves, trials = move + _SHARES * step, values + _SHARES * _product(forms, step)
+        costs = (weight * (trials - np.clip(trials, lower, upper)) ** 2).sum(1)
+        costs += ridge * (moves**2).sum(1)
+        move, values = moves[costs.argmin()], trials[costs.argmin()]
+        if costs.min() > 0.98 * costs[0]:
+            break
+    return move
+
+
+def _gram(matrix: Matrix) -> Float[np.ndarray, "column column"]:
+    """The lower triangle of `matrix.T @ matrix`, by tiles."""
+    padded = np.pad(matrix, [(0, -size % _TILE) for size in matrix.shape])
+    width = padded.shape[1]
+    tiles = padded.reshape(-1, _TILE, width // _TILE, _TILE).transpose(2, 0, 1, 3).copy()
+    product = np.zeros((len(tiles), _TILE, len(tiles), _TILE))
+    for i, j in zip(*np.tril_indices(len(tiles)), strict=True):
+        product[i, :, j] = (tiles[i].mT @ tiles[j]).sum(0)
+    return product.reshape(width, width)[: matrix.shape[1], : matrix.shape[1]]
+
+
+def _solve(lower_triangle: Float[np.ndarray, "column column"], right: PerColumn) -> PerColumn:
+    """By Cholesky's method. Where rounding defeats that, no step is taken."""
+    packed = lower_triangle[np.tri(len(right), dtype=bool)]
+    solution, failed = dppsv(len(right), packed, right[:, None])
+    return np.zeros_like(right) if failed else solution[:, 0]

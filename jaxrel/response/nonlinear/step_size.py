@@ -8,8 +8,7 @@ import jax
 import numpy as np
 
 from jaxrel.core.errors import InputError, Note
-from jaxrel.signals.nonlinear_scan import Problem
-from jaxrel.signals.nonlinear_trials import Run, run_plain, trial_shape
+from jaxrel.response.nonlinear.integration import Problem, Run, run_plain, trial_shape
 
 # The search goes on to the first count, and then until it meets any of the three limits.
 _ALWAYS_TRIED = 16
@@ -30,16 +29,18 @@ _CAUSES = (
 
 
 def choose_step(problem: Problem, history: bool) -> tuple[Run, int, list[Note]]:
+    """The run at the least power of two of substeps that meets the tolerance."""
     run, substeps, most = _refined(problem, run_plain(problem, 2, history), 2, history)
-    return run, substeps, _beyond_help(run, most)
+    return run, substeps, _unconverged(run, most)
 
 
 def check_step(problem: Problem, substeps: int, history: bool) -> tuple[Run, int, list[Note]]:
+    """The run at the given substeps, and what count would do if they are too few."""
     run = run_plain(problem, substeps, history)
     finer, enough, most = _refined(problem, run, substeps, history)
     mended = np.asarray(finer.converged) & ~np.asarray(run.converged)
     if not mended.any():
-        return run, substeps, _beyond_help(run, most)
+        return run, substeps, _unconverged(run, most)
     worst = np.asarray(run.error)[mended].max()
     step = f"a step of {float(problem.dt) / substeps:.3g} s (substeps={substeps})"
     fix = f"Set substeps={enough}, or leave it out to have it chosen."
@@ -51,7 +52,7 @@ def check_step(problem: Problem, substeps: int, history: bool) -> tuple[Run, int
         f"With {step} the error is up to {worst:.2g}{_among(mended)}, over the tolerance of "
         f"{float(problem.tolerance):g}, so the response is NaN. {fix}"
     )
-    return run, substeps, [Note("inaccurate-step", message), *_beyond_help(finer, most)]
+    return run, substeps, [Note("inaccurate-step", message), *_unconverged(finer, most)]
 
 
 def _refined(problem: Problem, run: Run, substeps: int, history: bool) -> tuple[Run, int, int]:
@@ -99,7 +100,7 @@ def _affordable(problem: Problem, substeps: int) -> bool:
     )
 
 
-def _beyond_help(run: Run, most: int) -> list[Note]:
+def _unconverged(run: Run, most: int) -> list[Note]:
     failed = ~np.asarray(run.converged)
     fault = f"step up to substeps={most} is stable and within the tolerance{_among(failed)}"
     if failed.all():

@@ -1,25 +1,29 @@
 """A time history that meets an SRS table, and that leaves the base where it was, at rest."""
 
+import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import equinox as eqx
 import jax
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxrel.core.arrays import as_floats, as_key, is_traced, positive, require, single
+from jaxrel.core.arrays import as_floats, positive, require, single
+from jaxrel.core.boundary import refuse_tracers
 from jaxrel.core.errors import InputError, Note, warn
 from jaxrel.core.foreign import native
+from jaxrel.core.options import host_generator
 from jaxrel.core.printing import Printed
 from jaxrel.core.text import Block, Table
+from jaxrel.core.types import Amount, KeyLike
 from jaxrel.core.units import SI
-from jaxrel.signals.record import Record
+from jaxrel.signals.faults import SAMPLES_PER_CYCLE, too_coarse
+from jaxrel.signals.record import Record, seconds
 from jaxrel.signals.srs_table import SrsTable
-from jaxrel.signals.synthesis_check import Check, Specification, check_record, fineness, subdivided
-from jaxrel.signals.synthesis_fit import Fit, fit_wavelets, total_miss
-from jaxrel.signals.synthesis_timing import FEWEST_CYCLES, lengths_to_try, time_step
-from jaxrel.signals.wavelets import draw_wavelets
+from jaxrel.signals.synthesis.check import Check, Specification, check_record, fineness, subdivided
+from jaxrel.signals.synthesis.fit import Fit, fit_wavelets, total_miss
+from jaxrel.signals.synthesis.wavelets import draw_wavelets
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,6 +32,15 @@ _MOST_Q = 100
 _PATIENCE, _MOST_WORK = 2, 5e8
 _TOLERANCE_DB = 1.5
 _FEWEST_PHASINGS, _MOST_PHASINGS, _PHASINGS_WORK = 8, 32, 3e8
+
+_MOST_SAMPLES = 1_000_000
+# The shortest wavelet has three half-sines, and one must reach the table's first frequency.
+_FEWEST_CYCLES = 1.6
+_FEWEST_STEPS = 16
+_USUAL_SAMPLES_PER_CYCLE = 16
+_ROUND_RATES = (1, 1.25, 1.6, 2, 2.5, 3.2, 4, 5, 6.4, 8, 10)
+_GROWTH = 1.6
+_TRIES_AT_ONE_LENGTH = 4
 
 
 class SynthesizedShock(Printed, eqx.Module):
@@ -50,6 +63,7 @@ class SynthesizedShock(Printed, eqx.Module):
     warnings: tuple[Note, ...] = eqx.field(static=True)
 
     def plot(self) -> "Figure":
+        """The record, and its spectrum in the table's band."""
         from jaxrel.app.plots.synthesis import plot_synthesis
 
         return plot_synthesis(self)
@@ -78,9 +92,9 @@ class SynthesizedShock(Printed, eqx.Module):
 def synthesize_shock(
     table: SrsTable,
     *,
-    key: Any = 0,
-    duration: Any = None,
-    dt: Any = None,
+    key: KeyLike = 0,
+    duration: Amount | None = None,
+    dt: Amount | None = None,
     tolerance_db: float = _TOLERANCE_DB,
 ) -> SynthesizedShock:
     """A sum of wavelets whose maximax spectrum, at the table's Q, follows the table.
@@ -97,31 +111,27 @@ def synthesize_shock(
             By default a round sample rate with at least 16 samples in that cycle.
         tolerance_db: how far the spectrum may be from the table, at any frequency in its span.
     """
-    if is_traced(table, key, duration, dt, tolerance_db):
-        raise InputError(
-            "synthesize_shock does not work under jit, vmap or grad, since the table sets the "
-            "record's length. Call it outside, and pass its record in."
-        )
+    instead = "Call it outside, and pass its record in: the table sets the record's length."
+    refuse_tracers("synthesize_shock", table, key, duration, dt, tolerance_db, instead=instead)
     wanted = _specification(table, dt, native(tolerance_db))
-    lengths = lengths_to_try(duration, wanted.dt, wanted.frequencies[0], wanted.q)
+    lengths = _lengths_to_try(duration, wanted.dt, wanted.frequencies[0], wanted.q)
     # A plain table may be closed over by a jitted function, and the search needs its numbers now.
     with jax.core.eval_context():
-        random = np.random.default_rng(np.asarray(jax.random.key_data(as_key(key))))
-        samples, check = _search(wanted, lengths, random)
+        samples, check = _search(wanted, lengths, host_generator(key))
     notes = check.notes(_advice(wanted, len(samples) - 1))
     warn(notes)
     return _result(Record(samples, wanted.dt, table.unit, measured=False), table, check, notes)
 
 
-def phasings(table: SrsTable, key: Any, duration: Any) -> list[Record]:
+def phasings(table: SrsTable, key: KeyLike, duration: Amount | None) -> list[Record]:
     """Records of one length that follow the table, each with wavelets of its own.
 
     They are for a caller that corrects what they miss, so each is fitted once and is not checked.
     There are as many as a fixed amount of work allows.
     """
     wanted = _specification(table, None, _TOLERANCE_DB)
-    steps = lengths_to_try(duration, wanted.dt, wanted.frequencies[0], wanted.q)[0]
-    random = np.random.default_rng(np.asarray(jax.random.key_data(as_key(key))))
+    steps = _lengths_to_try(duration, wanted.dt, wanted.frequencies[0], wanted.q)[0]
+    random = host_generator(key)
     records: list[Record] = []
     work = 0.0
     while len(records) < (_MOST_PHASINGS if work < _PHASINGS_WORK else _FEWEST_PHASINGS):
@@ -131,7 +141,7 @@ def phasings(table: SrsTable, key: Any, duration: Any) -> list[Record]:
     return records
 
 
-def _specification(table: SrsTable, dt: Any, tolerance_db: Any) -> Specification:
+def _specification(table: SrsTable, dt: Amount | None, tolerance_db: float) -> Specification:
     if not isinstance(table, SrsTable):
         raise InputError(
             "table must be an SrsTable, such as rel.SrsTable([[100, 30], [1000, 1000]], "
@@ -143,7 +153,7 @@ def _specification(table: SrsTable, dt: Any, tolerance_db: Any) -> Specification
     rule = "at most 20 (1.5 and 3 are usual)"
     require(tolerance, lambda db: db <= 20, "tolerance_db", rule)
     frequencies, levels = np.asarray(table.frequencies, float), np.asarray(table.levels, float)
-    step = time_step(dt, frequencies[-1], fineness(float(tolerance_db)))
+    step = _time_step(dt, frequencies[-1], fineness(float(tolerance_db)))
     return Specification(frequencies, levels, float(table.q), float(tolerance_db), step)
 
 
@@ -181,7 +191,7 @@ def _fit_once(wanted: Specification, steps: int, density: int, random: np.random
 
 
 def _advice(wanted: Specification, steps: int) -> str:
-    needed = FEWEST_CYCLES / wanted.frequencies[0]
+    needed = _FEWEST_CYCLES / wanted.frequencies[0]
     if steps * wanted.dt < 0.9 * needed:
         return f"The table's first frequency needs a duration of about {needed:.3g} s."
     return (
@@ -216,3 +226,56 @@ def _peak_motion(record: Record, substeps: int = 8) -> tuple[float, float, str |
     velocity = step * (np.cumsum(acceleration) - acceleration / 2)
     displacement = step * (np.cumsum(velocity) - velocity / 2) - step**2 / 12 * acceleration
     return np.abs(velocity).max(), np.abs(displacement).max(), unit and unit.removesuffix("/s^2")
+
+
+def _time_step(dt: Amount | None, high: float, fineness: float) -> float:
+    """The given step, or that of the first round sample rate that resolves `high` Hz well."""
+    if dt is None:
+        least = _USUAL_SAMPLES_PER_CYCLE * fineness * high * (1 - 1e-6)
+        decade = 10.0 ** math.floor(math.log10(least))
+        return 1 / next(rate * decade for rate in _ROUND_RATES if rate * decade >= least)
+    step = seconds(dt, "dt")
+    if too_coarse(np.asarray(high), step):
+        raise InputError(
+            f"dt = {step:g} s gives under ten samples a cycle at the table's last frequency, "
+            f"{high:g} Hz. Give a dt of at most {1 / (SAMPLES_PER_CYCLE * high):.6g} s, or none."
+        )
+    return step
+
+
+def _lengths_to_try(duration: Amount | None, dt: float, low: float, q: float) -> list[int]:
+    """Counts of steps: the given duration several times, or else ever longer ones."""
+    if duration is not None:
+        return [_given_steps(seconds(duration, "duration"), dt)] * _TRIES_AT_ONE_LENGTH
+    shortest = _FEWEST_CYCLES / (low * dt)
+    if shortest >= _MOST_SAMPLES:
+        raise InputError(
+            f"a table that starts at {low:g} Hz needs {shortest:,.0f} samples of {dt:g} s, and the "
+            f"most is {_MOST_SAMPLES:,}. Narrow the table's band, or give a larger dt."
+        )
+    # After 3 Q cycles an oscillator has forgotten the record's start, so more would not help.
+    rungs = max(math.ceil(math.log(3 * q / _FEWEST_CYCLES, _GROWTH)), 3) + 1
+    counts = (round(shortest * _GROWTH**rung) for rung in range(rungs))
+    return [_whole_steps(count, dt, 1) for count in counts if count <= _MOST_SAMPLES]
+
+
+def _given_steps(duration: float, dt: float) -> int:
+    count = duration / dt + 1e-6
+    if count > _MOST_SAMPLES + 1:
+        raise InputError(
+            f"a duration of {duration:g} s is {count:,.0f} samples of {dt:g} s, and the most is "
+            f"{_MOST_SAMPLES:,}. Give a shorter duration in seconds, or a larger dt."
+        )
+    if count < _FEWEST_STEPS:
+        raise InputError(
+            f"a duration of {duration:g} s is under {_FEWEST_STEPS} samples of {dt:g} s. Give a "
+            "longer duration, or none."
+        )
+    return _whole_steps(math.floor(count), dt, -1)
+
+
+def _whole_steps(count: int, dt: float, direction: int) -> int:
+    """The nearest count for which a file's time column gives `dt` back to the last bit."""
+    while count * dt / count != dt:
+        count += direction
+    return count

@@ -1,6 +1,6 @@
 """The arguments of `nonlinear_response`, checked and brought to one shape."""
 
-from typing import Any
+from collections.abc import Callable
 
 import jax.numpy as jnp
 import numpy as np
@@ -8,23 +8,25 @@ from jaxtyping import Array
 
 from jaxrel.core.arrays import finite, is_traced, positive
 from jaxrel.core.errors import InputError
+from jaxrel.core.types import Amount, ArrayLike
 from jaxrel.core.units import unit_system
+from jaxrel.response.nonlinear.system import Loads, System, trace_restoring
 from jaxrel.signals.noise import samples_spanning
-from jaxrel.signals.nonlinear_law import trace_law
-from jaxrel.signals.nonlinear_step import Loads, System
 from jaxrel.signals.record import Record, seconds
 
 # How finely a run is cut where only its duration is given.
 _FREE_INTERVALS = 1024
 
 
-def build_system(restoring: Any, mass: Any, **per_dof: Any) -> System:
+def build_system(
+    restoring: Callable[[Array, Array], ArrayLike], mass: ArrayLike, **per_dof: ArrayLike
+) -> System:
     """`per_dof` holds the influence and the initial state, each one number or a vector."""
-    mass = finite(mass, "mass")
+    masses = finite(mass, "mass")
     arrays = {name: finite(value, name) for name, value in per_dof.items()}
-    shape = _dof_shape(mass, arrays)
+    shape = _dof_shape(masses, arrays)
     spread = {name: jnp.broadcast_to(array, shape) for name, array in arrays.items()}
-    return System(trace_law(restoring, shape), _inverse(mass), **spread)
+    return System(trace_restoring(restoring, shape), _inverse(masses), **spread)
 
 
 def _dof_shape(mass: Array, arrays: dict[str, Array]) -> tuple[int, ...]:
@@ -58,23 +60,30 @@ def _inverse(mass: Array) -> Array:
 
 
 def build_loads(
-    base: Any, force: Any, dt: Any, duration: Any, units: str | None, dof: tuple[int, ...]
-) -> tuple[Loads, Any, int]:
+    base: ArrayLike | Record | None,
+    force: ArrayLike | None,
+    dt: Amount | None,
+    duration: Amount | None,
+    units: str | None,
+    dof: tuple[int, ...],
+) -> tuple[Loads, float, int]:
     """The loads with one shape of trials and one count of samples, then `dt` and that count."""
-    base, dt = _base(base, dt, units)
-    force = None if force is None else _force(force, dof)
-    lengths = {load.shape[-1] for load in (base, force) if load is not None and load.ndim}
-    dt, samples = _timing(dt, duration, lengths)
-    base, force = (None if load is None else _fitted(load, samples) for load in (base, force))
-    trials = _trial_shape(base, force, dof)
+    shaking, step = _base(base, dt, units)
+    given = shaking, None if force is None else _force(force, dof)
+    lengths = {load.shape[-1] for load in given if load is not None and load.ndim}
+    step, samples = _timing(step, duration, lengths)
+    shaking, forces = (None if load is None else _fitted(load, samples) for load in given)
+    trials = _trial_shape(shaking, forces, dof)
     loads = Loads(
-        None if base is None else jnp.broadcast_to(base, (*trials, samples)),
-        None if force is None else jnp.broadcast_to(force, (*trials, *dof, samples)),
+        None if shaking is None else jnp.broadcast_to(shaking, (*trials, samples)),
+        None if forces is None else jnp.broadcast_to(forces, (*trials, *dof, samples)),
     )
-    return loads, dt, samples
+    return loads, step, samples
 
 
-def _base(base: Any, dt: Any, units: str | None) -> tuple[Array | None, Any]:
+def _base(
+    base: ArrayLike | Record | None, dt: Amount | None, units: str | None
+) -> tuple[Array | None, float | None]:
     if units is not None:
         unit_system(units)
     if not isinstance(base, Record):
@@ -86,10 +95,10 @@ def _base(base: Any, dt: Any, units: str | None) -> tuple[Array | None, Any]:
     return base.values * factor, base.dt
 
 
-def _force(force: Any, dof: tuple[int, ...]) -> Array:
-    if isinstance(force, Record):
+def _force(given: ArrayLike, dof: tuple[int, ...]) -> Array:
+    if isinstance(given, Record):
         raise InputError("a Record is an acceleration. Give it as base, and force as an array.")
-    force = finite(force, "force")
+    force = finite(given, "force")
     if force.ndim and dof and force.shape[-2:-1] != dof:
         raise InputError(
             f"force must have the shape (..., {dof[0]}, samples), with a row for each degree of "
@@ -104,7 +113,7 @@ def _sampled(load: Array, name: str) -> Array:
     return load
 
 
-def _timing(dt: Any, duration: Any, lengths: set[int]) -> tuple[Any, int]:
+def _timing(dt: float | None, duration: Amount | None, lengths: set[int]) -> tuple[float, int]:
     if len(lengths) > 1:
         raise InputError(
             f"base and force must have as many samples as each other; got {sorted(lengths)}."
@@ -112,7 +121,7 @@ def _timing(dt: Any, duration: Any, lengths: set[int]) -> tuple[Any, int]:
     if lengths and dt is None:
         raise InputError("give dt, the time between samples in seconds.")
     if duration is None:
-        if not lengths:
+        if dt is None or not lengths:
             raise InputError("give a duration, or samples of base or force.")
         return dt, min(lengths)
     duration = seconds(duration, "duration")

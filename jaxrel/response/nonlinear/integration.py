@@ -1,4 +1,6 @@
-"""One trial of a nonlinear system through its loads, with a measure of its error.
+"""Every trial of a nonlinear system through its loads, with a measure of its error.
+
+A trial that fails is NaN, and harms no other.
 
 A twin takes steps twice as long beside the path, and the gap between the two is that measure.
 Unlike a test of one step at a time, it sees an error that builds up over many cycles, and an
@@ -8,22 +10,28 @@ The loads are cut into spans of `SPAN` intervals. With `pairs` of steps to an in
 `pairs` blocks of `2 SPAN` steps. No shape depends on `pairs`, so one compilation serves them all.
 """
 
+import dataclasses
 import math
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, Int
+import numpy as np
+from jaxtyping import Array, Bool, Float, Int, PyTree
 
 from jaxrel.core.arrays import epsilon, safe_divide
-from jaxrel.core.chunks import select
-from jaxrel.core.layout import time_first
-from jaxrel.signals.nonlinear_law import PerDof
-from jaxrel.signals.nonlinear_step import Loads, PerStep, State, System, march
+from jaxrel.core.chunks import map_chunks, select
+from jaxrel.core.devices import split_jit
+from jaxrel.core.primitives import time_first
+from jaxrel.core.tangents import jvp_by_perturbed, shield
+from jaxrel.response.nonlinear.system import Loads, PerDof, PerStep, State, System, runge_kutta
 
 SPAN = 32
+# Trials times degrees of freedom in one chunk: a block of steps then stays in a CPU's cache.
+_CHUNK_ENTRIES = 128
 
 
 class Problem(eqx.Module):
@@ -68,20 +76,20 @@ class _Carry(NamedTuple):
 
 def integrate(problem: Problem, pairs: int | Array, history: bool) -> tuple[Motion, Array]:
     """The motion and its error. For reverse mode, `pairs` must be an `int`."""
-    end, histories = _walk(problem, pairs, history, watch=False)
+    end, histories = _scan_spans(problem, pairs, history, watch=False)
     final = end.path.x, end.path.v, problem.system.law(end.path.x, end.path.v)
     error = _error(*jax.lax.stop_gradient((end, jnp.stack(final), problem.dt)))
     return Motion(end.peaks, final, histories), error
 
 
-def force_jumps(problem: Problem, pairs: int) -> Bool[Array, ""]:
+def _force_jumps(problem: Problem, pairs: int) -> Bool[Array, ""]:
     """Whether the path crosses a jump in the restoring force that is over the tolerance."""
-    end, _ = _walk(problem, pairs, history=False, watch=True)
+    end, _ = _scan_spans(problem, pairs, history=False, watch=True)
     assert end.jump is not None
     return (end.jump > problem.tolerance * end.peaks.restoring_force).any()
 
 
-def _walk(
+def _scan_spans(
     problem: Problem, pairs: int | Array, history: bool, watch: bool
 ) -> tuple[_Carry, Responses | None]:
     spans, state = _spans(problem), problem.system.initial_state()
@@ -121,8 +129,8 @@ def _block(problem: Problem, span: _Span, pairs: int | Array, number: Array, old
     loads = time_first(jax.tree.map(lambda load: _between(load, nodes, 4 * pairs), span.loads))
     drives = time_first(jax.vmap(system.drive, axis_size=len(nodes))(loads))
     lengths = jnp.where(nodes[2::2] > nodes[:-1:2], problem.dt / (2 * pairs), 0.0)
-    path, x, v = march(system, old.path, drives, lengths)
-    twin, twin_x, twin_v = march(system, old.twin, drives[::2], 2 * lengths[::2])
+    path, x, v = runge_kutta(system, old.path, drives, lengths)
+    twin, twin_x, twin_v = runge_kutta(system, old.twin, drives[::2], 2 * lengths[::2])
     responses = _responses(system, x, v, jax.tree.map(lambda load: load[::2], loads))
     found = (
         jax.tree.map(_largest, responses),
@@ -194,3 +202,81 @@ def _error(end: _Carry, final: Float[Array, " 3 *dof"], dt: Array) -> Float[Arra
     error = safe_divide(jnp.maximum(doubts - _column(noise, doubts), 0), peaks).max()
     finite = jnp.isfinite(jnp.concatenate([doubts, final, jnp.stack(end.twin[:2])])).all()
     return jnp.where(finite, error, jnp.inf)
+
+
+class Run(NamedTuple):
+    motion: Motion
+    error: Float[Array, "*trial"]
+    converged: Bool[Array, "*trial"]
+
+
+def run_plain(problem: Problem, substeps: int, history: bool) -> Run:
+    """Compiled once for all counts of substeps. It has no derivative."""
+    return _any_step(problem, substeps // 2, history)
+
+
+def run_differentiable(problem: Problem, substeps: int, history: bool) -> Run:
+    return _one_step(problem, substeps // 2, history)
+
+
+def trial_shape(problem: Problem) -> tuple[int, ...]:
+    base, force = problem.loads
+    if base is not None:
+        return base.shape[:-1]
+    return () if force is None else force.shape[: -1 - problem.system.influence.ndim]
+
+
+@partial(split_jit, static_argnames="history")
+def _any_step(problem: Problem, pairs: Array, history: bool) -> Run:
+    return _each_trial(lambda trial: _judged(trial, pairs, history), problem)
+
+
+@partial(split_jit, static_argnames=("pairs", "history"))
+def _one_step(problem: Problem, pairs: int, history: bool) -> Run:
+    return _each_trial(lambda trial: _shielded(trial, pairs, history), problem)
+
+
+def _each_trial(run: Callable[[Problem], Run], problem: Problem) -> Run:
+    shape = trial_shape(problem)
+    if not shape:
+        return run(problem)
+
+    def run_under(loads: Loads) -> Run:
+        return run(dataclasses.replace(problem, loads=loads))
+
+    count = math.prod(shape)
+    lanes = jax.tree.map(lambda a: a.reshape(count, *a.shape[len(shape) :]), problem.loads)
+    runs = map_chunks(run_under, lanes, max(_CHUNK_ENTRIES // problem.system.influence.size, 1))
+    return jax.tree.map(lambda a: a.reshape(*shape, *a.shape[1:]), runs)
+
+
+def _judged(problem: Problem, pairs: int | Array, history: bool) -> Run:
+    motion, error = integrate(problem, pairs, history)
+    converged = error <= problem.tolerance
+    return Run(jax.tree.map(lambda a: jnp.where(converged, a, jnp.nan), motion), error, converged)
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(1, 2))
+def _shielded(problem: Problem, pairs: int, history: bool) -> Run:
+    return _judged(problem, pairs, history)
+
+
+def _shielded_jvp(pairs: int, history: bool, primals: tuple, tangents: tuple) -> tuple[Run, Run]:
+    """A failed trial would pass NaN back to the parameters that it shares with the others.
+
+    So the trial is judged first, and then differentiated, without its twin, only if it is sound.
+    """
+    run = _shielded(*primals, pairs, history)
+
+    def motion(problem: Problem) -> Motion:
+        return integrate(shield(problem, run.converged), pairs, history)[0]
+
+    change = jvp_by_perturbed(motion, *primals, *tangents)
+    # A derivative would miss the shift in the time of a jump, and so be wrong by any amount.
+    lost = run.converged & _force_jumps(jax.lax.stop_gradient(primals[0]), pairs)
+    change = jax.tree.map(lambda slope: slope * jnp.where(lost, jnp.nan, 1.0), change)
+    no_slope: PyTree = np.zeros((), jax.dtypes.float0)
+    return run, Run(change, jnp.zeros_like(run.error), no_slope)
+
+
+_shielded.defjvp(_shielded_jvp, symbolic_zeros=True)

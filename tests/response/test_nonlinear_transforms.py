@@ -4,17 +4,17 @@ import numpy as np
 import pytest
 
 import jaxrel as rel
-from jaxrel.signals import nonlinear_trials
-from jaxrel.signals.nonlinear_law import trace_law
-from tests.signals.nonlinear_cases import spring
+from jaxrel.response.nonlinear import integration
+from jaxrel.response.nonlinear.system import trace_restoring
+from tests.response.nonlinear_cases import spring
 
 SHAKE = np.sin(0.1 * np.arange(60))
 
 
 @pytest.mark.slow
 def test_compiled_code_is_used_again_but_never_with_stale_numbers(monkeypatch):
-    traces, integrate = [], nonlinear_trials.integrate
-    monkeypatch.setattr(nonlinear_trials, "integrate", lambda *a: traces.append(1) or integrate(*a))
+    traces, integrate = [], integration.integrate
+    monkeypatch.setattr(integration, "integrate", lambda *a: traces.append(1) or integrate(*a))
     stiffness, scale = np.array([1.0]), 1.0
 
     def final(**options):
@@ -33,7 +33,7 @@ def test_compiled_code_is_used_again_but_never_with_stale_numbers(monkeypatch):
 def test_any_changed_number_tells_laws_apart_even_in_a_nested_function():
     def nested(last):
         table = np.append(np.arange(999.0), last)
-        return trace_law(jax.jit(lambda x, v: jnp.interp(x, np.arange(1000.0), table)), ())
+        return trace_restoring(jax.jit(lambda x, v: jnp.interp(x, np.arange(1000.0), table)), ())
 
     one, other = nested(1.0), nested(1 + 1e-15)
     assert one.program != other.program or one.captured[-1][-1] != other.captured[-1][-1]
@@ -43,13 +43,13 @@ def test_any_changed_number_tells_laws_apart_even_in_a_nested_function():
     def law(x, v):
         return scale * x
 
-    before, scale = trace_law(law, ()), 2.0
-    assert before.program != trace_law(law, ()).program
+    before, scale = trace_restoring(law, ()), 2.0
+    assert before.program != trace_restoring(law, ()).program
 
     def ruled(slope):
         force = jax.custom_jvp(lambda x: x)
         force.defjvps(lambda change, value, x: slope * change)
-        return trace_law(lambda x, v: force(x), ()).program
+        return trace_restoring(lambda x, v: force(x), ()).program
 
     assert ruled(1.0) == ruled(1.0) != ruled(2.0)
 

@@ -2,23 +2,22 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Bool, Float
+from jaxtyping import Array, Bool, Float
 
 from jaxrel.core.arrays import as_floats, is_traced, positive, single, whole_number
 from jaxrel.core.errors import InputError, Note, warn
 from jaxrel.core.printing import Printed
 from jaxrel.core.text import Block, Table, number_text
+from jaxrel.core.types import Amount, ArrayLike
+from jaxrel.response.nonlinear.inputs import build_loads, build_system
+from jaxrel.response.nonlinear.integration import Problem, Run, run_differentiable
+from jaxrel.response.nonlinear.step_size import check_step, choose_step, motion_notes
 from jaxrel.signals.faults import record_notes
-from jaxrel.signals.nonlinear_checks import check_step, choose_step, motion_notes
-from jaxrel.signals.nonlinear_inputs import build_loads, build_system
-from jaxrel.signals.nonlinear_scan import Problem
-from jaxrel.signals.nonlinear_trials import Run, run_differentiable
 from jaxrel.signals.record import Record, seconds
 
 PerTrial = Float[Array, "*trial_and_dof"]
@@ -50,7 +49,7 @@ class NonlinearResponse(Printed, eqx.Module):
     restoring_force: History | None
     error: Float[Array, "*trial"]
     converged: Bool[Array, "*trial"]
-    dt: Any
+    dt: float
     substeps: int = eqx.field(static=True)
     warnings: tuple[Note, ...] = eqx.field(static=True)
 
@@ -68,13 +67,13 @@ class NonlinearResponse(Printed, eqx.Module):
 
 
 def nonlinear_response(
-    restoring: Callable[[Array, Array], Any],
+    restoring: Callable[[Array, Array], ArrayLike],
     *,
     mass: ArrayLike = 1.0,
     base: ArrayLike | Record | None = None,
     force: ArrayLike | None = None,
-    dt: Any = None,
-    duration: Any = None,
+    dt: Amount | None = None,
+    duration: Amount | None = None,
     units: str | None = None,
     influence: ArrayLike = 1.0,
     initial_displacement: ArrayLike = 0.0,
@@ -82,7 +81,7 @@ def nonlinear_response(
     history: bool = False,
     substeps: int | None = None,
     tolerance: float = 1e-3,
-    horizon: Any = None,
+    horizon: Amount | None = None,
 ) -> NonlinearResponse:
     """Solve `mass x'' + restoring(x, x') = force(t) - mass influence base(t)` in fixed steps.
 
@@ -116,13 +115,25 @@ def nonlinear_response(
         initial_displacement=initial_displacement,
         initial_velocity=initial_velocity,
     )
-    loads, dt, samples = build_loads(base, force, dt, duration, units, system.influence.shape)
-    tolerance_ = single(positive(tolerance, "tolerance"), "tolerance")
-    horizon = as_floats(math.inf if horizon is None else seconds(horizon, "horizon"), "horizon")
-    problem = Problem(system, loads, as_floats(dt, "dt"), tolerance_, horizon, samples)
-    run, substeps, notes = _solve(problem, _even(substeps), bool(history))
-    end = dt * (samples - 1)
-    if not is_traced(run):
+    loads, step, samples = build_loads(base, force, dt, duration, units, system.influence.shape)
+    problem = Problem(
+        system,
+        loads,
+        as_floats(step, "dt"),
+        single(positive(tolerance, "tolerance"), "tolerance"),
+        as_floats(math.inf if horizon is None else seconds(horizon, "horizon"), "horizon"),
+        samples,
+    )
+    substeps, history, end = _even(substeps), bool(history), step * (samples - 1)
+    # Inside `jit` every new array is traced, even where all the arguments are constants.
+    if is_traced(problem, jnp.zeros(())):
+        run, substeps, notes = _run_transformed(problem, substeps, history)
+    else:
+        run, substeps, notes = (
+            choose_step(problem, history)
+            if substeps is None
+            else check_step(problem, substeps, history)
+        )
         notes += motion_notes(run, end)
     if isinstance(base, Record):
         if duration is None and any(note.code == "still-growing" for note in notes):
@@ -132,10 +143,10 @@ def nonlinear_response(
             )
         notes += record_notes(base)
     warn(notes)
-    return _result(run, dt, substeps, notes)
+    return _result(run, step, substeps, notes)
 
 
-def _even(substeps: Any) -> int | None:
+def _even(substeps: int | None) -> int | None:
     if substeps is None:
         return None
     count = whole_number(substeps, "substeps", 2)
@@ -147,28 +158,25 @@ def _even(substeps: Any) -> int | None:
     return count
 
 
-def _solve(problem: Problem, substeps: int | None, history: bool) -> tuple[Run, int, list[Note]]:
-    # Inside `jit` every new array is traced, even where all the arguments are constants.
-    transformed = is_traced(problem, jnp.zeros(()))
-    if substeps is not None and transformed:
-        return run_differentiable(problem, substeps, history), substeps, []
-    if substeps is not None:
-        return check_step(problem, substeps, history)
-    if not transformed:
-        return choose_step(problem, history)
-    frozen = jax.lax.stop_gradient(problem)
-    if is_traced(frozen, jnp.zeros(())):
-        raise InputError(
-            "under jit or vmap, give substeps. A plain call on the stiffest case chooses a count, "
-            "and returns it as .substeps."
-        )
-    _, substeps, notes = choose_step(frozen, history=False)
+def _run_transformed(
+    problem: Problem, substeps: int | None, history: bool
+) -> tuple[Run, int, list[Note]]:
+    """Under `grad` alone the numbers can be read, so the step can still be chosen."""
+    notes: list[Note] = []
+    if substeps is None:
+        frozen = jax.lax.stop_gradient(problem)
+        if is_traced(frozen, jnp.zeros(())):
+            raise InputError(
+                "under jit or vmap, give substeps. A plain call on the stiffest case chooses a "
+                "count, and returns it as .substeps."
+            )
+        _, substeps, notes = choose_step(frozen, history=False)
     return run_differentiable(problem, substeps, history), substeps, notes
 
 
-def _result(run: Run, dt: Any, substeps: int, notes: list[Note]) -> NonlinearResponse:
+def _result(run: Run, dt: float, substeps: int, notes: list[Note]) -> NonlinearResponse:
     peaks, (x, v, _), histories = run.motion
-    fields: dict[str, Any] = {f"peak_{name}": peak for name, peak in peaks._asdict().items()}
+    fields: dict = {f"peak_{name}": peak for name, peak in peaks._asdict().items()}
     fields |= dict.fromkeys(peaks._fields) if histories is None else histories._asdict()
     return NonlinearResponse(
         **fields,

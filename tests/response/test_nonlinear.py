@@ -7,7 +7,7 @@ import pytest
 from scipy.special import ellipj, ellipk
 
 import jaxrel as rel
-from tests.signals.nonlinear_cases import by_scipy, spring
+from tests.response.nonlinear_cases import by_scipy, spring
 from tests.test_package import run_python
 
 pytestmark = pytest.mark.filterwarnings("error::jaxrel.ReliabilityWarning")

@@ -1,0 +1,1 @@
+"""Systems whose restoring force is any function of displacement and velocity."""

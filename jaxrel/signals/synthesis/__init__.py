@@ -1,0 +1,1 @@
+"""A record that meets an SRS table, as a fitted sum of wavelets."""
