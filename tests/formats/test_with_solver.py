@@ -107,6 +107,13 @@ def test_complex_modes_are_refused(tmp_path):
         rel.read_model(solve(tmp_path, deck), "mm-t-s")
 
 
+def test_a_steady_state_step_after_the_modes_is_passed_over(tmp_path):
+    modes = f"{MESH}*STEP\n*FREQUENCY, STORAGE=YES\n3\n{END}"
+    sine = f"*STEP\n*STEADY STATE DYNAMICS\n100, 300, 2\n*MODAL DAMPING\n1, 3, 0.03\n{GRAVITY}{END}"
+    alone, both = (rel.read_model(solve(tmp_path, d), "mm-t-s") for d in (modes, modes + sine))
+    np.testing.assert_array_equal(both.stress, alone.stress)
+
+
 TETRA = np.vstack([np.zeros(3), np.eye(3)])
 WEDGE = np.vstack([TETRA[:3], TETRA[:3] + TETRA[3]])
 TETRA_EDGES = [(0, 1), (1, 2), (2, 0), (0, 3), (1, 3), (2, 3)]

@@ -102,7 +102,7 @@ def _outline(frd: Frd, dat: Path) -> Solution:
         solution.lacks.append(
             "it holds cyclic-symmetry modes, which are not supported. Solve the whole structure."
         )
-    elif any(b.name in ("DISPI", "STRESSI") or _is_complex_mode(b) for b in frd.blocks):
+    elif any(map(_is_complex_mode, frd.blocks)):
         solution.lacks.append(
             "it holds complex modes, which are not supported. Solve a *FREQUENCY step alone."
         )
@@ -110,7 +110,10 @@ def _outline(frd: Frd, dat: Path) -> Solution:
 
 
 def _is_complex_mode(block: Block) -> bool:
-    return "MODE" in block.parameters and block.analysis != FREQUENCY
+    """A later steady-state step has imaginary parts too, but they are not of the modes."""
+    if block.analysis == FREQUENCY:
+        return block.name in ("DISPI", "STRESSI")
+    return "MODE" in block.parameters
 
 
 def _modes(blocks: list[Block]) -> ModeTable:
