@@ -1,6 +1,5 @@
 """Opening files as people save them, and writing them whole or not at all."""
 
-import codecs
 import stat
 import warnings
 from collections.abc import Callable, Iterator
@@ -8,7 +7,6 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 from jaxrel.core.errors import InputError, located
 from jaxrel.core.interrupts import uninterrupted
@@ -16,13 +14,15 @@ from jaxrel.formats.fingerprints import fingerprint
 from jaxrel.formats.scratch import scratch_folder
 
 MOST_BYTES = 4 * 2**30
+# Among all code pages, a lone micro sign is as likely to be taken for a Thai letter.
+_ENCODINGS = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252")
 
 _role: ContextVar[tuple[bool, Callable[[], None]]] = ContextVar(
     "role", default=(True, lambda: None)
 )
 
 
-def as_path(path: Any) -> Path:
+def as_path(path: object) -> Path:
     if not isinstance(path, str | PathLike):
         raise InputError(f"give the path of a file; got {path!r:.60}.")
     return Path(path)
@@ -85,24 +85,22 @@ def read_text(path: Path) -> str:
 
 
 def as_text(data: bytes) -> str:
-    if wide := utf16_codec(data):
-        text = data.decode(wide, errors="replace")
-    else:
-        try:
-            text = data.decode("utf-8-sig")
-        except UnicodeDecodeError:
-            text = data.decode("cp1252", errors="replace")
-    if "\0" in text:
+    data = data.rstrip(b"\x1a")  # DOS's mark of the end of a file
+    encoding = encoding_of(data)
+    # A comment in another code page may hold a byte that has no meaning in this one.
+    if not encoding or "\0" in (text := data.decode(encoding, errors="replace")):
         raise InputError("this is not a text file, or it is damaged. Save it as text, such as CSV.")
-    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def utf16_codec(data: bytes) -> str | None:
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    if b"\0" in data[:2] and data.count(b"\0") > len(data) // 3:
-        return "utf-16-be" if data[0] == 0 else "utf-16-le"
-    return None
+def encoding_of(data: bytes) -> str:
+    """Python's name for it, or "" if the bytes are no text."""
+    import chardet
+
+    found = chardet.detect(
+        data, max_bytes=len(data) + 1, include_encodings=_ENCODINGS, compat_names=False
+    )
+    return found["encoding"] or ""
 
 
 @contextmanager

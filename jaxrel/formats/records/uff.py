@@ -12,7 +12,7 @@ import numpy as np
 
 from jaxrel.core.errors import InputError
 from jaxrel.core.units import find_unit, unit_size
-from jaxrel.formats.files import as_text, damaged, read_bytes, utf16_codec
+from jaxrel.formats.files import as_text, damaged, read_bytes
 from jaxrel.formats.records.channels import StatedStep, StoredChannel, refuse_too_many
 from jaxrel.formats.records.time_column import TimeColumn
 from jaxrel.formats.tables.cells import parse_number_stream
@@ -22,6 +22,7 @@ _OPENING = re.compile(rb"\s*+-1 *+\r?\n *+(\d{1,6})([bB]?)([^\n]*)\n")
 _CLOSING = re.compile(rb"\n {0,4}-1 *+(?=\r?\n|\r?\Z)")
 _CLOSING_BINARY = re.compile(rb"(?:\r?\n)? {0,4}-1 *+(?=\r?\n|\r?\Z)")
 _HEADER = re.compile(rb"(?:[^\n]*+\n){11}")
+_CONTROL = re.compile(rb"[\0-\x09\x0b-\x1f]")
 _END = re.compile(rb"[\s\x1a]*+\Z")
 _TIME, _ACCELERATION = 17, 12
 _QUANTITIES = {
@@ -58,7 +59,7 @@ class _Dataset:
 def read_uff(path: Path) -> list[StoredChannel]:
     """Each time history is a channel. Other functions and datasets are passed over."""
     data = read_bytes(path).removeprefix(b"\xef\xbb\xbf")
-    if utf16_codec(data) or b"\n" not in data:
+    if not _OPENING.match(data):  # only plain bytes can have binary datasets among their text
         data = as_text(data).encode()
     found, others, length_unit = [], set(), None
     for dataset in _datasets(data):
@@ -91,7 +92,7 @@ def _datasets(data: bytes) -> Iterator[_Dataset]:
         if number == 58:
             if (records := _HEADER.match(data, start)) is None:
                 raise damaged(f"the header at line {line} is not whole")
-            header = [as_text(r.replace(b"\0", b" ")) for r in records[0].split(b"\n")[:-1]]
+            header = as_text(_CONTROL.sub(b" ", records[0])).split("\n")[:-1]
             start = records.end()
         if opening[2]:
             order, size = _binary_form(opening[3], line - 1)

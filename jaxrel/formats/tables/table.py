@@ -14,7 +14,7 @@ from typing import BinaryIO
 import numpy as np
 
 from jaxrel.core.errors import InputError
-from jaxrel.formats.files import as_text, checked_size, damaged, read_text, too_large, utf16_codec
+from jaxrel.formats.files import as_text, checked_size, damaged, encoding_of, read_text, too_large
 from jaxrel.formats.tables.cells import is_number, refuse_cut_number
 from jaxrel.formats.tables.layout import Layout, find_layout
 from jaxrel.formats.tables.lines import (
@@ -65,7 +65,8 @@ def read_table(path: Path, sheet: str | int | None = None) -> Table:
     size = checked_size(path)
     with path.open("rb") as file:
         start = file.read(HEAD_BYTES)
-        if utf16_codec(start) or (b"\r" in start and b"\n" not in start):
+        # Blocks are cut at newlines of one byte.
+        if encoding_of(start).startswith("utf-16") or (b"\r" in start and b"\n" not in start):
             return table_in(read_text(path))
         file.seek(0)
         return _read_stream(file, size)
