@@ -21,20 +21,19 @@ from jaxrel.shock.limit_state import PerMode
 from jaxrel.shock.missing_mass import GravityCase, static_stress
 from jaxrel.shock.one_level import OneLevelEnergies
 from jaxrel.shock.scatter import (
-    Capacity,
     full_correlation,
     is_alike,
-    part_capacities,
 )
 from jaxrel.structures.modal import ModalModel
 from jaxrel.structures.quantity import Quantity, choose_quantity
+from jaxrel.structures.strength import StrengthLaw, part_laws
 
 
 class Case(eqx.Module):
     criterion: Quantity
     demand: Demand
     static: Array | None
-    capacity: Capacity
+    capacity: StrengthLaw
     part_index: Any
     mean_factor: PerMode
     peak_cov: PerMode
@@ -63,7 +62,7 @@ def set_up(
         raise InputError(f"model must be a ModalModel, as from read_model; got {model!r}.")
     modes = model.frequencies.size
     measure = choose_quantity(model, criterion)
-    capacity = part_capacities(model, strength, measure.dimension)
+    capacity = part_laws(model, strength, measure.dimension)
     scatter = environment_scatter(modes, energy_cov, scatter_db, level)
     demand = modal_demand(model, shock, direction, damping)
     unit_static = None if static is None else static_stress(static, model, measure, demand)

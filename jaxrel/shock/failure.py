@@ -1,33 +1,32 @@
 """A shock's failure probability: exact at one level, and otherwise bounded from above."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
-import equinox as eqx
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
 from jaxrel.core.arrays import is_traced
 from jaxrel.core.errors import InputError
-from jaxrel.probability.moments import lognormal_log_std
 from jaxrel.shock.case import Case
 from jaxrel.shock.combination import Terms
 from jaxrel.shock.laws import PeakLaw, peak_law
-from jaxrel.shock.level import at_one_level
-from jaxrel.shock.loads import Failure, Loads
+from jaxrel.shock.loads import Loads
 from jaxrel.shock.separate import for_any_correlation, sampled
+from jaxrel.structures.failure import Failure, PeakLoad, at_one_level, lognormal_peak
 
 
 @jax.jit
 def summed_loads(case: Case, terms: Terms, moments: dict[str, Array]) -> tuple[Loads, Array]:
     """The index's own terms and moments as lognormal peaks; and the median level over nominal."""
-    limit, cov = case.capacity.limit[case.part_index], moments["peak_cov"]
-    median = jnp.sqrt(moments["mean_factor"] / jnp.hypot(1, cov))
+    limit = case.capacity.limit[case.part_index]
+    median, log_std = lognormal_peak(moments["mean_factor"], moments["peak_cov"])
     amplitude = terms.peaks * median / limit[:, None]
     preload = None if case.preload is None else case.preload / limit
-    log_std = lognormal_log_std(cov) / 2
-    return Loads(amplitude, log_std, preload, case.part_index, case.capacity.law), median[0]
+    strength = case.capacity.relative()
+    summed = PeakLoad(amplitude.sum(1), log_std[0], preload, case.part_index, strength)
+    return Loads(amplitude, log_std, summed), median[0]
 
 
 def moves_as_one(case: Case, loads: Loads) -> bool:
@@ -40,7 +39,7 @@ def moves_as_one(case: Case, loads: Loads) -> bool:
 def of_summed_peaks(case: Case, loads: Loads, moments: dict[str, Array]) -> Failure:
     """An upper bound, since no phasing of the modes can exceed the sum of their peaks."""
     if moves_as_one(case, loads):
-        return at_one_level(loads)
+        return at_one_level(loads.summed)
     bounds = for_any_correlation(loads, one_strength=case.one_strength)
     if is_traced(bounds, case) or not case.one_strength:
         return bounds
@@ -55,10 +54,8 @@ def of_summed_peaks(case: Case, loads: Loads, moments: dict[str, Array]) -> Fail
 def of_transient(case: Case, loads: Loads, median: Array, peak: Array) -> Failure:
     """At one level the response keeps its shape, so its peak is the nominal one, scaled."""
     limit = np.asarray(case.capacity.limit)[case.part_index]
-    # The same shapes as the summed peaks', which then serve with no second compilation.
-    amplitude = np.zeros(loads.amplitude.shape, peak.dtype)
-    amplitude[:, 0] = np.asarray(peak) * float(median) / limit
-    return at_one_level(eqx.tree_at(lambda each: each.amplitude, loads, jax.device_put(amplitude)))
+    share = jax.device_put(np.asarray(peak) * float(median) / limit)
+    return at_one_level(replace(loads.summed, peak=share))
 
 
 def peaks_on_host(
@@ -74,7 +71,10 @@ def peaks_on_host(
     order = np.lexsort((energy == 0, omega))
     amplitude, log_std = np.asarray(loads.amplitude, float)[:, order], law.log_std[order]
     root = None if law.root is None else law.root[np.ix_(order, order)]
-    if loads.preload is not None:
-        amplitude, log_std = np.column_stack([amplitude, loads.preload]), np.append(log_std, 0)
+    if loads.summed.preload is not None:
+        amplitude, log_std = (
+            np.column_stack([amplitude, loads.summed.preload]),
+            np.append(log_std, 0),
+        )
         root = None if root is None else np.pad(root, (0, 1))
     return amplitude, PeakLaw(log_std, root)

@@ -11,7 +11,7 @@ from jaxrel.core.arrays import safe_divide, safe_sqrt
 from jaxrel.shock.case import Case
 from jaxrel.shock.combination import Terms
 from jaxrel.shock.index import EnergyIndex, PerLocation
-from jaxrel.shock.loads import Failure
+from jaxrel.structures.failure import Failure
 from jaxrel.structures.modal import lowest_by_part
 
 # An index this near to its ceiling reflects the strength's scatter, and hardly the load.

@@ -4,6 +4,7 @@ In normal scores the safe set is convex, so a safe location can have a design po
 mode. Each lane of the search is therefore a location and a start.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import equinox as eqx
@@ -15,12 +16,12 @@ from jaxtyping import Array
 from jaxrel.core.arrays import HIGHEST
 from jaxrel.core.chunks import map_chunks, redo_where
 from jaxrel.core.devices import split_jit
-from jaxrel.probability.normal_score import log_exponential
 from jaxrel.reliability.problem import DesignPoint, Problem, Scalar, Vector
 from jaxrel.reliability.search import descend, judge, plain_search
 from jaxrel.reliability.status import Status, all_have_index, first_status, has_index
-from jaxrel.shock.laws import PeakLaw, StrengthLaw
+from jaxrel.shock.laws import PeakLaw
 from jaxrel.shock.limit_state import PerMode
+from jaxrel.structures.strength import StrengthLaw
 
 _CHUNK_NUMBERS = 50_000
 _HARD_LANES = 64
@@ -41,13 +42,12 @@ class Margin(eqx.Module):
 
     def __call__(self, u: Vector) -> Scalar:
         log_std, root = self.peaks
-        weibull, normal, log_scale, spread = self.strength
         scores = u[:-1] if root is None else jnp.matmul(root, u[:-1], precision=HIGHEST)
         growth = jnp.sum(self.share * jnp.exp(log_std * scores))
-        reduced = spread * jnp.where(weibull, _log_weibull(u[-1]), u[-1])
-        shifted = _soft_log(1 + reduced) - jnp.log1p(self.total * growth)
-        plain = log_scale + reduced - jnp.log(self.total) - jnp.log(growth)
-        return jnp.where(normal, shifted, plain)
+        deviation = _deviation(self.strength, u[-1])
+        shifted = _soft_log(1 + deviation) - jnp.log1p(self.total * growth)
+        plain = deviation - jnp.log(self.total) - jnp.log(growth)
+        return jnp.where(self.strength.normal, shifted, plain)
 
 
 def _soft_log(strength: Scalar) -> Scalar:
@@ -55,12 +55,12 @@ def _soft_log(strength: Scalar) -> Scalar:
     return jnp.where(strength > 0, jnp.log1p(jnp.where(strength > 0, strength, 0.0)), strength)
 
 
-def _log_weibull(score: Scalar) -> Scalar:
-    """`log_exponential`, continued straight from the top score. It is so flat beyond, that a
+def _deviation(strength: StrengthLaw, score: Scalar) -> Scalar:
+    """A Weibull law's is continued straight from the top score. It is so flat beyond, that a
     narrow strength at twice its limit would have a score of 1e19."""
-    beyond = score > _TOP_SCORE
+    beyond = strength.weibull & (score > _TOP_SCORE)
     rise = jnp.where(beyond, (score - _TOP_SCORE) * 2 / _TOP_SCORE, 0.0)
-    return log_exponential(jnp.where(beyond, _TOP_SCORE, score)) + rise
+    return strength.deviation_at(jnp.where(beyond, _TOP_SCORE, score)) + strength.scatter * rise
 
 
 class FormIndex(NamedTuple):
@@ -77,11 +77,13 @@ class _Lanes(NamedTuple):
 def form_index(
     amplitude: np.ndarray, peaks: PeakLaw, strength: StrengthLaw, part_index: np.ndarray
 ) -> FormIndex:
-    """`amplitude` is each median peak over the limit, and `strength` has a row a location."""
+    """`amplitude` is each median peak over the limit, and `strength` has a row a part."""
+    median = np.array([law.quantile(np.zeros(())) for law in strength.on_host()])[part_index]
+    strength = jax.device_get(strength).at(part_index)
     total = amplitude.sum(1)
     unusable, certain = ~np.isfinite(total), _beyond_scatter(amplitude, peaks, strength)
     idle = unusable | certain
-    lanes = _starts(_axis_distances(amplitude, peaks, strength, idle), part_index)
+    lanes = _starts(_axis_distances(amplitude, peaks, median, idle), part_index)
     found = jax.device_get(_search(_margins(amplitude, peaks, strength, idle), lanes))
 
     beta, status = np.full(len(total), np.inf), np.zeros(len(total), np.int32)
@@ -98,14 +100,14 @@ def _beyond_scatter(amplitude: np.ndarray, peaks: PeakLaw, strength: StrengthLaw
     varies = peaks.log_std > 0
     settled = (amplitude @ varies == 0) | (amplitude @ ~varies >= 1)
     unloaded = ~amplitude.any(1) & ~strength.normal
-    return unloaded | ((strength.spread == 0) & settled)
+    return unloaded | ((strength.scatter == 0) & settled)
 
 
 def _axis_distances(
-    amplitude: np.ndarray, peaks: PeakLaw, strength: StrengthLaw, idle: np.ndarray
+    amplitude: np.ndarray, peaks: PeakLaw, median: np.ndarray, idle: np.ndarray
 ) -> np.ndarray:
     """The score at which each mode alone would fail a safe location of median strength."""
-    room = np.where(idle, 0.0, strength.median - amplitude.sum(1))[:, None]
+    room = np.where(idle, 0.0, median - amplitude.sum(1))[:, None]
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         return np.where(room > 0, np.log1p(room / amplitude) / peaks.log_std, np.inf)
 
@@ -134,7 +136,7 @@ def _margins(
     total = np.where(idle, 0.5, amplitude.sum(1))
     blank = (idle | (total == 0))[:, None]
     share = np.where(blank, 1 / amplitude.shape[1], amplitude / np.where(blank, 1, total[:, None]))
-    strength = strength._replace(spread=np.where(idle, 0.1, strength.spread))
+    strength = replace(strength, scatter=jax.device_put(np.where(idle, 0.1, strength.scatter)))
     return jax.device_put(Margin(share, total, peaks, strength))  # type: ignore[arg-type]
 
 

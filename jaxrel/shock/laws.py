@@ -1,77 +1,11 @@
-"""The distributions behind a study's scatter: lognormal peak energies, and one strength a part."""
+"""The joint lognormal law of a shock's modal peaks."""
 
-import math
 from typing import Any, NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 
 from jaxrel.core.arrays import epsilon
 from jaxrel.core.errors import InputError
-from jaxrel.probability.moments import lognormal_log_std, weibull_inverse_shape
-from jaxrel.structures.strength import Strength
-
-
-class StrengthLaw(NamedTuple):
-    """A strength over its limit, for a unit exponential `E` and a standard normal `u`:
-
-    Weibull is `exp(log_scale) E^spread`, normal is `1 + spread u`, and otherwise it is lognormal,
-    `exp(log_scale + spread u)`. A strength with no scatter counts as lognormal.
-    """
-
-    weibull: Any
-    normal: Any
-    log_scale: Any
-    spread: Any
-
-    @property
-    def median(self) -> Any:
-        return np.exp(self.log_scale + self.weibull * self.spread * math.log(math.log(2)))
-
-    def at_score(self, u: np.ndarray) -> np.ndarray:
-        """The strength that has the standard normal score `u`."""
-        from scipy.special import log_ndtr
-
-        if self.normal:
-            return 1 + self.spread * u
-        return np.exp(self.log_scale + self.spread * (np.log(-log_ndtr(-u)) if self.weibull else u))
-
-    def log_cdf(self, load: np.ndarray) -> np.ndarray:
-        """The log probability that one part's strength is at most `load`."""
-        from scipy.special import log_ndtr
-
-        if self.spread == 0:
-            return np.where(load < 1, -np.inf, 0.0)
-        if self.normal:
-            return log_ndtr((load - 1) / self.spread)
-        with np.errstate(divide="ignore", over="ignore"):
-            reduced = (np.log(load) - self.log_scale) / self.spread
-            if not self.weibull:
-                return log_ndtr(reduced)
-            return np.where(reduced < -40, reduced, np.log(-np.expm1(-np.exp(reduced))))
-
-
-def strength_law(strength: Strength) -> StrengthLaw:
-    """In plain numbers, for the host."""
-    return StrengthLaw(*(value.item() for value in jax.device_get(traced_strength_law(strength))))
-
-
-@jax.jit
-def traced_strength_law(strength: Strength) -> StrengthLaw:
-    """A root of a Weibull or lognormal variable is one too, so `energy_cov` adds no family."""
-    cov, power = (strength.energy_cov, 2) if strength.cov is None else (strength.cov, 1)
-    assert cov is not None
-    weibull, normal = ((cov > 0) & (strength.distribution == law) for law in ("weibull", "normal"))
-    if strength.distribution == "normal":
-        return StrengthLaw(weibull, normal, jnp.zeros_like(cov), cov)
-    if strength.distribution == "weibull":
-        spread = weibull_inverse_shape(cov)
-        log_scale = jnp.where(cov > 0, -jax.lax.lgamma(1 + spread), 0.0)
-    else:
-        spread = lognormal_log_std(cov)
-        log_scale = -(spread**2) / 2
-    return StrengthLaw(weibull, normal, log_scale / power, spread / power)
 
 
 class PeakLaw(NamedTuple):

@@ -13,8 +13,9 @@ from jaxrel.core.printing import Printed, batch_table, lowest_rows
 from jaxrel.core.text import Block, Table, number_text
 from jaxrel.reliability.problem import Scalar
 from jaxrel.shock.form_index import form_index
-from jaxrel.shock.laws import PeakLaw, StrengthLaw
-from jaxrel.shock.loads import Failure, Loads
+from jaxrel.shock.laws import PeakLaw
+from jaxrel.shock.loads import Loads
+from jaxrel.structures.failure import Failure
 
 MEANING = (
     "A conservative upper bound on the failure probability: the modes' peaks are added as though "
@@ -76,10 +77,8 @@ def bound_probability(
     failure: Failure, amplitude: np.ndarray, peaks: PeakLaw, loads: Loads, names: tuple[str, ...]
 ) -> ShockProbability:
     """The `failure` of the summed peaks, with FORM's index on the same distributions."""
-    failure, laws, part_index = jax.device_get((failure, loads.strength, loads.part_index))
-    index = form_index(
-        amplitude, peaks, StrengthLaw(*(row[part_index] for row in laws)), part_index
-    )
+    failure, part_index = jax.device_get((failure, loads.summed.part_index))
+    index = form_index(amplitude, peaks, loads.summed.strength, part_index)
     bounds = tuple(
         _bound(pf, cov, index.beta[part_index == row], index.status[part_index == row])
         for row, (pf, cov) in enumerate(zip(failure.parts, failure.parts_cov, strict=True))

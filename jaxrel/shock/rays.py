@@ -6,7 +6,8 @@ then turned towards the load's gradient there. It runs on the host, so nothing i
 
 import numpy as np
 
-from jaxrel.shock.laws import PeakLaw, StrengthLaw
+from jaxrel.shock.laws import PeakLaw
+from jaxrel.structures.strength import StrengthLaw
 
 _FARTHEST, _STEPS, _ZOOMS = 40.0, 10, 4
 _TURNS = 6

@@ -14,9 +14,10 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxrel.shock.envelope import Envelope
-from jaxrel.shock.laws import PeakLaw, StrengthLaw
+from jaxrel.shock.laws import PeakLaw
 from jaxrel.shock.mixture import Mixture, pool_points, true_law
 from jaxrel.shock.rays import gradient_direction, length, likeliest_failures
+from jaxrel.structures.strength import StrengthLaw
 
 _BATCH = 2048
 _FEWEST_BATCHES, _MOST_BATCHES = 8, 128

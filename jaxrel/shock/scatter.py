@@ -1,49 +1,15 @@
-"""Strengths and the environment's scatter, as the second moments of energies."""
+"""The correlation of the energies in a shock's limit state."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array
 
 from jaxrel.core.arrays import as_floats, is_traced, require
 from jaxrel.core.errors import InputError
 from jaxrel.probability.correlation import check_correlation
-from jaxrel.probability.moments import cov_of_square
-from jaxrel.shock.laws import StrengthLaw, traced_strength_law
-from jaxrel.structures.modal import ModalModel
-from jaxrel.structures.strength import Strength, limits_by_part
-
-
-class Capacity(NamedTuple):
-    """For each part, in the model's units."""
-
-    limit: Float[Array, " part"]
-    rms_limit: Float[Array, " part"]
-    energy_cov: Float[Array, " part"]
-    law: StrengthLaw
-
-
-def part_capacities(model: ModalModel, strength: Any, dimension: str | None) -> Capacity:
-    rows = limits_by_part(model, strength, dimension).values()
-    return _stacked([_with_scatter(limit, entry) for entry, limit in rows])
-
-
-@jax.jit
-def _stacked(rows: list[Capacity]) -> Capacity:
-    return jax.tree.map(lambda *column: jnp.stack(column), *rows)
-
-
-@jax.jit
-def _with_scatter(limit: Array, strength: Strength) -> Capacity:
-    law = traced_strength_law(strength)
-    if strength.cov is None:
-        assert strength.energy_cov is not None
-        return Capacity(limit, limit, strength.energy_cov, law)
-    energy_cov = cov_of_square(strength.cov, strength.distribution)
-    return Capacity(limit, limit * jnp.sqrt(1 + strength.cov**2), energy_cov, law)
 
 
 def is_alike(scatter: Any) -> bool:

@@ -11,9 +11,10 @@ from jaxrel.core.arrays import HIGHEST
 from jaxrel.core.chunks import map_batches
 from jaxrel.core.devices import split_jit
 from jaxrel.probability.normal_score import cdf, log_cdf
-from jaxrel.shock.laws import PeakLaw, StrengthLaw
-from jaxrel.shock.loads import LOG_HARSHEST, Failure, Loads, chance_below, highest, never_lost
+from jaxrel.shock.laws import PeakLaw
+from jaxrel.shock.loads import Loads
 from jaxrel.shock.sampling import Estimate, Part, estimate_parts, total
+from jaxrel.structures.failure import LOG_HARSHEST, Failure
 
 # No float holds the normal tail beyond the last.
 _SCORES = np.append(np.arange(-4, 12, 0.125), np.arange(12, 39))
@@ -31,6 +32,7 @@ def for_any_correlation(loads: Loads, one_strength: bool) -> Failure:
 
     Without `one_strength`, each mode has a strength of its own, which may follow the shock.
     """
+    summed = loads.summed
     log_std, scores = loads.log_std[:, None], jnp.asarray(_SCORES)
     log_means = log_std**2 / 2 + log_cdf(log_std - scores) - log_cdf(-scores)
     tail_means = jnp.exp(jnp.minimum(log_means, LOG_HARSHEST))
@@ -38,23 +40,22 @@ def for_any_correlation(loads: Loads, one_strength: bool) -> Failure:
 
     def bound(lanes: tuple[Array, Array, Array]) -> Array:
         amplitude, preload, part = lanes
-        law = jax.tree.map(lambda column: column[part, None], loads.strength)
         load = preload[:, None] + jnp.matmul(amplitude, tail_means, precision=HIGHEST)
-        chance = chance_below(load, law)
+        chance = summed.strength.at((part, None)).pf(load)
         if not one_strength:
             return (beyond + (log_std.size + 1) * chance).min(1)
         # Each stretch of scores counts for its harshest end, so the sum is a bound too.
         stretches = -jnp.diff(beyond, prepend=1.0)
         return jnp.sum(stretches * chance, axis=1)
 
-    locations = map_batches(bound, (loads.amplitude, loads.steady, loads.part_index), _CHUNK)
-    locations = never_lost(locations, loads)
+    locations = map_batches(bound, (loads.amplitude, summed.steady, summed.part_index), _CHUNK)
+    load_std = (loads.amplitude * jnp.where(loads.log_std >= 0, loads.log_std, jnp.nan)).sum(1)
+    locations = summed.never_lost(locations, load_std)
     # No location of a part is loaded more than one that had the highest of each term.
-    envelope = jax.vmap(highest, (1, None), 1)(loads.amplitude, loads)
-    parts = bound((envelope, highest(loads.steady, loads), jnp.arange(len(envelope))))
-    parts = jnp.clip(parts, highest(locations, loads), 1.0)
-    whole = jnp.minimum(parts.sum(), 1.0)
-    return Failure(whole, parts, locations, jnp.zeros_like(whole), jnp.zeros_like(parts))
+    envelope = jax.vmap(summed.highest, 1, 1)(loads.amplitude)
+    parts = bound((envelope, summed.highest(summed.steady), jnp.arange(len(envelope))))
+    parts = jnp.clip(parts, summed.highest(locations), 1.0)
+    return Failure.unsampled(jnp.minimum(parts.sum(), 1.0), parts, locations)
 
 
 def sampled(
@@ -64,15 +65,12 @@ def sampled(
 
     `amplitude` has a column for each term of `peaks`.
     """
-    bounds, laws = jax.device_get((bounds, loads.strength))
-    part_index, known = np.asarray(loads.part_index), np.nan_to_num(bounds.parts)
+    bounds, laws = jax.device_get(bounds), loads.summed.strength.on_host()
+    part_index, known = np.asarray(loads.summed.part_index), np.nan_to_num(bounds.parts)
     ranked = np.argsort(-known, kind="stable")
     matters = (np.arange(len(ranked)) < _ALWAYS_SAMPLED) | (known[ranked] > _SLIGHT * known.max())
     chosen = ranked[matters & (known[ranked] > 0)]
-    parts = [
-        Part(amplitude[part_index == row], StrengthLaw(*(column[row].item() for column in laws)))
-        for row in chosen
-    ]
+    parts = [Part(amplitude[part_index == row], laws[row]) for row in chosen]
     own = [Estimate(float(pf), 0.0) for pf in bounds.parts]
     shares = list(own)
     for row, (estimate, share) in zip(chosen, estimate_parts(parts, peaks, seed), strict=True):

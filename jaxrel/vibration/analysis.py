@@ -26,7 +26,7 @@ from jaxrel.vibration import failure
 from jaxrel.vibration.blame import worst_rows
 from jaxrel.vibration.cautions import response_cautions
 from jaxrel.vibration.damage import damage_by_location, part_curves
-from jaxrel.vibration.failure import Strengths, Stresses, by_family
+from jaxrel.vibration.failure import PartStrengths, Stresses, by_family
 from jaxrel.vibration.parts.probability import part_probabilities
 from jaxrel.vibration.response import respond
 from jaxrel.vibration.result import Figures, PartFigures, VibrationResult
@@ -110,7 +110,7 @@ def vibration_reliability(
     if target_pf is not None:
         progress("Finding the strengths for the target")
 
-        def over_parts(trial: Strengths, pf: Array) -> Array:
+        def over_parts(trial: PartStrengths, pf: Array) -> Array:
             if span is None:
                 return np.asarray(pf)[worst_rows(model, pf)]  # type: ignore[return-value]
             instant = by_family(failure.probability, stresses, trial, owners, None)
@@ -170,9 +170,9 @@ def _highest(locations: Figures, owners: Array, parts: int) -> tuple[PartFigures
 def _required_limits(
     result: VibrationResult,
     stresses: Stresses,
-    strengths: Strengths,
+    strengths: PartStrengths,
     target: float,
-    over_parts: Callable[[Strengths, Array], Array],
+    over_parts: Callable[[PartStrengths, Array], Array],
 ) -> np.ndarray:
     """Each part's worst location is solved for the share of the target that it had the last time,
     until the part meets the target. Which location that is may change with the strength."""
@@ -186,7 +186,7 @@ def _required_limits(
             by_family(failure.required_limit, at_worst, strengths, parts, span, each=aims, block=4)
         )
         found = (limits > 0) & (limits < np.inf)
-        trial = strengths._replace(limit=np.where(found, limits, strengths.limit))  # type: ignore[arg-type]
+        trial = strengths.with_limit(np.where(found, limits, strengths.limit))
         pf = by_family(failure.probability, stresses, trial, model.part_index, span)
         rows = worst_rows(model, pf, rms)
         with np.errstate(divide="ignore", invalid="ignore"):

@@ -14,7 +14,7 @@ from scipy import integrate, linalg, special, stats
 import jaxrel as rel
 from jaxrel.shock import form_index, sampling
 from jaxrel.shock.envelope import Envelope
-from jaxrel.shock.laws import PeakLaw, peak_law, strength_law
+from jaxrel.shock.laws import PeakLaw, peak_law
 from tests.shock import exact_probability as exact
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxrel.ReliabilityWarning")
@@ -50,7 +50,7 @@ def analyse(peaks=PEAKS, strength=WEIBULL, frequencies=FREQUENCIES, **options):
 
 def sample(amplitude, log_std, strength, seed=0):
     """The probability of one part under independent peaks, and its coefficient of variation."""
-    part = sampling.Part(amplitude, strength_law(strength))
+    part = sampling.Part(amplitude, *strength.law().relative().on_host())
     peaks = PeakLaw(np.full(amplitude.shape[1], log_std), None)
     return next(sampling.estimate_parts([part], peaks, seed))[0]
 

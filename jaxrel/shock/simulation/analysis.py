@@ -16,7 +16,6 @@ from jaxrel.shock.analysis import shock_reliability
 from jaxrel.shock.case import Case, set_up
 from jaxrel.shock.cautions import low_effective_mass, modes_lie, table_cautions
 from jaxrel.shock.demand import Shock
-from jaxrel.shock.laws import strength_law
 from jaxrel.shock.result import ShockResult
 from jaxrel.shock.simulation.cautions import cautions, record_cautions
 from jaxrel.shock.simulation.energies import Energies
@@ -34,7 +33,7 @@ from jaxrel.signals.srs_table import SrsTable
 from jaxrel.structures.gravity import GravityCase
 from jaxrel.structures.gravity_check import held_to_gravity, standing_notes
 from jaxrel.structures.modal import ModalModel
-from jaxrel.structures.strength import Strength, by_part
+from jaxrel.structures.strength import Strength
 
 _OF_A_NOMINAL_SHOCK = ("input", "decay", "duration", "energy_threshold")
 
@@ -144,7 +143,7 @@ def simulate_shock(
     beside = nominal if isinstance(nominal, ShockResult) else None
     if beside is not None:
         _check_same_study(beside, case)
-    return _simulate(model, records or shock, strength, case, settings, beside, progress)
+    return _simulate(model, records or shock, case, settings, beside, progress)
 
 
 def check_settings(**given: Any) -> None:
@@ -158,7 +157,6 @@ def check_settings(**given: Any) -> None:
 def _simulate(
     model: ModalModel,
     shock: Any,
-    strength: Any,
     case: Case,
     settings: Settings,
     nominal: ShockResult | None,
@@ -183,10 +181,7 @@ def _simulate(
     else:
         inputs = inputs_like(shock, case, energies, structure, settings, drawn)
 
-    laws = by_part(model, strength, strength_law)
-    strengths = Strengths(
-        [laws[name] for name in model.parts], np.asarray(case.capacity.limit, float)
-    )
+    strengths = Strengths.of(case.capacity)
     sampled = len(records) if records else None
     trials = run_trials(inputs.trials, drawn, strengths, settings, count, sampled, progress)
 

@@ -99,7 +99,7 @@ def _failure_energy_errors(strengths: np.ndarray | None, case: Case) -> np.ndarr
     """(parts, 2). A failure energy is a constant times the squared strength, in every mode."""
     if strengths is None:
         return None
-    energy = (strengths / np.asarray(case.capacity.rms_limit)) ** 2
+    energy = (strengths / jax.device_get(case.capacity).rms_limit) ** 2
     cov = np.asarray(case.capacity.energy_cov, float)
     ratio = np.divide(energy.std(0), cov, np.ones_like(cov), where=cov > 0)
     return np.column_stack([energy.mean(0), ratio]) - 1

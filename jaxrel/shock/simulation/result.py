@@ -9,12 +9,12 @@ from jaxrel.core.errors import Note
 from jaxrel.core.printing import Printed
 from jaxrel.core.text import Block
 from jaxrel.reliability.problem import Scalar
-from jaxrel.shock.laws import StrengthLaw
 from jaxrel.shock.result import ShockResult
 from jaxrel.shock.simulation.calibration import Calibration
 from jaxrel.shock.simulation.summary import summary
 from jaxrel.signals.random_sines import RandomSines
 from jaxrel.signals.record import Record
+from jaxrel.structures.strength import StrengthLaw
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

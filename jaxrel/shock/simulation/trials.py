@@ -11,7 +11,6 @@ from scipy.special import ndtr, ndtri
 from jaxrel.core.arrays import as_floats, one_each
 from jaxrel.core.progress import Progress, counting
 from jaxrel.probability.draws import standard_normal
-from jaxrel.shock.laws import StrengthLaw
 from jaxrel.shock.mixture import true_law
 from jaxrel.shock.simulation.estimate import NEGLIGIBLE, Estimate, Sample, estimate
 from jaxrel.shock.simulation.inputs import Source
@@ -21,6 +20,7 @@ from jaxrel.shock.simulation.sines import SineTrials
 from jaxrel.shock.simulation.stepping import Modes, Peaks
 from jaxrel.shock.simulation.structure import Structure, scattered_modes
 from jaxrel.shock.simulation.tilt import find_tilt, tilted_scores
+from jaxrel.structures.strength import StrengthLaw
 
 # Each kind of draw has a stream of its own, so that asking for one leaves the others as they were.
 _INPUT, _CENTRE, _STRENGTH, _MODES = range(4)
@@ -31,11 +31,15 @@ class Strengths(NamedTuple):
     laws: list[StrengthLaw]
     limits: np.ndarray
 
+    @classmethod
+    def of(cls, law: StrengthLaw) -> "Strengths":
+        return cls(law.relative().on_host(), np.asarray(law.limit, float))
+
     def log_pf(self, peaks: np.ndarray) -> np.ndarray:
         return self._each_part("log_cdf", peaks / self.limits)
 
     def at_scores(self, scores: np.ndarray) -> np.ndarray:
-        return self._each_part("at_score", scores) * self.limits
+        return self._each_part("quantile", scores) * self.limits
 
     def _each_part(self, method: str, columns: np.ndarray) -> np.ndarray:
         pairs = zip(self.laws, columns.T, strict=True)

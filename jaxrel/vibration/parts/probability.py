@@ -17,7 +17,8 @@ from jaxrel.response.basis import Response, joined
 from jaxrel.response.random.forcing import Forcing
 from jaxrel.response.random.integrals import Integrals
 from jaxrel.structures.modal import lowest_by_part
-from jaxrel.vibration.failure import FIXED, Strengths, Stresses
+from jaxrel.structures.strength import StrengthLaw
+from jaxrel.vibration.failure import PartStrengths, Stresses
 from jaxrel.vibration.parts.sojourn import DRAWS, Draws, Spots, draw_clumps, even_shares, noise
 from jaxrel.vibration.parts.spots import OBLIQUE, Candidates, choose, peak_direction, swing_along
 from jaxrel.vibration.parts.tones import tones
@@ -57,7 +58,7 @@ def part_probabilities(
     stresses: Stresses,
     mean: Array | None,
     duration: Any,
-    strengths: Strengths,
+    strengths: PartStrengths,
     lasting: Float[Array, " location"],
     instant: Float[Array, " location"],
 ) -> tuple[Estimate, Estimate]:
@@ -78,7 +79,7 @@ def _hot_spots(
     locations: _Locations,
     columns: Response,
     integrals: Integrals,
-    strengths: Strengths,
+    strengths: PartStrengths,
     duration: Array,
 ) -> tuple[Spots, VonMisesDistribution, Array, Array]:
     """A group of spots for each part and, if there are several, a last one for the whole.
@@ -115,7 +116,7 @@ def _hot_spots(
     lanes = columns.lanes, covariance, mean, rms
     scores, swings, tie_break = map_chunks(describe, lanes, MATRIX_CHUNK)
     hazard = _hazard(jnp.where(live, locations.pf, 0.5))
-    scatter = (strengths.cov * strengths.limit)[owners] / rms
+    scatter = (strengths.law.cov * strengths.limit)[owners] / rms
     candidates = Candidates(
         live, jnp.log(hazard), scaled(scores, 0), scatter, scaled(tie_break, 0), owners
     )
@@ -131,7 +132,7 @@ def _hot_spots(
     own = jax.tree.map(lambda lane: lane[rows], columns.lanes)
     fields = project(joined(integrals.carried, own)) / rms[rows][..., None, None]
     moments = scaled(locations.stresses.moments, 2, 1.0)[rows]
-    cycles, theirs = duration * jnp.sqrt(moments[..., 2]), strengths.of(owners[rows])
+    cycles, theirs = duration * jnp.sqrt(moments[..., 2]), strengths.law.at(owners[rows])
     stressed = rms[rows], mean[rows], swings[rows]
     level, common, failing = jax.vmap(jax.vmap(_failure_levels))(theirs, *stressed, cycles)
     # How many other parts share a clump depends much on how weak the failing one was.
@@ -171,7 +172,7 @@ def _hot_spots(
 
 
 def _failure_levels(
-    strength: Strengths, rms: Array, mean: Array, swing: Array, cycles: Array
+    strength: StrengthLaw, rms: Array, mean: Array, swing: Array, cycles: Array
 ) -> tuple[Array, Array, Float[Array, " draw"]]:
     """Over the RMS: the strength at which a spot's rate matters most to its probability, the level
     that it passes about once in the duration, and for each draw a strength at which it fails."""
@@ -218,7 +219,7 @@ def _combine(
     draws: Draws,
     left_out: Array,
     added: Array,
-    strengths: Strengths,
+    strengths: PartStrengths,
     duration: Array,
     instant: Array,
     lasting: Array,
@@ -237,7 +238,7 @@ def _combine(
 
 
 def _of_part(
-    duration: Array, spots: Spots, draws: Draws, left_out: Array, strength: Strengths
+    duration: Array, spots: Spots, draws: Draws, left_out: Array, strength: PartStrengths
 ) -> Float[Array, "3"]:
     """The probability, and the ends of its interval."""
     levels, spreads = spots.level * spots.rms, spots.spread * spots.rms
@@ -261,15 +262,12 @@ def _of_part(
         levels + (scores - spots.score) * spreads, axis=1, where=counts > 0, initial=0.0
     )
 
-    def averaged(family: str, factor: Array) -> Array:
-        law = strength.law(family)
-        if family == FIXED:
+    def averaged(factor: Array, law: Array | StrengthLaw) -> Array:
+        if not isinstance(law, StrengthLaw):
             return pf_at(factor, law)
         return average_over(law, partial(pf_at, factor), quantiles, levels[0], 12, 6)
 
-    found = jax.vmap(lambda factor: strength.in_family(lambda name: averaged(name, factor)))(
-        factors
-    )
+    found = jax.vmap(lambda factor: strength.by_kind(partial(averaged, factor)))(factors)
     return jnp.where(spots.share[0] > 0, found, 0.0)
 
 
