@@ -2,25 +2,28 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jaxrel.brittle.result import WeakestLinkResult
-from jaxrel.core.arrays import as_floats, require
+from jaxrel.core.arrays import AnyArray, as_floats, require
 from jaxrel.core.errors import InputError
 from jaxrel.core.names import by_known_name
+from jaxrel.core.types import ArrayLike
 from jaxrel.reliability.results import FormResult
 from jaxrel.shock.index import EnergyIndex
 from jaxrel.shock.result import ShockResult
 
 PerIndex = Float[np.ndarray, " index"]
+Target = ArrayLike | Mapping[str, ArrayLike]
 
 
 @dataclass(frozen=True)
 class Parts:
+    """The names of the parts, and for each index the row of its part."""
+
     names: tuple[str, ...]
     owner: Int[np.ndarray, " index"]
 
@@ -29,7 +32,7 @@ class Parts:
         return np.array([values[self.owner == row].min() for row in range(len(self.names))])
 
 
-def read_indices(returned: Any) -> tuple[Array, Array, Parts]:
+def read_indices(returned: object) -> tuple[Array, Array, Parts]:
     """Every index, the ceiling of each, and the part of each."""
     if isinstance(returned, ShockResult):
         model = returned.model
@@ -43,7 +46,7 @@ def read_indices(returned: Any) -> tuple[Array, Array, Parts]:
     return jnp.concatenate(betas), jnp.concatenate(ceilings), Parts(tuple(map(str, names)), owner)
 
 
-def _indices(value: Any) -> tuple[Array, Any]:
+def _indices(value: object) -> tuple[Array, AnyArray]:
     if isinstance(value, ShockResult):
         value = value.locations
     if isinstance(value, EnergyIndex):
@@ -59,7 +62,7 @@ def _indices(value: Any) -> tuple[Array, Any]:
     return beta, np.full(beta.size, np.inf)
 
 
-def read_targets(target: Any, parts: Parts, ceiling: PerIndex) -> PerIndex:
+def read_targets(target: Target, parts: Parts, ceiling: PerIndex) -> PerIndex:
     """The target of each index. One of minus infinity leaves it free."""
     given = target if isinstance(target, Mapping) else {"*": target}
     typed = {str(name): value for name, value in given.items()}
@@ -75,7 +78,7 @@ def read_targets(target: Any, parts: Parts, ceiling: PerIndex) -> PerIndex:
     return targets
 
 
-def _part_target(value: Any, part: str, ceiling: PerIndex) -> np.ndarray:
+def _part_target(value: object, part: str, ceiling: PerIndex) -> np.ndarray:
     name = f"the target of {part!r}"
     target = np.asarray(as_floats(value, name))
     require(target, lambda x: x < np.inf, name, "a finite index")

@@ -5,35 +5,18 @@ from typing import TYPE_CHECKING, Any
 
 import jax
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, PyTree
 
 from jaxrel.core.errors import Note
 from jaxrel.core.printing import Printed
 from jaxrel.core.text import GAP, Block, Table
+from jaxrel.design.problem import History
 from jaxrel.design.space import flatten, variable_names
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_ROWS = 20
-
-
-@dataclass(frozen=True)
-class History:
-    """Every design that one start tried, along each array's leading axis. One that failed has NaN.
-
-    Attributes:
-        beta: the true minimum of each design's indices; `parts` has each part's.
-        best: the row of this start's best design.
-    """
-
-    design: Any
-    beta: Float[Array, " trial"]
-    parts: dict[str, Float[Array, " trial"]]
-    cost: Float[Array, " trial"] | None
-    best: int
-    converged: bool
-    message: str
 
 
 @dataclass(frozen=True, repr=False)
@@ -48,7 +31,7 @@ class OptimizeResult(Printed):
         evaluations: the calls of the function, in all.
     """
 
-    design: Any
+    design: PyTree
     beta: Float[Array, ""]
     parts: dict[str, Float[Array, ""]]
     cost: Float[Array, ""] | None

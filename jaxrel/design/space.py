@@ -1,14 +1,15 @@
 """A pytree of bounded variables, seen as a point in the unit box."""
 
-from typing import Any
-
 import jax
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, PyTree
 
-from jaxrel.core.arrays import as_key, finite, is_traced
+from jaxrel.core.arrays import finite
+from jaxrel.core.boundary import refuse_tracers
 from jaxrel.core.errors import InputError
 from jaxrel.core.foreign import native
+from jaxrel.core.options import host_generator
+from jaxrel.core.types import KeyLike
 
 Vector = Float[np.ndarray, " variable"]
 
@@ -19,11 +20,10 @@ _WIDE = 10.0
 class Space:
     """Variables whose bounds are equal are held, and have no axis in the box."""
 
-    def __init__(self, start: Any, lower: Any, upper: Any) -> None:
-        if is_traced(start, lower, upper):
-            raise InputError("optimize runs on the host, so not under jit, vmap or grad.")
+    def __init__(self, start: PyTree, lower: PyTree, upper: PyTree) -> None:
+        refuse_tracers("optimize", start, lower, upper)
         start, lower, upper = jax.tree.map(native, (start, lower, upper))
-        self._tree: Any = jax.tree.structure(start)
+        self._tree: PyTree = jax.tree.structure(start)
         self._shapes = [np.shape(leaf) for leaf in jax.tree.leaves(start)]
         self.names = variable_names(start)
         if not self.names:
@@ -39,7 +39,7 @@ class Space:
         self.start: Vector = (self._warped(values) - self._origin)[self._free]
         self.start /= self._span[self._free]
 
-    def design(self, points: Float[np.ndarray, "*lead variable"]) -> Any:
+    def design(self, points: Float[np.ndarray, "*lead variable"]) -> PyTree:
         """The user's pytree at a point. Several points give each leaf a leading axis."""
         values, lead = self._values(points), points.shape[:-1]
         ends = np.cumsum([np.prod(shape, dtype=int) for shape in self._shapes])
@@ -47,14 +47,14 @@ class Space:
         leaves = [p.reshape((*lead, *s)) for p, s in zip(pieces, self._shapes, strict=True)]
         return jax.tree.unflatten(self._tree, jax.device_put(leaves))
 
-    def slope(self, point: Vector, gradient: Any) -> Vector:
+    def slope(self, point: Vector, gradient: PyTree) -> Vector:
         """A gradient by the user's pytree, as one by the box's axes."""
         stretch = self._span * np.where(self._logarithmic, self._values(point), 1.0)
         return flatten(gradient)[self._free] * stretch[self._free]
 
-    def scattered(self, count: int, key: Any) -> Float[np.ndarray, "start variable"]:
+    def scattered(self, count: int, key: KeyLike) -> Float[np.ndarray, "start variable"]:
         """A Latin hypercube, so that few starts still cover each variable's range."""
-        random = np.random.default_rng(np.asarray(jax.random.key_data(as_key(key))))
+        random = host_generator(key)
         strata = np.array([random.permutation(count) for _ in self.start]).T
         return (strata + random.random(strata.shape)) / count
 
@@ -69,7 +69,7 @@ class Space:
     def _warped(self, values: np.ndarray) -> np.ndarray:
         return np.log(values, out=values.copy(), where=self._logarithmic)
 
-    def _flat(self, given: Any, start: Any, name: str) -> np.ndarray:
+    def _flat(self, given: PyTree, start: PyTree, name: str) -> np.ndarray:
         try:
             try:
                 leaves = self._tree.flatten_up_to(given)
@@ -100,11 +100,12 @@ class Space:
             raise InputError("lower equals upper for every variable, so none is free to move.")
 
 
-def flatten(tree: Any) -> np.ndarray:
+def flatten(tree: PyTree) -> np.ndarray:
+    """Every entry of every leaf, in one vector."""
     return np.concatenate([np.asarray(leaf, float).ravel() for leaf in jax.tree.leaves(tree)])
 
 
-def variable_names(design: Any) -> list[str]:
+def variable_names(design: PyTree) -> list[str]:
     """A name for each entry of `flatten(design)`."""
     return [
         (jax.tree_util.keystr(path, simple=True, separator=".") or "design")

@@ -1,17 +1,34 @@
 """The picture of an optimisation: each start's path, and each part's index."""
 
+from dataclasses import dataclass
+from typing import Protocol
+
 import jax
 import numpy as np
+from jaxtyping import Array, PyTree
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from jaxrel.app.plots.figure import BLUE, GREY, RED, pyplot_figure
 from jaxrel.app.plots.mesh_view import as_text
-from jaxrel.design.result import History, OptimizeResult
+from jaxrel.design.problem import History
 from jaxrel.design.space import flatten, variable_names
 
 _MOST_PARTS = 8
+
+
+@dataclass(frozen=True, match_args=False)
+class OptimizeResult(Protocol):
+    """What the picture reads of an optimisation."""
+
+    design: PyTree
+    cost: Array | None
+    converged: bool
+    message: str
+    history: tuple[History, ...]
+    _targets: dict[str, float]
+    _best_start: int
 
 
 def plot_design(result: OptimizeResult) -> Figure:
