@@ -5,10 +5,9 @@ import re
 import sys
 import warnings
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
 _UNREADABLE = "Error reading persistent compilation cache entry for '([^']+)'"
 
@@ -19,9 +18,9 @@ def compile_cache() -> Iterator[None]:
     would be warned of and compiled again for ever. Removed at that warning, it is written anew."""
     _choose_folder()
     with warnings.catch_warnings():
-        usual = warnings.showwarning
+        usual: Callable[..., None] = warnings.showwarning
 
-        def show(message: Warning | str, *details: Any) -> None:
+        def show(message: Warning | str, *details: object) -> None:
             found = re.match(_UNREADABLE, str(message))
             if not (found and _remove_cut_off(found[1])):
                 usual(message, *details)

@@ -7,6 +7,7 @@ from jaxrel.core.errors import InputError
 
 
 def refuse_repeats(paths: Iterable[Path], harm: str = "would understate the scatter") -> None:
+    """No file may be named twice, by any path."""
     seen = set()
     for path in paths:
         if (place := path.resolve()) in seen:

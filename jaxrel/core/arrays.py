@@ -155,6 +155,7 @@ def positive(value: object, name: str) -> Array:
 def non_negative(
     value: object, name: str, intake: Callable[[object, str], Array] = as_floats
 ) -> Array:
+    """As `positive`, allowing zero."""
     array = intake(value, name)
     require(array, lambda x: np.isfinite(x) & (x >= 0), name, "finite and not negative")
     return array

@@ -79,11 +79,13 @@ def mesh_size() -> int:
 
 
 def on_accelerator() -> bool:
+    """Whether work that is started here runs on anything but a CPU."""
     chosen = jax.default_device.value
     return (getattr(chosen, "platform", chosen) or jax.default_backend()) != "cpu"
 
 
 def under_jit() -> bool:
+    """Whether a `jit` is tracing, even one whose arguments are all constants."""
     return isinstance(_nothing(), jax.core.Tracer)
 
 

@@ -33,6 +33,7 @@ class Program:
 
 
 def largest_array(jaxpr: Jaxpr | ClosedJaxpr) -> int:
+    """The most numbers in any array that it makes."""
     outputs = (out for step in _steps(jaxpr) for out in step.outvars)
     return max((math.prod(getattr(out.aval, "shape", ())) for out in outputs), default=1)
 

@@ -28,6 +28,8 @@ def listener(progress: Progress | None) -> Progress:
 
 
 def counting(progress: Progress, name: str) -> Report:
+    """What a loop calls with its count, to tell `progress` of the stage `name`."""
+
     def report(done: int, total: int) -> None:
         stage = Stage(name)
         stage.done, stage.total = done, total
@@ -37,4 +39,5 @@ def counting(progress: Progress, name: str) -> Report:
 
 
 def quietly(done: int, total: int) -> None:
+    """The `Report` that tells nobody."""
     pass

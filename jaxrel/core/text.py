@@ -45,6 +45,7 @@ Block = str | Table | Note
 
 
 def number_text(value: SupportsFloat, form: str) -> str:
+    """With "none" for NaN."""
     number = float(value) + 0.0  # which turns -0 into 0
     return "none" if math.isnan(number) else format(number, form).rstrip(".")
 
@@ -73,10 +74,12 @@ def text_table(rows: Sequence[Sequence[str]], left: int = 1) -> str:
 
 
 def to_text(blocks: Iterable[Block]) -> str:
+    """The blocks for a terminal."""
     return "\n\n".join("\n".join(map(_text, group)) for group in _groups(blocks))
 
 
 def to_html(blocks: Iterable[Block]) -> str:
+    """The blocks for a notebook or a report. All text is escaped."""
     groups = (
         f'<div style="margin:0.6em 0">{"".join(map(_html, group))}</div>'
         for group in _groups(blocks)

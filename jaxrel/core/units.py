@@ -163,6 +163,7 @@ def _size_in_system(word: str) -> tuple[str, float]:
 
 
 def unit_system(name: str | None) -> UnitSystem:
+    """The system of that name, however it was typed."""
     return SYSTEMS[system_name(name)]
 
 
@@ -212,10 +213,12 @@ def _swaps_milli_and_mega(symbol: str, name: str) -> bool:
 
 
 def unit_size(text: str, dimension: str) -> float:
+    """Of the unit `text`, in SI."""
     return _UNITS[dimension][known_unit(text, dimension)]
 
 
 def dimension_of(text: str) -> str | None:
+    """The first dimension of which `text` is a unit, if any."""
     return next((dimension for dimension in _UNITS if find_unit(text, dimension)), None)
 
 

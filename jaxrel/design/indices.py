@@ -32,7 +32,7 @@ class Parts:
         return np.array([values[self.owner == row].min() for row in range(len(self.names))])
 
 
-def read_indices(returned: object) -> tuple[Array, Array, Parts]:
+def read_indices(returned: object) -> tuple[Array, AnyArray, Parts]:
     """Every index, the ceiling of each, and the part of each."""
     if isinstance(returned, ShockResult):
         model = returned.model

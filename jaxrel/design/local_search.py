@@ -22,6 +22,7 @@ _ROUNDS = 5
 def local_search(
     log: TrialLog, first: Trial, optimizer: optax.GradientTransformation | None, tolerance: float
 ) -> Termination:
+    """The best design is left in `log`."""
     try:
         return _search(log, first, optimizer, tolerance)
     except OutOfEvaluations:
@@ -108,6 +109,7 @@ def _gains_at_no_cost(sqp: TrustRegionSqp, candidate: Trial) -> bool:
 def within_tolerance(
     problem: Problem, row: TrialSummary, best: TrialSummary, tolerance: float, cost_scale: float
 ) -> bool:
+    """Whether `row` is as good as `best`."""
     if problem.constrained and best.shortfall <= 0:
         return row.shortfall <= 0 and row.cost <= best.cost + tolerance * cost_scale
     return row.shortfall <= best.shortfall + tolerance
@@ -124,6 +126,7 @@ def _first_trial(log: TrialLog, point: Vector, sound: Vector) -> Trial | None:
 def search_from_scattered(
     log: TrialLog, point: Vector, optimizer: optax.GradientTransformation | None, tolerance: float
 ) -> Termination:
+    """A fault here ends this start alone, and is not raised."""
     first = _first_trial(log, point, log.problem.space.start)
     try:
         return (

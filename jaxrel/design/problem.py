@@ -8,7 +8,7 @@ import jax
 import numpy as np
 from jaxtyping import Array, Float, PyTree
 
-from jaxrel.core.arrays import as_floats, single
+from jaxrel.core.arrays import AnyArray, as_floats, single
 from jaxrel.core.errors import InputError, holding_notes
 from jaxrel.core.progress import Report
 from jaxrel.design.indices import Parts, PerIndex, Target, read_indices, read_targets
@@ -108,7 +108,7 @@ class Problem:
     def _linearised(self, design: PyTree) -> tuple[PerIndex, Callable]:
         found: list[Parts] = []
 
-        def indices(design: PyTree) -> tuple[Array, Array]:
+        def indices(design: PyTree) -> tuple[Array, AnyArray]:
             beta, ceiling, parts = read_indices(self.function(design))
             found.append(parts)
             return beta, ceiling

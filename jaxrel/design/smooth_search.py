@@ -83,10 +83,8 @@ def optax_search(
     optimizer: optax.GradientTransformation,
 ) -> Trial:
     """The user's transformation, step for step, until it has gained nothing for a while."""
-    extended, visit = (
-        optax.with_extra_args_support(optimizer),
-        _CachedMerit(log, merit, current, slope),
-    )
+    extended = optax.with_extra_args_support(optimizer)
+    visit = _CachedMerit(log, merit, current, slope)
     state, best, idle = extended.init(jnp.asarray(current.point)), current, 0
     while len(log.rows) < log.max_evaluations // 2 and idle < _PATIENCE:
         point, gradient = jnp.asarray(current.point), jnp.asarray(slope)

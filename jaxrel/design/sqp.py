@@ -97,6 +97,8 @@ class Termination(Enum):
 
 
 class Cut(NamedTuple):
+    """The tangent plane of an index at an earlier trial."""
+
     point: Vector
     height: float
     slope: Vector
@@ -150,11 +152,8 @@ class TrustRegionSqp:
 
     def _termination(self) -> Termination | None:
         """Judged by the planes alone, so that a poor curvature or radius cannot pass for it."""
-        model, point, short = (
-            self._subproblem().linear(),
-            self.current.point,
-            self.current.row.shortfall,
-        )
+        model = self._subproblem().linear()
+        point, short = self.current.point, self.current.row.shortfall
         if self.constrained and short > 0:
             gain = _without_cost(model).best_step(point, _TEST_RADIUS).gain
             return Termination.INFEASIBLE if gain <= min(self.tolerance, short / 100) else None

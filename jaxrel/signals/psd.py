@@ -147,6 +147,7 @@ def _within(psd: Psd, frequencies: Array) -> Array:
 
 @jax.jit
 def levels_at(psd: Psd, frequencies: Array) -> Array:
+    """The kernel of `Psd.level_at`."""
     inside = _within(psd, frequencies)
     outside = (frequencies < psd.frequencies[0]) | (frequencies > psd.frequencies[-1])
     return jnp.where(outside, 0.0, _along(_segments(psd, inside), inside))

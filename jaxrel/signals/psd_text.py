@@ -31,6 +31,7 @@ def find_density_unit(text: str) -> tuple[str, str] | None:
 
 
 def density_unit(text: object) -> tuple[str, str]:
+    """As `find_density_unit`, for text that must be one."""
     if (found := find_density_unit(str(text))) is None:
         raise InputError(
             f"unknown unit of a PSD {text!r}. Give an acceleration or a force, squared, per Hz: "
@@ -40,6 +41,7 @@ def density_unit(text: object) -> tuple[str, str]:
 
 
 def squared_per_hertz(unit: str) -> str:
+    """ "g^2/Hz" for "g"."""
     return f"({unit})^2/Hz" if "/" in unit else f"{unit}^2/Hz"
 
 

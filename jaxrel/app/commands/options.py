@@ -20,6 +20,7 @@ def quantity(text: str) -> float | str:
 
 
 def time_option(about: str) -> OptionInfo:
+    """An option for a `Time`."""
     return typer.Option(parser=quantity, metavar="TIME", help=about)
 
 
@@ -56,10 +57,12 @@ PerOctave = Annotated[float | None, typer.Option(help="For a record; 6 by defaul
 
 
 def flag(name: str) -> str:
+    """An argument's name as it is typed: "--per-octave"."""
     return f"--{name.replace('_', '-')}"
 
 
 def listed(*texts: str) -> list[str]:
+    """The entries of options that may be repeated, or split by commas or spaces."""
     return " ".join(texts).replace(",", " ").split()
 
 

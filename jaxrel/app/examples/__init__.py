@@ -20,6 +20,8 @@ Runner = Callable[..., str]
 
 
 class Example(NamedTuple):
+    """An entry of `jaxrel example --list`."""
+
     about: str
     # The files that its run writes, between spaces.
     results: str

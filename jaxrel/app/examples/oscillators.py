@@ -1,10 +1,8 @@
 """The crossings example: Field and Grigoriu's two oscillators, beside their exact rates."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from jaxtyping import Array
@@ -12,6 +10,7 @@ from scipy.integrate import quad
 
 from jaxrel.app.commands.crossings.comparison import Comparison, Target, compare
 from jaxrel.app.outputs.folder import OutputFolder
+from jaxrel.core.progress import Progress
 from jaxrel.core.text import text_table
 from jaxrel.formats.csv_file import write_csv
 from jaxrel.response.nonlinear.analysis import nonlinear_response
@@ -45,23 +44,23 @@ class Oscillator:
     damping: float
     hardening: float
 
-    def _density_ratio(self, x: Any) -> Any:
+    def _density_ratio(self, x: float | np.ndarray) -> np.ndarray:
         return np.exp(-self.damping * (x**2 + self.hardening * x**4 / 2))
 
-    def exact_rate(self, levels: Any) -> Any:
+    def exact_rate(self, levels: float | np.ndarray) -> np.ndarray:
         total = quad(self._density_ratio, -np.inf, np.inf)[0]
         return self._density_ratio(levels) / total / math.sqrt(4 * math.pi * self.damping)
 
-    def level_crossed_once_in(self, cycles: Any) -> Any:
+    def level_crossed_once_in(self, cycles: float | np.ndarray) -> np.ndarray:
         height = np.log(cycles) / self.damping
         return np.sqrt(2 * height / (1 + np.sqrt(1 + 2 * self.hardening * height)))
 
     def restoring(self, x: Array, v: Array) -> Array:
         return self.damping * v + x * (1 + self.hardening * x**2)
 
-    def records(self, count: int, key: Any) -> np.ndarray:
+    def records(self, count: int, key: int) -> np.ndarray:
         """Stationary displacements, `DT` apart, for `CYCLES` upcrossings of zero on average."""
-        duration = _SETTLING + CYCLES / self.exact_rate(0.0)
+        duration = _SETTLING + CYCLES / float(self.exact_rate(0.0))
         noise = white_noise(2, dt=_STEP, duration=duration, key=key, trials=count)
         response = nonlinear_response(
             self.restoring, force=noise, dt=_STEP, history=True, tolerance=0.01, horizon=10
@@ -72,7 +71,7 @@ class Oscillator:
 LINEAR, DUFFING = Oscillator("linear", 0.1, 0.0), Oscillator("Duffing", 0.5, 1.0)
 
 
-def run_example(folder: Path, progress: Callable[[str], None]) -> str:
+def run_example(folder: Path, progress: Progress) -> str:
     comparisons = {}
     for seed, oscillator in enumerate((LINEAR, DUFFING)):
         progress(f"The {oscillator.name} oscillator")

@@ -1,20 +1,45 @@
 """Crossing rates against the level, beside the record's own counts."""
 
+from collections.abc import Callable, Sequence
 from itertools import cycle
 from pathlib import Path
-from typing import Any
+from typing import Protocol
 
 import numpy as np
+from jaxtyping import Array
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from jaxrel.app.plots.figure import BLUE, COLOURS, GREY, pyplot_figure
+from jaxrel.app.plots.figure import BLUE, COLOURS, GREY, pyplot_figure, save_figure
 from jaxrel.app.plots.mesh_view import as_text
+from jaxrel.core.errors import Note
+from jaxrel.vibration.crossings.counting import Counted
 from jaxrel.vibration.crossings.intake import Pool
-from jaxrel.vibration.crossings.result import CrossingRate
+from jaxrel.vibration.crossings.modelled import Modelled
 
 _MOST_DECADES = 12
 _RECORD_COLUMNS = 1000
+
+
+class CrossingRate(Protocol):
+    """What the picture reads of an estimate."""
+
+    @property
+    def name(self) -> str: ...
+    @property
+    def method(self) -> str: ...
+    @property
+    def levels(self) -> Array: ...
+    @property
+    def two_sided(self) -> bool: ...
+    @property
+    def unit(self) -> str | None: ...
+    @property
+    def warnings(self) -> tuple[Note, ...]: ...
+    @property
+    def _estimator(self) -> Counted | Modelled: ...
+    @property
+    def _counted(self) -> Counted: ...
 
 
 def plot_rates(result: CrossingRate) -> Figure:
@@ -23,15 +48,20 @@ def plot_rates(result: CrossingRate) -> Figure:
     return figure
 
 
-def save_comparison_plot(results: list[CrossingRate], path: Path) -> None:
-    figure = Figure((9, 7.5), layout="constrained")
-    record, rates = figure.subplots(2, 1, height_ratios=[1, 3])
-    _draw_record(record, results[0]._counted.pool)
-    draw_rates(rates, results)
-    figure.savefig(path, dpi=120)
+def save_comparison_plot(results: Sequence[CrossingRate], path: Path) -> None:
+    def draw(figure: Figure) -> None:
+        record, rates = figure.subplots(2, 1, height_ratios=[1, 3])
+        _draw_record(record, results[0]._counted.pool)
+        draw_rates(rates, results)
+
+    save_figure(path, (9, 7.5), draw)
 
 
-def draw_rates(axes: Axes, results: list[CrossingRate], exact: Any = None) -> None:
+def draw_rates(
+    axes: Axes,
+    results: Sequence[CrossingRate],
+    exact: Callable[[np.ndarray], np.ndarray] | None = None,
+) -> None:
     """Results for one record and one set of levels. `exact` gives the true rate at any levels."""
     first = results[0]
     counted, asked = first._counted, np.asarray(first.levels).ravel()

@@ -1,6 +1,5 @@
 """The picture of an optimisation: each start's path, and each part's index."""
 
-from dataclasses import dataclass
 from typing import Protocol
 
 import jax
@@ -18,17 +17,23 @@ from jaxrel.design.space import flatten, variable_names
 _MOST_PARTS = 8
 
 
-@dataclass(frozen=True, match_args=False)
 class OptimizeResult(Protocol):
     """What the picture reads of an optimisation."""
 
-    design: PyTree
-    cost: Array | None
-    converged: bool
-    message: str
-    history: tuple[History, ...]
-    _targets: dict[str, float]
-    _best_start: int
+    @property
+    def design(self) -> PyTree: ...
+    @property
+    def cost(self) -> Array | None: ...
+    @property
+    def converged(self) -> bool: ...
+    @property
+    def message(self) -> str: ...
+    @property
+    def history(self) -> tuple[History, ...]: ...
+    @property
+    def _targets(self) -> dict[str, float]: ...
+    @property
+    def _best_start(self) -> int: ...
 
 
 def plot_design(result: OptimizeResult) -> Figure:

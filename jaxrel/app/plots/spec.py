@@ -1,19 +1,66 @@
 """A specification as Field, Red-Horse and Paez draw it, and a test in its tolerance bands."""
 
 from pathlib import Path
+from typing import Protocol
 
 import numpy as np
+from jaxtyping import Array
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.stats import gaussian_kde
 
 from jaxrel.app.plots.figure import BLUE, GREY, OTHER_COLOURS, RED, pyplot_figure, save_figure
-from jaxrel.shock.specification.compliance import ShockTestCheck
-from jaxrel.shock.specification.results import Specification
 from jaxrel.signals.srs_table import SrsTable
 
 _SIZE, _TEST_SIZE = (13, 9), (7.5, 5)
 _REALISATIONS = 100
+
+
+class Exceedance(Protocol):
+    pf: Array
+    interval: Array
+    marginal_reliability: Array
+    marginal_interval: Array
+
+
+class Specification(Protocol):
+    """What the picture reads of a specification."""
+
+    @property
+    def method(self) -> str: ...
+    @property
+    def frequencies(self) -> Array | None: ...
+    @property
+    def values(self) -> Array: ...
+    @property
+    def unit(self) -> str | None: ...
+    @property
+    def q(self) -> float: ...
+    @property
+    def marginal_reliability(self) -> Array: ...
+    @property
+    def exceedance(self) -> Exceedance: ...
+    @property
+    def compared(self) -> dict[str, Array]: ...
+    @property
+    def spectra(self) -> Array: ...
+
+
+class ShockTestCheck(Protocol):
+    """What the picture reads of a test's check."""
+
+    @property
+    def frequencies(self) -> Array: ...
+    @property
+    def values(self) -> Array: ...
+    @property
+    def tolerance_db(self) -> Array: ...
+    @property
+    def within(self) -> Array: ...
+    @property
+    def table(self) -> SrsTable: ...
+    @property
+    def verdict(self) -> str: ...
 
 
 def plot_specification(spec: Specification, table: SrsTable | None) -> Figure:
@@ -59,7 +106,7 @@ def _draw_levels(spec: Specification, table: SrsTable | None, axes: Axes) -> Non
         )
     axes.set(xlabel=label, xscale=scale, ylabel=_level_label(spec.unit, spec.q))
     axes.set(yscale="log" if shown.min() > 0 else "linear", title="The specification")
-    _finish(axes)
+    _grid_and_legend(axes)
 
 
 def _draw_marginal(spec: Specification, axes: Axes) -> None:
@@ -76,7 +123,7 @@ def _draw_marginal(spec: Specification, axes: Axes) -> None:
     floor = max(min(high.min(), checked[checked > 0].min(initial=1)) / 20, 1e-13)
     axes.set(xlabel=label, xscale=scale, yscale="log", ylim=(floor, min(4 * most, 1.2)))
     axes.set(ylabel="probability", title="How often it is exceeded")
-    _finish(axes)
+    _grid_and_legend(axes)
 
 
 def _draw_densities(spec: Specification, axes: Axes) -> None:
@@ -86,10 +133,10 @@ def _draw_densities(spec: Specification, axes: Axes) -> None:
         values, level = spectra[:, line], float(spec.values[line])
         place = f"{x[line]:.4g} Hz" if scale == "log" else f"line {line}"
         if values.std() > 1e-9 * np.abs(values).max():
-            reach = 2 * values.std()
-            start = values.min() - reach
+            margin = 2 * values.std()
+            start = values.min() - margin
             grid = np.linspace(
-                max(start, 0) if values.min() > 0 else start, values.max() + reach, 300
+                max(start, 0) if values.min() > 0 else start, values.max() + margin, 300
             )
             axes.fill_between(grid, gaussian_kde(values)(grid), color=colour, alpha=0.3, lw=0)
         axes.plot(values[:_REALISATIONS], 0 * values[:_REALISATIONS], "|", color=colour, ms=12)
@@ -97,7 +144,7 @@ def _draw_densities(spec: Specification, axes: Axes) -> None:
         axes.axvline(level, color=colour, label=f"{place}: reliability {reliability:.5g}")
     axes.set(xlabel=_level_label(spec.unit, spec.q), ylabel="smoothed density")
     axes.set_title("Two frequencies, and the specification there")
-    _finish(axes)
+    _grid_and_legend(axes)
 
 
 def _draw_correlation(spec: Specification, axes: Axes) -> None:
@@ -115,7 +162,7 @@ def _draw_correlation(spec: Specification, axes: Axes) -> None:
     axes.set_title(f"Correlation among {len(spectra):,} spectra")
 
 
-def _finish(axes: Axes) -> None:
+def _grid_and_legend(axes: Axes) -> None:
     axes.grid(which="both", alpha=0.25)
     axes.legend()
 
@@ -140,5 +187,5 @@ def _draw_test(check: ShockTestCheck, figure: Figure) -> Figure:
     axes.set(xscale="log", yscale="log", xlabel="frequency (Hz)")
     axes.set_ylabel(_level_label(check.table.unit, float(check.table.q)))
     axes.set_title(check.verdict.partition(":")[0])
-    _finish(axes)
+    _grid_and_legend(axes)
     return figure

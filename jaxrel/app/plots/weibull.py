@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Protocol
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,10 +12,30 @@ from matplotlib.ticker import MaxNLocator, NullLocator, ScalarFormatter
 from jaxrel.app.plots.figure import COLOURS, GREY, pyplot_figure, save_figure
 from jaxrel.app.plots.mesh_view import as_text
 from jaxrel.probability.weibull_goodness import in_order, plotting_positions
-from jaxrel.probability.weibull_result import WeibullFit
 
 _SIZE = (7, 5)
 _PERCENTS = (0.001, 0.01, 0.1, 0.3, 1, 2, 5, 10, 20, 40, 63.2, 90, 99, 99.9)
+
+
+class WeibullFit(Protocol):
+    """What the picture reads of a fit."""
+
+    @property
+    def shape(self) -> float: ...
+    @property
+    def scale(self) -> float: ...
+    @property
+    def threshold(self) -> float: ...
+    @property
+    def bounds(self) -> Mapping[str, object]: ...
+    @property
+    def confidence(self) -> float: ...
+    @property
+    def strengths(self) -> np.ndarray: ...
+    @property
+    def censored(self) -> np.ndarray: ...
+
+    def strength_bounds(self, pf: float) -> tuple[float, float]: ...
 
 
 def plot_weibull(fits: Mapping[str, WeibullFit]) -> Figure:

@@ -205,6 +205,8 @@ def _error(end: _Carry, final: Float[Array, " 3 *dof"], dt: Array) -> Float[Arra
 
 
 class Run(NamedTuple):
+    """The motion of each trial, and whether its error is within the tolerance."""
+
     motion: Motion
     error: Float[Array, "*trial"]
     converged: Bool[Array, "*trial"]
@@ -216,6 +218,7 @@ def run_plain(problem: Problem, substeps: int, history: bool) -> Run:
 
 
 def run_differentiable(problem: Problem, substeps: int, history: bool) -> Run:
+    """Compiled for this count of substeps, which reverse mode needs."""
     return _one_step(problem, substeps // 2, history)
 
 

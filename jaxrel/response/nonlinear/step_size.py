@@ -113,6 +113,7 @@ def _among(trials: np.ndarray) -> str:
 
 
 def motion_notes(run: Run, duration: float) -> list[Note]:
+    """Warnings of a run that ends too soon, and of a history that misses its peak."""
     return _cut_short(run, duration) + _coarse_history(run)
 
 

@@ -61,6 +61,7 @@ class RestoringForce(Traced):
 def trace_restoring(
     restoring: Callable[[Array, Array], ArrayLike], shape: tuple[int, ...]
 ) -> RestoringForce:
+    """For x and v of `shape`. A function that JAX cannot trace gets an error that says why."""
     if not callable(restoring):
         raise InputError(f"restoring must be a function of (x, v); got {restoring!r:.60}.")
     state = jax.ShapeDtypeStruct(shape, jnp.result_type(float))

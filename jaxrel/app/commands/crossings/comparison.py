@@ -16,6 +16,8 @@ _DISAGREE = 10
 
 @dataclass(frozen=True)
 class Target:
+    """The duration for probabilities of failure, and the probability whose level is wanted."""
+
     duration: float | None = None
     pf: float | None = None
 
@@ -45,6 +47,8 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Comparison:
+    """The estimates of one body of evidence, at one set of levels."""
+
     evidence: Evidence
     target: Target
     counting: Estimate
@@ -97,6 +101,7 @@ def compare(
     models: list[tuple[str, str | None]],
     target: Target,
 ) -> Comparison:
+    """By counting, and by each of `models`: a marginal with its method."""
     counting, *modelled = (
         _estimate(evidence.estimate(levels, *model), target) for model in [(None, None), *models]
     )

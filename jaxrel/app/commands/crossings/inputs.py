@@ -25,6 +25,7 @@ def target_of(duration: float | str | None, pf: float | None) -> Target:
 
 
 def time_of(value: float | str | None, name: str, zero: bool = False) -> float | None:
+    """An option in seconds. `zero` lets it be 0."""
     if value is None:
         return None
     if zero and value == 0:
@@ -44,6 +45,7 @@ def pool_of(
     start: float | str | None,
     end: float | str | None,
 ) -> Pool:
+    """The records between --start and --end, checked to be of one unit and rate."""
     first, last = time_of(start, "--start", zero=True) or 0.0, time_of(end, "--end") or np.inf
     refuse_repeats(paths)
     rows = []

@@ -1,7 +1,5 @@
 """The tables, the JSON and the files of `jaxrel crossings`."""
 
-from typing import Any
-
 import numpy as np
 
 from jaxrel.app.commands.crossings.comparison import CONFIDENCE, Comparison, Estimate
@@ -16,6 +14,7 @@ FILES = _TABLE, _DOCUMENT, _PLOT = "crossings.csv", "crossings.json", "crossings
 
 
 def as_tables(comparison: Comparison) -> str:
+    """What the command prints."""
     evidence, target = comparison.evidence, comparison.target
     what = "Crossings out of the band from -level to level" if evidence.two_sided else "Upcrossings"
     sections = [
@@ -36,7 +35,7 @@ def as_tables(comparison: Comparison) -> str:
     return "\n\n".join([*sections, to_text(comparison.warnings)]).rstrip()
 
 
-def _facts(comparison: Comparison) -> dict[str, Any]:
+def _facts(comparison: Comparison) -> dict[str, float]:
     pool = comparison.evidence.pool
     return {
         "records": len(pool.records),
@@ -98,8 +97,8 @@ def _rate(rate: float, cov: float) -> str:
     return f"{rate:.3g} ({cov:.2f})" if rate else "0"
 
 
-def _figure(value: Any, missing: str = _UNKNOWN, digits: int = 3) -> str:
-    return missing if np.isnan(value) else f"{value:.{digits}g}"
+def _figure(value: float | None, missing: str = _UNKNOWN, digits: int = 3) -> str:
+    return missing if value is None or np.isnan(value) else f"{value:.{digits}g}"
 
 
 def _pf_table(comparison: Comparison) -> str:
@@ -119,7 +118,7 @@ def _level_table(comparison: Comparison) -> str:
     return text_table(rows)
 
 
-def _highest(comparison: Comparison) -> dict[str, Any]:
+def _highest(comparison: Comparison) -> dict:
     timed, aimed = comparison.target.duration is not None, comparison.target.pf is not None
     return {
         "rate": comparison.highest(_known_rates),
@@ -129,7 +128,8 @@ def _highest(comparison: Comparison) -> dict[str, Any]:
     }
 
 
-def as_document(comparison: Comparison) -> dict[str, Any]:
+def as_document(comparison: Comparison) -> dict[str, object]:
+    """What --json prints, and crossings.json holds."""
     return {
         "format": FORMAT,
         "unit": comparison.evidence.pool.unit,
@@ -146,7 +146,7 @@ def as_document(comparison: Comparison) -> dict[str, Any]:
     }
 
 
-def _entry(estimate: Estimate) -> dict[str, Any]:
+def _entry(estimate: Estimate) -> dict[str, object]:
     result = estimate.result
     return {
         "name": result.name,
@@ -170,7 +170,7 @@ def _known_rates(estimate: Estimate) -> np.ndarray:
 def write_comparison(comparison: Comparison, folder: OutputFolder) -> None:
     from jaxrel.app.plots.crossings import save_comparison_plot
 
-    columns: dict[str, Any] = {_level_heading(comparison): comparison.levels}
+    columns: dict[str, object] = {_level_heading(comparison): comparison.levels}
     columns["count"] = comparison.counting.result.count
     for estimate in comparison.estimates:
         name = _heading(estimate)

@@ -155,6 +155,7 @@ def _notes(solution: Solution) -> list[Note]:
 
 
 def describe(facts: Facts) -> str:
+    """The facts of any kind of file, as text."""
     others = describe_record if facts["kind"] == "record" else describe_structure
     blocks = _describe_model(facts) if facts["kind"] == "model" else others(facts)
     lacks = [

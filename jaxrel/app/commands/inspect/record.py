@@ -3,20 +3,20 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from jaxrel.core.errors import InputError
 from jaxrel.core.text import text_table
 from jaxrel.formats.files import reading
+from jaxrel.formats.outline import Facts
 from jaxrel.formats.readers import stored_channels, unit_of
 from jaxrel.formats.records.channels import StoredChannel
 from jaxrel.signals.faults import record_notes
 from jaxrel.signals.record import Record
 
 
-def inspect_record(path: Path, sheet: str | int | None = None) -> dict[str, Any]:
+def inspect_record(path: Path, sheet: str | int | None = None) -> Facts:
     """The figures at the top are the first channel's. Others may differ, and have their own."""
     lacks: list[str] = []
     warnings: list[dict[str, str]] = []
@@ -45,7 +45,7 @@ def _noting(lacks: list[str]) -> Iterator[None]:
         lacks.append(str(error))
 
 
-def _facts(stored: StoredChannel, lacks: list[str], warnings: list[dict]) -> dict[str, Any]:
+def _facts(stored: StoredChannel, lacks: list[str], warnings: list[dict]) -> Facts:
     name, values, dt = stored.name, stored.values(), None
     with _noting(lacks):
         dt = stored.step(None, None)
@@ -64,7 +64,7 @@ def _facts(stored: StoredChannel, lacks: list[str], warnings: list[dict]) -> dic
     return {"name": name, "unit": unit_of(stored), **figures}
 
 
-def describe_record(facts: dict[str, Any]) -> list[str]:
+def describe_record(facts: Facts) -> list[str]:
     timing = (
         facts["dt"] and f" at {facts['sample_rate_hz']:.6g} Hz, over {facts['duration_s']:.6g} s"
     )

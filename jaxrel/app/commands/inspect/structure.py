@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 from jaxrel.app.documents import plain
 from jaxrel.app.outputs.model_check import mass_text, mass_unit
@@ -15,6 +14,7 @@ _FREEDOMS = dict(enumerate(("x", "y", "z", "rx", "ry", "rz"), 1))
 
 
 def inspect_structure(path: Path, units: str | None) -> Facts:
+    """The facts of a deck or a mesh."""
     if path.suffix.lower() == ".inp":
         facts = {"kind": "deck", "units": units, "mass_unit": mass_unit(units)} | outline_deck(path)
     else:
@@ -40,6 +40,7 @@ def describe_structure(facts: Facts) -> list[Block]:
 
 
 def counts_text(counts: Mapping[str, int | None]) -> str:
+    """Such as "1,200 nodes, 96 hex8"."""
     return ", ".join(f"{count:,} {kind}" for kind, count in counts.items() if count)
 
 
@@ -87,7 +88,7 @@ def _sets(title: str, sizes: Mapping[str, int]) -> str:
     return f"{title}: {_listed([f'{name} ({count:,})' for name, count in sizes.items()])}"
 
 
-def _restraint(held: Mapping[str, Any]) -> str:
+def _restraint(held: Facts) -> str:
     nodes = f"{held['nodes']:,} node{'s' * (held['nodes'] != 1)}"
     freedoms = " ".join(_FREEDOMS.get(each, str(each)) for each in held["freedoms"])
     return (f"{held['set']} ({nodes})" if held["set"] else nodes) + f" in {freedoms}"

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from jaxrel.app.commands.options import flag
 from jaxrel.app.paths import refuse_repeats
 from jaxrel.core.errors import InputError
+from jaxrel.core.types import ArrayLike
 from jaxrel.formats.files import reading
 from jaxrel.formats.readers import read_record
 from jaxrel.formats.spectra_table import holds_spectra, spectra_in
@@ -17,11 +17,15 @@ from jaxrel.signals.record import Record
 from jaxrel.signals.spectrum import Spectrum, octave_frequencies
 from jaxrel.signals.srs_table import SrsTable
 
+Band = tuple[float, float]  # in Hz
+
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".prn", ".asc", ".srs", ".xlsx", ".xlsm", "")
 
 
 @dataclass(frozen=True)
 class Sources:
+    """The files that were named, with the options that say how to read them."""
+
     files: list[Path]
     unit: str | None
     q: float | None
@@ -37,7 +41,9 @@ class Sources:
     def spectra(self, table: SrsTable | None = None) -> Stored:
         """Records are computed at the Q, and over the band, of any `table`."""
         refuse_repeats(self.files)
-        items: dict[str, Any] = {str(file): self._read(file) for file in self.files}
+        items: dict[str, Spectrum | SrsTable | Record] = {
+            str(file): self._read(file) for file in self.files
+        }
         records = [item for item in items.values() if isinstance(item, Record)]
         if not records:
             self._refuse("tables of spectra", "channel", "dt", "time_unit", "scale")
@@ -47,7 +53,7 @@ class Sources:
         frequencies = self._frequencies(records, table)
         return combined(items, Axis.given(frequencies, None, self.q if table is None else table.q))
 
-    def _frequencies(self, records: list[Record], table: SrsTable | None) -> Any:
+    def _frequencies(self, records: list[Record], table: SrsTable | None) -> ArrayLike:
         per_octave = 6 if self.per_octave is None else self.per_octave
         if table is not None and (self.low, self.high) == (None, None):
             return frequencies_across(table, per_octave)
@@ -97,14 +103,16 @@ def _table(path: Path, sheet: str | None) -> Table | None:
     return read_table(path, sheet) if path.suffix.lower() in _TABLE_SUFFIXES else None
 
 
-def profile_of(bands: list[str] | None) -> dict[Any, Any] | None:
+def profile_of(bands: list[str] | None) -> dict[Band, float] | None:
+    """The weight of each --band."""
     if bands is None:
         return None
     rows = [_numbers(text, (3,), "--band", "20:80:0.1") for text in bands]
     return {band: weight for band, (weight,) in _by_band(rows, "--band").items()}
 
 
-def tolerance_of(texts: list[str]) -> Any:
+def tolerance_of(texts: list[str]) -> float | list[float] | dict[Band, list[float]]:
+    """--tolerance-db: one figure, a pair, or a pair for each band."""
     rows = [_numbers(text, (1, 2, 4), "--tolerance-db", "3, -3:6 or 10:500:-3:6") for text in texts]
     if all(len(row) == 4 for row in rows):
         return _by_band(rows, "--tolerance-db")
@@ -113,8 +121,8 @@ def tolerance_of(texts: list[str]) -> Any:
     return rows[0] if len(rows[0]) == 2 else rows[0][0]
 
 
-def _by_band(rows: list[list[float]], option: str) -> dict[Any, list[float]]:
-    if len(bands := {tuple(row[:2]): row[2:] for row in rows}) < len(rows):
+def _by_band(rows: list[list[float]], option: str) -> dict[Band, list[float]]:
+    if len(bands := {(row[0], row[1]): row[2:] for row in rows}) < len(rows):
         raise InputError(f"{option} names one band twice. Give each once.")
     return bands
 

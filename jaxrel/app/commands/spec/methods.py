@@ -26,6 +26,9 @@ from jaxrel.shock.specification.results import Specification, specification
 from jaxrel.shock.specification.spectra import Stored
 from jaxrel.signals.srs_table import SrsTable
 
+# The options that were given, by name. Typer has checked their types.
+Options = dict[str, Any]
+
 # For each method: the option that it needs, and the others that it takes.
 _METHODS = {
     "balanced": ("pf", {"band", "seed", "breakpoints"}),
@@ -39,7 +42,7 @@ _METHODS = {
 
 
 def run_spec(
-    sources: Sources, method: str | None, options: dict[str, Any], folder: Path, as_json: bool
+    sources: Sources, method: str | None, options: Options, folder: Path, as_json: bool
 ) -> tuple[str, str | None]:
     """The report, and the verdict on a test that has not passed."""
     method = _checked_method(method, options)
@@ -59,7 +62,7 @@ def run_spec(
     return report(text, spec_document(method, spec, table), folder, as_json), None
 
 
-def _checked_method(method: str | None, options: dict[str, Any]) -> str:
+def _checked_method(method: str | None, options: Options) -> str:
     if method is None:
         method = next(name for name, (needs, _) in _METHODS.items() if needs in (*options, None))
     method = known_name("method", method, _METHODS)
@@ -85,7 +88,7 @@ def _given_table(path: Path, sources: Sources) -> SrsTable:
 
 
 def _derive(
-    method: str, spectra: Stored, options: dict[str, Any], table: SrsTable | None
+    method: str, spectra: Stored, options: Options, table: SrsTable | None
 ) -> Specification:
     profile, scatter_db = profile_of(options.get("band")), options.get("scatter_db")
     if method == "balanced":
@@ -105,7 +108,7 @@ def _derive(
     return few_records.tolerance_limit(spectra, level, scatter_db, method == "distribution-free")
 
 
-def _check_test(sources: Sources, table: SrsTable, options: dict[str, Any]) -> ShockTestCheck:
+def _check_test(sources: Sources, table: SrsTable, options: Options) -> ShockTestCheck:
     return check_shock_test(
         sources.one_record(),
         table,

@@ -1,7 +1,6 @@
 """The report, the JSON and the files of `jaxrel spec`."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -20,11 +19,12 @@ _STEMS = {"given": "exceedance", "test": "test"}
 
 
 def files_of(method: str) -> list[str]:
+    """The files that a method writes."""
     stem = _STEMS.get(method, "spec")
     return [f"{stem}.csv", f"{stem}.png", *([] if method in _STEMS else [_TABLE])]
 
 
-def report(text: str, document: dict[str, Any], folder: Path, as_json: bool) -> str:
+def report(text: str, document: dict[str, object], folder: Path, as_json: bool) -> str:
     if as_json:
         return to_json({"format": FORMAT, **document}).rstrip()
     return f"{text}\n\nResults are in {folder}"
@@ -35,6 +35,7 @@ def _excess_db(spec: Specification, table: SrsTable) -> np.ndarray:
 
 
 def table_text(spec: Specification, table: SrsTable) -> str:
+    """The breakpoints, and how far they lie above the specification."""
     rows = [[f"{x:g}" for x in row] for row in np.column_stack([table.frequencies, table.levels])]
     excess = _excess_db(spec, table)
     return (
@@ -66,12 +67,12 @@ def write_specification(spec: Specification, table: SrsTable | None, folder: Pat
     save_specification_plot(spec, table, folder / f"{stem}.png")
 
 
-def _exceedance_document(found: Exceedance) -> dict[str, Any]:
+def _exceedance_document(found: Exceedance) -> dict[str, object]:
     keys = "pf", "interval", "samples", "basis", "marginal_reliability", "marginal_interval"
     return {key: getattr(found, key) for key in keys}
 
 
-def spec_document(method: str, spec: Specification, table: SrsTable) -> dict[str, Any]:
+def spec_document(method: str, spec: Specification, table: SrsTable) -> dict[str, object]:
     return {
         "method": method,
         "description": spec.method,
@@ -105,7 +106,7 @@ def write_test(check: ShockTestCheck, folder: OutputFolder) -> None:
         save_test_plot(check, scratch / "test.png")
 
 
-def check_document(check: ShockTestCheck) -> dict[str, Any]:
+def check_document(check: ShockTestCheck) -> dict[str, object]:
     keys = "passed", "share_above", "least_above", "values", "error_db", "tolerance_db", "within"
     return {
         "method": "test",

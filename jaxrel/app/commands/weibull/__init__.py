@@ -44,8 +44,16 @@ def weibull(
             folder.check(*FILES)
         sizes = {"width": width, "depth": depth, "span": span, "inner_span": inner_span}
         piece = chosen_specimen(specimen, units, sizes | {"length": length, "diameter": diameter})
-        options = {"parameters": parameters, "unbiased": unbiased, "confidence": confidence}
-        job = WeibullJob(data, {"unit": unit, "column": column, "sheet": sheet}, piece, options)
+        job = WeibullJob(
+            data,
+            piece,
+            unit=unit,
+            column=column,
+            sheet=sheet,
+            parameters=parameters,
+            unbiased=unbiased,
+            confidence=confidence,
+        )
         if folder:
             job.write(folder)
         print(job.as_json().rstrip() if as_json else job)

@@ -1,7 +1,6 @@
 """The fit, the report and the files of `jaxrel weibull`."""
 
 from pathlib import Path
-from typing import Any
 
 from jaxrel.app.commands.options import flag
 from jaxrel.app.documents import FORMAT, to_json, warnings_document
@@ -26,6 +25,7 @@ _FIGURES = (
 def chosen_specimen(
     kind: str | None, units: str | None, sizes: dict[str, str | None]
 ) -> Specimen | None:
+    """The specimen that the options describe, if any."""
     given = {name: size for name, size in sizes.items() if size is not None}
     if kind is not None:
         return Specimen(kind, units=units or "mm-t-s", **_with_units(given))
@@ -42,14 +42,21 @@ def _with_units(sizes: dict[str, str]) -> dict[str, str]:
 
 
 class WeibullJob:
+    """The fits to a file of strengths, and with a `specimen` the material's flaws."""
+
     def __init__(
         self,
         path: Path,
-        reading: dict[str, Any],
-        specimen: Specimen | None,
-        options: dict[str, Any],
+        specimen: Specimen | None = None,
+        *,
+        unit: str | None = None,
+        column: str | None = None,
+        sheet: str | None = None,
+        parameters: int = 2,
+        unbiased: bool = False,
+        confidence: float = 0.9,
     ) -> None:
-        data = read_strengths(path, **reading)
+        data = read_strengths(path, unit=unit, column=column, sheet=sheet)
         self.unit, self.specimen = data.unit, specimen
         with located(path):
             if specimen is not None and data.unit is None:
@@ -57,8 +64,13 @@ class WeibullJob:
                     "it does not state its unit, and units are never guessed. Give --unit, such as "
                     "MPa."
                 )
-            self.result: Any = fit_weibull(
-                data.values, data.censored, origins=data.origins, **options
+            self.result = fit_weibull(
+                data.values,
+                data.censored,
+                origins=data.origins,
+                parameters=parameters,
+                unbiased=unbiased,
+                confidence=confidence,
             )
         self.fits: dict[str, WeibullFit] = (
             {"": self.result} if isinstance(self.result, WeibullFit) else dict(self.result)

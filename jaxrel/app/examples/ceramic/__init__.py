@@ -22,7 +22,7 @@ _SPEEDS = np.linspace(30_000, 109_000, 80)
 
 def run_example(folder: Path, progress: Progress) -> str:
     progress("Fitting the specimens")
-    bars = WeibullJob(folder / "bars.csv", {}, None, {"unbiased": True})
+    bars = WeibullJob(folder / "bars.csv", unbiased=True)
     study = run_study(folder / "study.toml", folder, progress=progress)
     section, disk = read_study(folder / "study.toml").brittle, study.brittle
     assert section is not None and disk is not None

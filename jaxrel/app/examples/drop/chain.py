@@ -1,7 +1,6 @@
 """From the drop model to its specifications: the paper's way, a direct fit, and a few tests."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -17,7 +16,7 @@ from jaxrel.shock.specification.results import Specification
 
 TARGET = 0.001
 FITTED_RUNS, TESTS, MARGIN_DB = 2000, 5, 3
-_AXIS: dict[str, Any] = {"frequencies": model.FREQUENCIES, "unit": "g", "q": 10}
+_AXIS: dict = {"frequencies": model.FREQUENCIES, "unit": "g", "q": 10}
 
 
 @dataclass(frozen=True)

@@ -4,15 +4,17 @@ The coordinates are the housing's fall and pitch, and the instrument's fall. The
 and Crossley's law, and never pulls, so each pad strikes, sinks and leaves in its own time.
 """
 
-from typing import Any
+from collections.abc import Mapping
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from jaxrel.core.arrays import AnyArray
 from jaxrel.core.progress import Report, quietly
 from jaxrel.core.units import STANDARD_GRAVITY
+from jaxrel.probability.distribution import Distribution
 from jaxrel.probability.normal_family import Lognormal, Normal
 from jaxrel.response.nonlinear.analysis import nonlinear_response
 from jaxrel.signals.spectrum import srs
@@ -28,7 +30,7 @@ MOUNT_STIFFNESS, MOUNT_DAMPING = 8e5, 400.0
 MOUNT_DOUBLING = 0.004  # the travel at which the cubic part of its force equals the linear
 
 
-def variables() -> dict[str, Any]:
+def variables() -> dict[str, Distribution]:
     """The tilt in degrees, each pad's soil stiffness in N/m^1.5, and the speed in m/s."""
     return {
         "tilt": Normal(0.0, 1.5),
@@ -78,7 +80,9 @@ def spectrum(tilt: Array, soil: Array, speed: Array) -> Float[Array, " frequency
     return srs(felt(tilt, soil, speed), dt=DT, frequencies=FREQUENCIES).values
 
 
-def spectra(inputs: dict[str, Any], report: Report = quietly) -> Float[np.ndarray, "run frequency"]:
+def spectra(
+    inputs: Mapping[str, AnyArray], report: Report = quietly
+) -> Float[np.ndarray, "run frequency"]:
     """In batches of one size, so that any count of runs compiles once."""
     columns, found = jax.device_get(inputs), []
     count = len(columns["tilt"])

@@ -1,9 +1,10 @@
 """Two round plates on four round legs, in bricks. Lengths are in mm, and z is the axis."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Array
 
 from jaxrel.structures.fem.model import Elements, Material, Structure
 
@@ -40,7 +41,7 @@ class Plates:
     blocks: tuple[Elements, ...]
     fixed: np.ndarray
 
-    def structure(self, thickness: Any) -> Structure:
+    def structure(self, thickness: float | Array) -> Structure:
         points = self.points + thickness * self.rise
         return Structure(points, self.blocks, units="mm-t-s", fixed=self.fixed)
 

@@ -52,7 +52,7 @@ def analyse(
     return analysis(model, shock, strength, direction="z", damping=0.05, energy_cov=0.5, **options)
 
 
-def solved_directly(plates: Plates, thickness: Any) -> ShockResult:
+def solved_directly(plates: Plates, thickness: float | jax.Array) -> ShockResult:
     model = solve_modes(plates.structure(thickness), MODES, stress_at=STRESS_AT)
     return analyse(model, transient=False)
 

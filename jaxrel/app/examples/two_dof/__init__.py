@@ -1,9 +1,9 @@
 """The two-DOF example's results, beside Table 2 of Guthrie (2013)."""
 
-from collections.abc import Callable
 from pathlib import Path
 
 from jaxrel.app.studies.run import run_study
+from jaxrel.core.progress import Progress
 from jaxrel.core.text import text_table
 from jaxrel.shock.simulation.result import SimulationResult
 
@@ -17,7 +17,7 @@ _PRINTED = {
 _PRINTED_RELIABILITY = {1: 0.9885, 2: 0.9147, 3: 0.9323, 4: 0.8441}
 
 
-def run_example(folder: Path, progress: Callable[[str], None]) -> str:
+def run_example(folder: Path, progress: Progress) -> str:
     indices = [["structure", "spring 1", "spring 2", "index", "printed", "governs", "printed"]]
     sensitivities = [["structure", "", "E1", "E2", "eps1", "eps2"]]
     simulated = [["structure", "spring 1", "spring 2", "both", "95 % interval", "printed"]]
