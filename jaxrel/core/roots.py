@@ -171,12 +171,12 @@ def bisect(
     before: Point[Value],
     past: Point[Value],
     steps: int,
-    between: Callable[[Array, Array], Array] = lambda before, past: (before + past) / 2,
+    between: Callable[[Array, Array, Array], Array] = lambda before, past, _: (before + past) / 2,
 ) -> tuple[Point[Value], Point[Value]]:
     """The points either side of where `is_past` turns true, after `steps` calls of `function`.
 
     Each comes with the value by which it was judged; an end that never moved keeps the one that it
-    was given. `between` places each trial. The places have no derivative by the function.
+    was given. `between` places a trial, from the ends' places and the count of trials so far.
     """
 
     def judge(before: Point, past: Point, trial: Point, real: Array | bool) -> tuple[Point, Point]:
@@ -185,7 +185,7 @@ def bisect(
     def step(count: Array, points: tuple[Point, Point, Point]) -> tuple[Point, Point, Point]:
         # A trial is judged in the next pass: within one, XLA may work it out anew for each use.
         before, past = judge(*points, count > 0)
-        at = between(before.at, past.at)
+        at = between(before.at, past.at, count)
         return before, past, Point(at, function(at))
 
     return judge(*jax.lax.fori_loop(0, steps, step, (before, past, before)), True)

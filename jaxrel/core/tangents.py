@@ -15,12 +15,6 @@ def value_and_slope(function: Callable[[Array], Array], at: Array) -> tuple[Arra
     return jax.jvp(function, (at,), (jnp.ones_like(at),))
 
 
-def newton_step(function: Callable[[Array], Array], at: Array) -> Array:
-    """Where one step of Newton's method towards a root takes each entry."""
-    value, slope = value_and_slope(function, at)
-    return at - value / slope
-
-
 def jvp_by_perturbed(function: Callable[[Tree], PyTree], tree: Tree, tangents: PyTree) -> PyTree:
     """The change in `function`, differentiated by no leaf whose tangent is a symbolic zero.
 

@@ -1,10 +1,9 @@
 """Checks on correlation matrices, and their split from a covariance."""
 
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxrel.core.arrays import epsilon, is_traced, require, safe_divide, safe_sqrt
+from jaxrel.core.arrays import array_module, as_floats, epsilon, is_traced, on_host, require
 from jaxrel.core.errors import InputError
 
 Matrices = Float[Array, "*batch variable variable"]
@@ -32,17 +31,23 @@ def check_correlation(matrix: Matrices, name: str) -> None:
 
 def split_covariance(covariance: Matrices, name: str) -> tuple[Array, Matrices]:
     """Standard deviations and correlations. A constant is taken as correlated with nothing."""
-    variance = jnp.diagonal(covariance, axis1=-2, axis2=-1)
-    require(covariance, np.isfinite, name, "finite")
+    xp, matrix = array_module(covariance), on_host(covariance)
+    variance = xp.diagonal(matrix, axis1=-2, axis2=-1)
+    require(matrix, np.isfinite, name, "finite")
     require(variance, lambda v: v >= 0, f"the diagonal of {name}", "zero or more")
-    std = safe_sqrt(variance)
+    std = xp.where(variance <= 0, 0.0, xp.sqrt(xp.where(variance <= 0, 1.0, variance)))
     scale = std[..., :, None] * std[..., None, :]
+    stray = xp.where(scale == 0, matrix, 0.0)
     require(
-        jnp.where(scale == 0, covariance, 0.0),
+        stray,
         lambda entry: entry == 0,
         name,
         "zero in the row and column of a variable with no variance",
     )
-    correlation = safe_divide(covariance, scale, jnp.eye(std.shape[-1]))
+    # A traced matrix has passed no check.
+    std = xp.where((stray == 0).all(axis=(-2, -1))[..., None], std, np.nan)
+    correlation = xp.where(
+        scale == 0, np.eye(std.shape[-1]), matrix / xp.where(scale == 0, 1.0, scale)
+    )
     check_correlation(correlation, name)
-    return std, correlation
+    return as_floats(std, name), as_floats(correlation, name)

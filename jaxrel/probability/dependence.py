@@ -1,8 +1,8 @@
 """A correlation or covariance as users give it, and the joint law that it makes."""
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Collection, Mapping, Sequence
+from typing import Protocol, TypeAlias
 
 import equinox as eqx
 import jax
@@ -10,8 +10,18 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxrel.core.arrays import as_floats, epsilon, finite, is_traced, require
+from jaxrel.core.arrays import (
+    AnyArray,
+    array_module,
+    as_floats,
+    epsilon,
+    finite,
+    is_traced,
+    on_host,
+    require,
+)
 from jaxrel.core.errors import InputError, located, unknown
+from jaxrel.core.types import ArrayLike
 from jaxrel.probability import nataf
 from jaxrel.probability.correlation import check_correlation, split_covariance
 from jaxrel.probability.distribution import Distribution
@@ -19,6 +29,19 @@ from jaxrel.probability.joint import Joint
 from jaxrel.probability.normal_family import Normal
 
 Shapes = Mapping[str, tuple[int, ...]]
+
+
+class DataFrame(Protocol):
+    """A table of pandas, or one that is like it."""
+
+    @property
+    def columns(self) -> Collection[str]: ...
+
+    def __getitem__(self, column: str, /) -> ArrayLike: ...
+
+
+NamedMatrix: TypeAlias = tuple[Collection[str], ArrayLike] | DataFrame
+Correlation: TypeAlias = Mapping[tuple[str, str], ArrayLike] | NamedMatrix
 
 
 class Dependence(eqx.Module):
@@ -34,34 +57,15 @@ class Dependence(eqx.Module):
     def checked_factor(self, marginals: Mapping[str, Distribution]) -> nataf.Matrix:
         factor = self.factor(marginals)
         if not is_traced(factor) and np.isnan(np.asarray(factor)).any():
-            raise InputError(f"correlation: {self._fault(marginals)}")
+            laws = [marginals[name] for name in self.names]
+            owners = np.repeat(self.names, [math.prod(law.array_shape) for law in laws]).tolist()
+            raise nataf.indefinite(
+                nataf.checked_scores(nataf.transform_of(laws), self.pearson, owners)
+            )
         return factor
 
     def joint(self, marginals: dict[str, Distribution], factor: Array | None) -> Joint:
         return Joint(marginals, self.names, self.factor(marginals) if factor is None else factor)
-
-    def _fault(self, marginals: Mapping[str, Distribution]) -> str:
-        laws = [marginals[name] for name in self.names]
-        owners = np.repeat(self.names, [math.prod(law.array_shape) for law in laws])
-        series = nataf.hermite_series(laws)
-        heavy = np.isnan(np.asarray(series)).any(axis=0)
-        if heavy.any():
-            return (
-                f"the variance of {owners[heavy][0]} is infinite, or lies too far out in its tail "
-                "or across too sharp a gap, for it to be given a Pearson correlation."
-            )
-        scores = np.asarray(nataf.score_correlation(series, self.pearson))
-        if np.isnan(scores).any():
-            pair = tuple(np.argwhere(np.isnan(scores))[0])
-            low, high = (float(nataf.pearson(series, end)[pair]) for end in (-1.0, 1.0))
-            return (
-                f"{' and '.join(owners[list(pair)])} cannot have the correlation "
-                f"{float(self.pearson[pair]):g}; their distributions allow {low:.4g} to {high:.4g}."
-            )
-        return (
-            "no Nataf model has these correlations: those that the normal scores would need are "
-            f"not positive semidefinite (an eigenvalue is {np.linalg.eigvalsh(scores).min():.3g})."
-        )
 
 
 @jax.jit
@@ -70,11 +74,11 @@ def _factor(laws: list[Distribution], pearson: nataf.Matrix) -> nataf.Matrix:
     unit_diagonal = jnp.abs(jnp.diagonal(pearson) - 1).max() <= epsilon() ** 0.5
     pearson = pearson + jnp.where(unit_diagonal, 0.0, jnp.nan)
     if not all(isinstance(law, Normal) for law in laws):
-        pearson = nataf.score_correlation(nataf.hermite_series(laws), pearson)
+        pearson = jnp.asarray(nataf.transform_of(laws).scores(pearson))
     return nataf.semidefinite_factor(pearson)
 
 
-def from_correlation(correlation: Any, shapes: Shapes) -> Dependence | None:
+def from_correlation(correlation: Correlation, shapes: Shapes) -> Dependence | None:
     """From a mapping of pairs of names to coefficients, or from a matrix with its names."""
     if isinstance(correlation, Mapping):
         if not correlation:
@@ -89,22 +93,18 @@ def from_correlation(correlation: Any, shapes: Shapes) -> Dependence | None:
 
 
 def from_covariance(
-    covariance: Any, means: Mapping[str, Array]
+    covariance: NamedMatrix, means: Mapping[str, Array]
 ) -> tuple[dict[str, Distribution], Dependence]:
     """Normal variables with these means, for the names that the covariance comes with."""
     shapes = {name: np.shape(mean) for name, mean in means.items()}
     names, matrix = _named_matrix(covariance, shapes, "covariance")
     std, correlation = split_covariance(matrix, "covariance")
-    if is_traced(std):
-        sound = jnp.where(jnp.outer(std, std) > 0, True, matrix == 0).all()
-        std = jnp.where(sound, std, jnp.nan)
-    rows, unit = _rows(names, shapes), Normal(0.0, 1.0)
-    # Set as leaves, since the constructor refuses a variable with no scatter.
+    rows = _rows(names, shapes)
+    # The constructor would refuse a variable with no scatter.
     laws: dict[str, Distribution] = {
-        name: eqx.tree_at(
-            lambda law: (law.mean, law.std),
-            unit,
-            (finite(means[name], name), std[rows[name]].reshape(shapes[name])),
+        name: Normal.unchecked(
+            mean=finite(means[name], name),
+            std=as_floats(on_host(std)[rows[name]].reshape(shapes[name]), name),
         )
         for name in names
     }
@@ -130,50 +130,53 @@ def _from_pairs(pairs: Mapping, shapes: Shapes) -> tuple[tuple[str, ...], Array]
     names = tuple(sorted({name for pair in pairs for name in pair}))
     rows = _rows(names, shapes)
     blocks = {pair: as_floats(value, f"the value of {pair}") for pair, value in pairs.items()}
-    on_host = not is_traced(list(blocks.values()))
-    matrix: Any = (np if on_host else jnp).eye(sum(map(len, rows.values())))
-    for (first, second), block in blocks.items():
+    xp = array_module(list(blocks.values()))
+    matrix = xp.eye(sum(map(len, rows.values())))
+    for (first, second), value in blocks.items():
         if first != second and (second, first) in blocks:
             raise InputError(f"{first} and {second} are given twice, once in each order.")
-        block = _block(block, first, second, (len(rows[first]), len(rows[second])))
+        block = _block(value, first, second, (len(rows[first]), len(rows[second])))
         for index, entries in (
             (np.ix_(rows[second], rows[first]), block.T),
             (np.ix_(rows[first], rows[second]), block),
         ):
-            if on_host:
+            if xp is np:
                 matrix[index] = entries
             else:
                 matrix = matrix.at[index].set(entries)
     return names, as_floats(matrix, "correlation")
 
 
-def _block(value: Any, first: str, second: str, shape: tuple[int, int]) -> Any:
+def _block(value: Array, first: str, second: str, shape: tuple[int, int]) -> AnyArray:
     """One number holds between every two entries. A row serves where one variable is a scalar."""
-    library: Any = jnp if is_traced(value) else np
     if first == second and shape == (1, 1):
         raise InputError(f"{first} is one number, and so has no correlation with itself to give.")
     if not value.ndim:
-        return library.where(np.eye(*shape, dtype=bool) & (first == second), 1.0, value)
+        return array_module(value).where(np.eye(*shape, dtype=bool) & (first == second), 1.0, value)
     if value.shape != shape and not (1 in shape and value.size == math.prod(shape)):
         raise InputError(
             f"the value for {first} and {second} must be one number or have the shape {shape}; "
             f"got {value.shape}."
         )
-    return library.asarray(value).reshape(shape)
+    return on_host(value).reshape(shape)
 
 
-def _names(given: Any) -> list[str]:
+def _names(given: object) -> list[str]:
     """The names in a list, an array or a data frame's index; none if it is anything else."""
-    names = given.tolist() if hasattr(given, "tolist") and not is_traced(given) else given
+    names = (
+        given.tolist() if hasattr(given, "tolist") and not isinstance(given, jax.Array) else given
+    )
     usable = isinstance(names, list | tuple) and all(isinstance(name, str) for name in names)
     return [str(name) for name in names] if usable else []
 
 
-def _named_matrix(given: Any, shapes: Shapes, what: str) -> tuple[tuple[str, ...], Array]:
+def _named_matrix(given: object, shapes: Shapes, what: str) -> tuple[tuple[str, ...], Array]:
     """The names in sorted order, and the matrix rearranged to match."""
-    if hasattr(given, "columns") and set(given.columns) == set(given.index):
-        given = (list(given.columns), given.loc[given.columns])
-    names = _names(given[0]) if isinstance(given, tuple | list) and len(given) == 2 else []
+    if hasattr(given, "columns") and hasattr(given, "loc") and hasattr(given, "index"):
+        square = set(given.columns) == set(given.index)
+        given = (list(given.columns), given.loc[given.columns]) if square else None
+    labels, entries = given if isinstance(given, tuple | list) and len(given) == 2 else ((), ())
+    names = _names(labels)
     if not names:
         raise InputError(
             f'{what} must come with its names, as (["R", "S"], matrix) or as a data frame, since '
@@ -183,12 +186,11 @@ def _named_matrix(given: Any, shapes: Shapes, what: str) -> tuple[tuple[str, ...
         _check_names(names, shapes)
         if len(set(names)) < len(names):
             raise InputError(f"a name is repeated in {names}.")
-    matrix, rows = as_floats(given[1], what), _rows(names, shapes)
+    matrix, rows = as_floats(entries, what), _rows(names, shapes)
     order = np.concatenate([rows[name] for name in sorted(names)])
     if matrix.shape != (len(order), len(order)):
         raise InputError(
             f"{what} must have a row and a column for each of the {len(order)} entries of "
             f"{', '.join(names)}; got shape {matrix.shape}."
         )
-    source = matrix if is_traced(matrix) else np.asarray(matrix)
-    return tuple(sorted(names)), as_floats(source[np.ix_(order, order)], what)
+    return tuple(sorted(names)), as_floats(on_host(matrix)[np.ix_(order, order)], what)

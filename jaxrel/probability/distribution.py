@@ -3,18 +3,22 @@
 from abc import abstractmethod
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import ndtri
-from jaxtyping import Array, ArrayLike
+from jaxtyping import Array
+from scipy import special
 
-from jaxrel.core.arrays import as_floats, as_key, is_traced, require
+from jaxrel.core.arrays import AnyArray, as_floats, as_key, is_traced, require
 from jaxrel.core.foreign import native
+from jaxrel.core.types import ArrayLike, KeyLike
 from jaxrel.probability import normal_score
+
+Tails = tuple[np.ndarray, np.ndarray]
 
 
 class Distribution(eqx.Module):
@@ -65,6 +69,26 @@ class Distribution(eqx.Module):
         """The same law, or one within about 1e-7 of it whose `value_at` is far faster."""
         return self
 
+    @classmethod
+    def unchecked(cls, **leaves: "AnyArray | Distribution") -> Self:
+        """The law with these native parameters as they are, for ones that are known to be sound."""
+        law = object.__new__(cls)
+        vars(law).update(leaves)
+        return law
+
+    def host_tails(self, value: np.ndarray) -> Tails:
+        """`cdf` and `sf` in NumPy, of a law whose leaves are NumPy's.
+
+        Host code asks at many shapes, and each takes a second to compile. So the families that are
+        fitted to records take this and `host_pdf` from SciPy's special functions.
+        """
+        score = np.asarray(self.to_normal(value), float)
+        return special.ndtr(score), special.ndtr(-score)
+
+    def host_pdf(self, value: np.ndarray) -> np.ndarray:
+        """`pdf` in the same way."""
+        return np.exp(np.asarray(self.logpdf(value), float))
+
     def from_normal(self, score: ArrayLike) -> Array:
         """The value that is as probable as `score` is for a standard normal variable."""
         return _apply(_from_normal, self, as_floats(score, "score"))
@@ -94,7 +118,7 @@ class Distribution(eqx.Module):
     def pdf(self, value: ArrayLike) -> Array:
         return jnp.exp(self.logpdf(value))
 
-    def sample(self, key: Any, count: int | tuple[int, ...] = ()) -> Array:
+    def sample(self, key: KeyLike, count: int | tuple[int, ...] = ()) -> Array:
         """Draws, with the axes of `count` before the variable's own."""
         count = native(count)
         leading = count if isinstance(count, tuple) else (count,)
@@ -111,14 +135,21 @@ class Distribution(eqx.Module):
         return f"{type(self).__name__}({', '.join(fields)})"
 
 
+def symmetric_tails(z: np.ndarray, beyond: np.ndarray) -> Tails:
+    """The tails at `z` of a law that is symmetric about 0, from its probability above `|z|`."""
+    return np.where(z < 0, beyond, 1 - beyond), np.where(z < 0, 1 - beyond, beyond)
+
+
 @partial(jax.jit, static_argnums=0)
-def _apply(function: Callable[[Any, Array], Array], law: Distribution, values: Array) -> Array:
+def _apply(
+    function: Callable[[Distribution, Array], Array], law: Distribution, values: Array
+) -> Array:
     shape = np.broadcast_shapes(values.shape, law.array_shape)
     return function(law, jnp.broadcast_to(values, shape))
 
 
-def _score_below(probability: Any) -> Array:
-    probability = as_floats(probability, "probability")
+def _score_below(given: ArrayLike) -> Array:
+    probability = as_floats(given, "probability")
     require(probability, lambda p: (p >= 0) & (p <= 1), "probability", "from 0 to 1")
     return ndtri(probability)
 

@@ -1,12 +1,14 @@
 """Frozen SciPy distributions as jaxrel's own."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Protocol, TypeAlias, cast
 
 import numpy as np
+from jaxtyping import PyTree
 
 from jaxrel.core.arrays import require
 from jaxrel.core.errors import InputError, unknown
+from jaxrel.core.types import ArrayLike
 from jaxrel.probability.distribution import Distribution
 from jaxrel.probability.extreme_value import (
     Exponential,
@@ -19,6 +21,20 @@ from jaxrel.probability.extreme_value import (
 from jaxrel.probability.gamma_family import Beta, Gamma, StudentT
 from jaxrel.probability.normal_family import Lognormal, Normal, Uniform
 from jaxrel.probability.truncated import Truncated
+
+
+class FrozenScipy(Protocol):
+    """Such as `scipy.stats.norm(10, 2)`."""
+
+    args: tuple[ArrayLike, ...]
+    kwds: dict[str, ArrayLike]
+
+    def cdf(self, x: ArrayLike) -> np.ndarray: ...
+
+
+LawLike: TypeAlias = Distribution | FrozenScipy
+Variables: TypeAlias = Mapping[str, PyTree]
+"""A distribution or a constant for each name. A constant may be any pytree."""
 
 # Each takes SciPy's own parameter names.
 _FAMILIES: dict[str, Callable[..., Distribution]] = {
@@ -47,7 +63,7 @@ _FAMILIES: dict[str, Callable[..., Distribution]] = {
 }
 
 
-def as_distribution(value: Any) -> Distribution | None:
+def as_distribution(value: object) -> Distribution | None:
     """`value` as a distribution, or None where it is not meant as one."""
     if isinstance(value, Distribution):
         return value
@@ -55,15 +71,17 @@ def as_distribution(value: Any) -> Distribution | None:
         raise InputError(f"{value.__name__} needs its parameters: call it.")
     if not hasattr(value, "cdf"):
         return None
-    if not hasattr(value, "dist") or not type(value.dist).__module__.startswith("scipy.stats"):
+    family = getattr(value, "dist", None)
+    if family is None or not type(family).__module__.startswith("scipy.stats"):
         raise InputError(
             f"{type(value).__name__} is neither one of jaxrel's distributions nor a frozen SciPy "
             "one, such as scipy.stats.norm(10, 2)."
         )
-    if value.dist.name not in _FAMILIES:
-        raise unknown("SciPy distribution", value.dist.name, _FAMILIES)
-    names = [*(value.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
-    parameters = {"loc": 0.0, "scale": 1.0} | dict(zip(names, value.args, strict=False))
-    arrays = {name: np.asarray(given, float) for name, given in (parameters | value.kwds).items()}
-    require(arrays["scale"], lambda x: x > 0, f"scipy.stats.{value.dist.name}: scale", "positive")
-    return _FAMILIES[value.dist.name](**arrays)
+    if family.name not in _FAMILIES:
+        raise unknown("SciPy distribution", family.name, _FAMILIES)
+    frozen = cast(FrozenScipy, value)
+    names = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
+    parameters = {"loc": 0.0, "scale": 1.0} | dict(zip(names, frozen.args, strict=False))
+    arrays = {name: np.asarray(given, float) for name, given in (parameters | frozen.kwds).items()}
+    require(arrays["scale"], lambda x: x > 0, f"scipy.stats.{family.name}: scale", "positive")
+    return _FAMILIES[family.name](**arrays)

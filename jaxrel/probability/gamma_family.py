@@ -6,8 +6,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
+from scipy import special
 
 from jaxrel.core.errors import InputError
+from jaxrel.probability.distribution import Tails, symmetric_tails
 from jaxrel.probability.kernel_law import KernelLaw
 from jaxrel.probability.log_concave import SMALLEST_SHAPE, BetaKernel, GammaKernel
 from jaxrel.probability.parameters import Parameters, checked
@@ -126,6 +128,23 @@ class Beta(KernelLaw):
     def to_kernel(self, inside: Array) -> Array:
         return jnp.log((inside - self.lower) / self.a) - jnp.log((self.upper - inside) / self.b)
 
+    def _shares(self, value: np.ndarray) -> Tails:
+        """Of the width, below and above `value`."""
+        width = self.upper - self.lower
+        return np.clip((value - self.lower) / width, 0, 1), np.clip(
+            (self.upper - value) / width, 0, 1
+        )
+
+    def host_tails(self, value: np.ndarray) -> Tails:
+        below, above = self._shares(value)
+        return special.betainc(self.a, self.b, below), special.betainc(self.b, self.a, above)
+
+    def host_pdf(self, value: np.ndarray) -> np.ndarray:
+        below, above = self._shares(value)
+        log = special.xlogy(self.a - 1, below) + special.xlogy(self.b - 1, above)
+        inside = np.where(below * above > 0, log - special.betaln(self.a, self.b), -np.inf)
+        return np.exp(inside) / (self.upper - self.lower)
+
 
 class StudentT(KernelLaw):
     """With `df` degrees of freedom: by `location` and `scale`, or, where `df` is above 2, by
@@ -175,3 +194,15 @@ class StudentT(KernelLaw):
     def to_kernel(self, inside: Array) -> Array:
         reduced = (inside - self.location) / (self.scale * jnp.sqrt(self.df))
         return 2 * jnp.arcsinh(reduced)
+
+    def host_tails(self, value: np.ndarray) -> Tails:
+        z = (value - self.location) / self.scale
+        return symmetric_tails(z, special.stdtr(self.df, -np.abs(z)))
+
+    def host_logpdf(self, value: np.ndarray) -> np.ndarray:
+        z = (value - self.location) / self.scale
+        log_total = special.betaln(self.df / 2, 0.5) + np.log(self.df) / 2 + np.log(self.scale)
+        return -(self.df + 1) / 2 * np.log1p(z**2 / self.df) - log_total
+
+    def host_pdf(self, value: np.ndarray) -> np.ndarray:
+        return np.exp(self.host_logpdf(value))

@@ -5,12 +5,14 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array
+from scipy import special
 
 from jaxrel.core.arrays import epsilon
 from jaxrel.core.errors import InputError
 from jaxrel.probability import log_concave
-from jaxrel.probability.distribution import Distribution
+from jaxrel.probability.distribution import Distribution, Tails, symmetric_tails
 from jaxrel.probability.normal_score import cdf, log_cdf, score_of_tails
 from jaxrel.probability.parameters import Parameters, checked
 
@@ -87,6 +89,20 @@ class GeneralizedNormal(Distribution):
         near = _ROOT_TWO * jax.lax.erf_inv(jnp.where(central, flat, jnp.sign(z) * share))
         beyond = log_cdf(-jnp.where(inner, 0.0, folded)) - _LOG_TWO
         return jnp.where(inner, near, jnp.sign(z) * score_of_tails(jnp.zeros_like(z), beyond))
+
+    def _host_power(self, value: np.ndarray) -> np.ndarray:
+        """`|z|^shape`, as far as any probability is left."""
+        size = np.abs(value - self.location) / self.scale
+        return np.minimum(size, 1e3 ** (1 / self.shape)) ** self.shape
+
+    def host_tails(self, value: np.ndarray) -> Tails:
+        beyond = special.gammaincc(1 / self.shape, self._host_power(value)) / 2
+        return symmetric_tails(value - self.location, beyond)
+
+    def host_pdf(self, value: np.ndarray) -> np.ndarray:
+        return np.exp(-self._host_power(value)) / (
+            2 * self.scale * special.gamma(1 + 1 / self.shape)
+        )
 
 
 @jax.jit

@@ -10,7 +10,7 @@ from jaxtyping import Array
 from jaxrel.core.arrays import epsilon
 from jaxrel.core.errors import InputError
 from jaxrel.core.roots import find_root
-from jaxrel.probability.distribution import Distribution
+from jaxrel.probability.distribution import Distribution, Tails, symmetric_tails
 from jaxrel.probability.normal_score import log_cdf, score_of_tails
 from jaxrel.probability.parameters import Parameters, checked
 from jaxrel.probability.quartic_well import (
@@ -89,6 +89,14 @@ class MaxEntropy(Distribution):
         z = (inside - self.location) / self.scale
         side = jnp.where(z < 0, -1.0, 1.0)
         return side * score_of_tails(jnp.zeros_like(z), self._well.log_tail(side * z))
+
+    def host_tails(self, value: np.ndarray) -> Tails:
+        z, well = (value - self.location) / self.scale, self._well
+        return symmetric_tails(z, np.exp(well.log_tail(np.minimum(np.abs(z), well.reach(1e3)))))
+
+    def host_pdf(self, value: np.ndarray) -> np.ndarray:
+        z, well = (value - self.location) / self.scale, self._well
+        return np.exp(-well.potential(z) - well.log_total) / self.scale
 
 
 _moments = jax.jit(Well.moments)

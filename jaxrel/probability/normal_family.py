@@ -6,9 +6,10 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
+from scipy.special import ndtr
 
 from jaxrel.probability import normal_score
-from jaxrel.probability.distribution import Distribution
+from jaxrel.probability.distribution import Distribution, Tails
 from jaxrel.probability.moments import lognormal_cov, lognormal_log_std
 from jaxrel.probability.parameters import Parameters
 
@@ -29,6 +30,13 @@ class Normal(Distribution):
 
     def score_at(self, inside: Array) -> Array:
         return (inside - self.mean) / self.std
+
+    def host_tails(self, value: np.ndarray) -> Tails:
+        score = (value - self.mean) / self.std
+        return ndtr(score), ndtr(-score)
+
+    def host_pdf(self, value: np.ndarray) -> np.ndarray:
+        return np.exp(normal_score.log_pdf((value - self.mean) / self.std)) / self.std
 
 
 class Lognormal(Distribution):

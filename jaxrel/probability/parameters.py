@@ -1,26 +1,34 @@
 """The intake of a distribution's parameters: native ones, or a mean and a scatter."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxrel.core.arrays import as_floats, is_traced, require
+from jaxrel.core.arrays import AnyArray, as_floats, is_traced, require
 from jaxrel.core.errors import InputError
+from jaxrel.core.types import Amount
 
 
-def checked(value: Array, holds: Callable[[Any], Any], name: str, rule: str) -> Array:
-    """`value`, after `require`. A traced one cannot raise, so it turns NaN where it is wrong."""
+def checked(
+    value: Array,
+    holds: Callable[[AnyArray], AnyArray],
+    name: str,
+    rule: str,
+    kept: Array | None = None,
+) -> Array:
+    """`value`, or else `kept`, after `require`. A traced one cannot raise, so where it is wrong the
+    result is NaN."""
     require(value, holds, name, rule)
-    return jnp.where(holds(value), value, jnp.nan) if is_traced(value) else value
+    kept = value if kept is None else kept
+    return jnp.where(holds(value), kept, jnp.nan) if is_traced(value) else kept
 
 
 class Parameters:
     """The keywords that a family's constructor was given. Messages name the family."""
 
-    def __init__(self, law: object, **keywords: Any) -> None:
+    def __init__(self, law: object, **keywords: Amount | None) -> None:
         self.family = type(law).__name__
         self.given = {
             name: as_floats(value, f"{self.family}: {name}")
@@ -88,8 +96,10 @@ class Parameters:
 
     def bounds(self) -> tuple[Array, Array]:
         lower, upper = self.finite("lower", 0), self.finite("upper", 1)
-        width = self.above(upper - lower, 0, "upper - lower")
-        return lower, jnp.where(jnp.isnan(width), jnp.nan, upper) if is_traced(width) else upper
+        name = f"{self.family}: upper - lower"
+        return lower, checked(
+            upper - lower, lambda x: (x > 0) & (x < np.inf), name, "positive", kept=upper
+        )
 
     def optional(self, name: str, default: float) -> Array:
         return self.given.get(name, as_floats(default, name))

@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxrel.core.errors import InputError
-from jaxrel.probability.distribution import Distribution, score_of
+from jaxrel.probability.distribution import Distribution, Tails, score_of
 from jaxrel.probability.normal_score import log_between, log_cdf, score_of_tails
 from jaxrel.probability.parameters import Parameters, checked
 from jaxrel.probability.quadrature import IntegratedMoments
@@ -36,8 +36,7 @@ class Truncated(IntegratedMoments):
         self.upper = given.optional("upper", np.inf)
         low, high = self.support
         name = "Truncated: the width of the part of the support that is kept"
-        width = checked(high - low, lambda w: w > 0, name, "positive")
-        self.upper = jnp.where(jnp.isnan(width), jnp.nan, self.upper)
+        self.upper = checked(high - low, lambda w: w > 0, name, "positive", kept=self.upper)
 
     @property
     def support(self) -> tuple[Array, Array]:
@@ -79,3 +78,24 @@ class Truncated(IntegratedMoments):
         return score_of_tails(
             log_between(low, base_score) - kept, log_between(base_score, high) - kept
         )
+
+    def _host_bounds(self) -> tuple[Tails, Tails]:
+        low, high = (self.base.host_tails(np.asarray(bound)) for bound in (self.lower, self.upper))
+        return low, high
+
+    def host_tails(self, value: np.ndarray) -> Tails:
+        (low, high), here = self._host_bounds(), self.base.host_tails(value)
+        below, above = (
+            np.clip(_between(*ends) / _between(low, high), 0, 1)
+            for ends in ((low, here), (here, high))
+        )
+        return np.where(value <= self.lower, 0, below), np.where(value >= self.upper, 0, above)
+
+    def host_pdf(self, value: np.ndarray) -> np.ndarray:
+        inside = (value > self.lower) & (value < self.upper)
+        return self.base.host_pdf(value) / _between(*self._host_bounds()) * inside
+
+
+def _between(low: Tails, high: Tails) -> np.ndarray:
+    """The probability between two values, from the smaller tails."""
+    return np.where(low[0] + high[0] > 1, low[1] - high[1], high[0] - low[0])

@@ -54,7 +54,7 @@ def scan_rays(limit_state: Callable[[Vector], Scalar], size: int, chunk: int) ->
     def stops(value: Scalar) -> Array:
         return crossed(value, at_origin) | jnp.isnan(value)
 
-    def between(near: Scalar, far: Scalar) -> Scalar:
+    def between(near: Scalar, far: Scalar, _: Array) -> Scalar:
         onward = jnp.minimum(jnp.maximum(near + 0.25, 1.12 * near), FARTHEST)
         return jnp.where(jnp.isinf(far), onward, (near + far) / 2)
 

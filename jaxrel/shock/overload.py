@@ -15,6 +15,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from jaxrel.core import roots
 from jaxrel.core.arrays import epsilon, safe_divide
 from jaxrel.core.chunks import select, take
 from jaxrel.reliability.problem import Scalar, Vector
@@ -34,10 +35,8 @@ class _Point(NamedTuple):
     total: Scalar
 
 
-class _End(NamedTuple):
-    logarithm: Scalar  # of the multiplier
-    point: _Point
-    excess: Scalar
+# The logarithm of a multiplier, with the Lagrangian's minimum there and that point's excess.
+_End = roots.Point[tuple[_Point, Scalar]]
 
 
 class _Tree(NamedTuple):
@@ -99,7 +98,7 @@ def _visit(state: OneStrength, tree: _Tree) -> _Tree:
     slot = jnp.argmin(tree.bounds)
     box = tree.boxes[slot]
     ends = _bracket(state, box)
-    (_, unsafe, over), (_, safe, under) = ends
+    (_, (unsafe, over)), (_, (safe, under)) = ends
     bound = jnp.maximum(*(_lagrangian(state, end) for end in ends))
     share = jnp.clip(safe_divide(over, over - under, 1.0), 0, 1)
     point = jax.tree.map(lambda a, b: a + share * (b - a), unsafe, safe)
@@ -154,24 +153,19 @@ def _bracket(state: OneStrength, box: Box) -> tuple[_End, _End]:
     spread = jnp.sum((state.amplitude * state.cov[:-1]) ** 2) + state.cov[-1] ** 2
     logarithms = jnp.log(state.amplitude.sum() / spread) + jnp.log(jnp.array([1e-10, 1e14]))
 
-    def end_at(logarithm: Scalar) -> _End:
+    def minimum(logarithm: Scalar) -> tuple[_Point, Scalar]:
         point = _relaxed(state, box, jnp.exp(logarithm))
-        return _End(logarithm, point, _excess(state, point))
+        return point, _excess(state, point)
 
-    def bisect(_: Array, carry: tuple[_End, _End, _End]) -> tuple[_End, _End, _End]:
-        unsafe, safe, middle = carry
-        over = middle.excess > 0
-        unsafe, safe = select(over, middle, unsafe), select(over, safe, middle)
-        # Judged in the next pass: within one, XLA may work it out anew for each of its uses.
-        return unsafe, safe, end_at((unsafe.logarithm + safe.logarithm) / 2)
-
-    ends = jax.vmap(end_at)(jnp.append(logarithms, logarithms.mean()))
-    first = take(ends, 0), take(ends, 1), take(ends, 2)
-    return jax.lax.fori_loop(0, _BISECTIONS, bisect, first)[:2]
+    ends = roots.Point(logarithms, jax.vmap(minimum)(logarithms))
+    return roots.bisect(
+        minimum, lambda seen: ~(seen[1] > 0), take(ends, 0), take(ends, 1), _BISECTIONS
+    )
 
 
 def _lagrangian(state: OneStrength, end: _End) -> Scalar:
-    return jnp.sum(_standardised(state, end.point) ** 2) + 4 * jnp.exp(end.logarithm) * end.excess
+    point, excess = end.value
+    return jnp.sum(_standardised(state, point) ** 2) + 4 * jnp.exp(end.at) * excess
 
 
 def _relaxed(state: OneStrength, box: Box, multiplier: Scalar) -> _Point:

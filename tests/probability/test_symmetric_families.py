@@ -90,3 +90,22 @@ def test_first_and_second_derivatives(make):
 def test_impossible_parameters_are_refused(family, parameters, message):
     with pytest.raises(rel.InputError, match=message):
         family(**parameters)
+
+
+@pytest.mark.parametrize(
+    ("make", "theirs"),
+    [
+        (lambda: rel.Normal(1, 2), stats.norm(1, 2)),
+        (lambda: rel.StudentT(df=3, location=1, scale=2), stats.t(3, 1, 2)),
+        (lambda: rel.GeneralizedNormal(shape=3, location=1, scale=2), stats.gennorm(3, 1, 2)),
+        (lambda: rel.MaxEntropy(quadratic=5e-7, quartic=0), stats.norm(0, 1000)),
+        (lambda: rel.Beta(a=2, b=30, lower=0, upper=5), stats.beta(2, 30, 0, 5)),
+        (lambda: rel.Truncated(rel.Normal(0, 1), lower=9), stats.truncnorm(9, np.inf)),
+        (lambda: rel.Truncated(rel.Normal(0, 1), lower=-1, upper=2), stats.truncnorm(-1, 2)),
+    ],
+)
+def test_tails_and_densities_on_the_host_are_scipys(make, theirs):
+    law, x = jax.device_get(make()), theirs.isf([1e-6, 0.1, 0.6, 0.999])
+    np.testing.assert_allclose(law.host_tails(x), [theirs.cdf(x), theirs.sf(x)], rtol=1e-7)
+    np.testing.assert_allclose(law.host_pdf(x), theirs.pdf(x), rtol=1e-7)
+    np.testing.assert_array_equal(law.host_tails(np.array([-np.inf, np.inf])), [[0, 1], [1, 0]])

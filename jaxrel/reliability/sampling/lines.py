@@ -16,6 +16,7 @@ from scipy.special import log_ndtr, softmax
 
 from jaxrel.core.arrays import epsilon
 from jaxrel.core.chunks import map_chunks
+from jaxrel.core.roots import Point, bisect
 from jaxrel.probability import normal_score
 from jaxrel.probability.draws import standard_normal
 from jaxrel.reliability.model import Model
@@ -99,17 +100,12 @@ def _edges(along: Callable[[Array], Array], grid: Array, values: Array) -> Array
     middles, changes = (grid[:-1] + grid[1:]) / 2, (values[:-1] > 0) != (values[1:] > 0)
     _, cells = jax.lax.top_k(jnp.where(changes, -abs(middles), -jnp.inf), _ROOTS)
 
-    def halve(_: int, ends: tuple[Array, Array]) -> tuple[Array, Array]:
-        places, margins = ends
-        middle = places.mean(axis=0)
-        value = along(middle)
-        replaced = (margins > 0) == (value > 0)
-        return jnp.where(replaced, middle, places), jnp.where(replaced, value, margins)
-
-    both = jnp.stack([cells, cells + 1])
-    places, margins = jax.lax.fori_loop(0, _HALVINGS, halve, (grid[both], values[both]))
-    share = jnp.clip(jnp.nan_to_num(margins[0] / (margins[0] - margins[1]), nan=0.5), 0, 1)
-    roots = places[0] + share * (places[1] - places[0])
+    first, last = (Point(grid[rows], values[rows]) for rows in (cells, cells + 1))
+    before, past = bisect(
+        along, lambda margin: (margin > 0) != (first.value > 0), first, last, _HALVINGS
+    )
+    share = jnp.clip(jnp.nan_to_num(before.value / (before.value - past.value), nan=0.5), 0, 1)
+    roots = before.at + share * (past.at - before.at)
     return middles.at[cells].set(jnp.where(changes[cells], roots, middles[cells]))
 
 

@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Array
 
+from jaxrel.probability.nataf import symmetric_root
 from jaxrel.shock.case import Case, second_moments
 from jaxrel.shock.columns import highest_by_part, part_scale
-from jaxrel.shock.laws import peak_law, symmetric_root
+from jaxrel.shock.laws import peak_law
 from jaxrel.structures.modal import ModalModel
 
 # The terms that share one factor have at most this share of the scatter of any part's peak. Since

@@ -9,8 +9,8 @@ import numpy as np
 from jaxrel.core.errors import InputError
 from jaxrel.core.progress import Report, quietly
 from jaxrel.probability.correlation import check_correlation
+from jaxrel.probability.nataf import symmetric_root
 from jaxrel.shock.columns import TOLERANCE
-from jaxrel.shock.laws import symmetric_root
 from jaxrel.shock.simulation.direct import Lanes
 from jaxrel.shock.simulation.drive import Drive
 from jaxrel.shock.simulation.reach import Reach

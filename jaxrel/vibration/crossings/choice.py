@@ -3,25 +3,26 @@
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
+import jax
 import numpy as np
 
+from jaxrel.core.arrays import as_floats
 from jaxrel.core.errors import InputError, located
 from jaxrel.core.names import known_name
-from jaxrel.probability.distribution import Distribution
+from jaxrel.probability.distribution import Distribution, Tails
 from jaxrel.probability.empirical import Empirical
 from jaxrel.probability.extreme_value import Frechet, Gumbel, GumbelMin, Rayleigh, Weibull
-from jaxrel.probability.from_scipy import as_distribution
+from jaxrel.probability.from_scipy import LawLike, as_distribution
 from jaxrel.probability.gamma_family import Beta, Gamma, StudentT
 from jaxrel.probability.generalized_normal import GeneralizedNormal
 from jaxrel.probability.max_entropy import MaxEntropy
 from jaxrel.probability.normal_family import Lognormal, Normal
+from jaxrel.probability.truncated import Truncated
 from jaxrel.vibration.crossings import fits
 from jaxrel.vibration.crossings.blocks import Blocks
 from jaxrel.vibration.crossings.fits import Histogram, Knowledge
 from jaxrel.vibration.crossings.intake import one_number
-from jaxrel.vibration.crossings.marginals import Cut, Marginal, Observed, Wrapped
 
 FAMILIES: dict[str, type[Distribution]] = {
     "empirical": Empirical,
@@ -38,7 +39,7 @@ FAMILIES: dict[str, type[Distribution]] = {
     "weibull": Weibull,
 }
 _SPELLINGS = {"generalised-normal": "generalized-normal", "maximum-entropy": "max-entropy"}
-_FITS: dict[Any, Callable[[Histogram], Marginal]] = {
+_FITS: dict[type[Distribution], Callable[[Histogram], Distribution]] = {
     Normal: fits.fit_normal,
     StudentT: fits.fit_student_t,
     GeneralizedNormal: fits.fit_generalized_normal,
@@ -54,11 +55,51 @@ class Choice:
     """A `family` to fit, or else a law that is `given` whole."""
 
     name: str
-    family: Any = None
+    family: type[Distribution] | None = None
     given: Distribution | None = None
 
 
-def chosen(marginal: Any) -> Choice:
+@dataclass(frozen=True)
+class Observed:
+    """The share of the samples on each side of `x`, with their mirror images about `centre`.
+
+    Unlike `Empirical`, it ends where they do, and has a row for each replicate of a bootstrap.
+    """
+
+    blocks: Blocks
+    ordered: list[np.ndarray]
+    weights: np.ndarray
+    centre: float | None
+
+    def _share(self, x: np.ndarray, above: bool) -> np.ndarray:
+        total = np.zeros((len(self.weights), x.shape[1]))
+        for block, weight in zip(self.ordered, self.weights.T, strict=True):
+            count = block.size - block.searchsorted(x, "right") if above else block.searchsorted(x)
+            total += weight[:, None] * count
+        return total / (self.weights @ self.blocks.sizes)[:, None]
+
+    def host_tails(self, x: np.ndarray) -> Tails:
+        below, above = self._share(x, False), self._share(x, True)
+        if self.centre is None:
+            return below, above
+        image = 2 * self.centre - x
+        return (below + self._share(image, True)) / 2, (above + self._share(image, False)) / 2
+
+    def host_pdf(self, x: np.ndarray) -> np.ndarray:
+        raise TypeError("a set of samples has no density")
+
+    def law(self) -> Distribution:
+        values = self.blocks.ordered
+        if self.centre is not None:
+            values = np.concatenate([values, 2 * self.centre - values])
+        return Empirical(values)
+
+
+Marginal = Distribution | Observed
+MarginalLike = str | type[Distribution] | LawLike
+
+
+def chosen(marginal: MarginalLike) -> Choice:
     if isinstance(marginal, str):
         name = known_name("marginal", marginal, FAMILIES, _SPELLINGS)
         return Choice(name, FAMILIES[name])
@@ -76,7 +117,7 @@ def chosen(marginal: Any) -> Choice:
     return Choice(f"given {type(law).__name__}", given=law)
 
 
-def stated(symmetric_about: Any, lower: Any, upper: Any) -> Knowledge:
+def stated(symmetric_about: float | None, lower: float | None, upper: float | None) -> Knowledge:
     if isinstance(symmetric_about, bool):
         raise InputError("symmetric_about is the centre of symmetry, such as 0, and not a flag.")
     low = -np.inf if lower is None else one_number(lower, "lower")
@@ -98,21 +139,30 @@ def stated(symmetric_about: Any, lower: Any, upper: Any) -> Knowledge:
 def fitted(choice: Choice, blocks: Blocks, known: Knowledge) -> tuple[Marginal, Marginal]:
     """The record's marginal, and those of its replicates."""
     _check(choice, blocks, known)
-    pair: list[Marginal]
-    if choice.given is not None:
-        pair = [Wrapped(choice.given)] * 2
-    elif choice.family is Empirical:
+    if choice.family is Empirical:
         ordered = [np.sort(block) for block in blocks.split(blocks.pool.values)]
-        pair = [
+        record, replicas = (
             Observed(blocks, ordered, blocks.weights[rows], known.centre)
             for rows in (RECORD, REPLICAS)
-        ]
+        )
+        return record, replicas
+    if choice.given is not None:
+        pair = [choice.given] * 2
     else:
         data = Histogram.of(blocks, known)
         pair = [_fit(choice, data.rows(rows)) for rows in (RECORD, REPLICAS)]
-    if known.bounded and choice.family not in (Beta, Empirical):
-        pair = [Cut(marginal, known.lower, known.upper) for marginal in pair]
+    pair = jax.tree.map(lambda leaf: np.asarray(leaf, float), pair)
+    if known.bounded and choice.family is not Beta:
+        lower, upper = np.array(known.lower), np.array(known.upper)
+        pair = [Truncated.unchecked(base=law, lower=lower, upper=upper) for law in pair]
     return pair[0], pair[1]
+
+
+def as_law(marginal: Marginal) -> Distribution:
+    """The record's marginal, as a user would have made it."""
+    if isinstance(marginal, Observed):
+        return marginal.law()
+    return jax.tree.map(lambda leaf: as_floats(np.squeeze(leaf), "a parameter"), marginal)
 
 
 def _check(choice: Choice, blocks: Blocks, known: Knowledge) -> None:
@@ -129,14 +179,15 @@ def _check(choice: Choice, blocks: Blocks, known: Knowledge) -> None:
         )
 
 
-def _fit(choice: Choice, data: Histogram) -> Marginal:
+def _fit(choice: Choice, data: Histogram) -> Distribution:
+    assert choice.family is not None
     if choice.family in _FITS:
         return _FITS[choice.family](data)
     mean, std, _ = data.standardised()
-    parameters: dict[str, Any] = {"mean": mean, "std": std}
+    parameters: dict[str, np.ndarray | float] = {"mean": mean, "std": std}
     if len(mean) == 1:
-        parameters = {name: value.item() for name, value in parameters.items()}
+        parameters = {"mean": mean.item(), "std": std.item()}
     if choice.family in _WITH_THRESHOLD and np.isfinite(data.known.lower):
         parameters["lower"] = data.known.lower
     with located(f"the {choice.name} marginal cannot have the record's mean and scatter"):
-        return Wrapped(choice.family(**parameters))
+        return choice.family(**parameters)

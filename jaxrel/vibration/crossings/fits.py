@@ -1,4 +1,7 @@
-"""Each family's fit to a record, for every replicate of its bootstrap at once."""
+"""Each family's fit to a record, for every replicate of its bootstrap at once.
+
+The laws' parameters are NumPy arrays with a row for each replicate, so that nothing is compiled.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -6,16 +9,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import gammaln
 
+from jaxrel.probability.gamma_family import Beta, StudentT
+from jaxrel.probability.generalized_normal import GeneralizedNormal
+from jaxrel.probability.max_entropy import MaxEntropy
+from jaxrel.probability.normal_family import Normal
 from jaxrel.probability.quartic_well import LEAST_KURTOSIS, Well, forms_by_kurtosis
 from jaxrel.vibration.crossings.blocks import Blocks
-from jaxrel.vibration.crossings.marginals import (
-    Bounded,
-    HeavyTailed,
-    Marginal,
-    PowerTailed,
-    Quartic,
-    Symmetric,
-)
 
 _BINS = 256
 _GOLDEN = (np.sqrt(5) - 1) / 2
@@ -73,33 +72,34 @@ class Histogram:
         return mean, std, (self.nodes - mean) / std
 
 
-def fit_normal(data: Histogram) -> Marginal:
-    return Symmetric(*data.standardised()[:2])
+def fit_normal(data: Histogram) -> Normal:
+    mean, std, _ = data.standardised()
+    return Normal.unchecked(mean=mean, std=std)
 
 
-def fit_student_t(data: Histogram) -> Marginal:
+def fit_student_t(data: Histogram) -> StudentT:
     """By maximum likelihood, with from 1 to 10,000 degrees of freedom."""
     mean, std, z = data.standardised()
-    found = HeavyTailed(np.zeros_like(std), np.ones_like(std), np.ones_like(std))
+    location, scale = np.zeros_like(std), np.ones_like(std)
 
     def likelihood(inverse_df: np.ndarray, rounds: int = 5) -> np.ndarray:
-        nonlocal found
-        location, scale = found.location, found.scale
+        nonlocal location, scale
         for _ in range(rounds):
             trust = data.weights / (scale**2 + inverse_df * (z - location) ** 2)
             trust /= trust.sum(axis=1, keepdims=True)
             if data.known.centre is None:
                 location = (trust * z).sum(axis=1, keepdims=True)
             scale = np.sqrt((trust * (z - location) ** 2).sum(axis=1, keepdims=True) + 1e-18)
-        found = HeavyTailed(location, scale, 1 / inverse_df)
-        return found.log_likelihood(z, data.weights)
+        law = StudentT.unchecked(df=1 / inverse_df, location=location, scale=scale)
+        return data.expect(law.host_logpdf(z))
 
     likelihood(np.full_like(std, 0.4), rounds=20)
-    likelihood(_best(likelihood, 1 / _MANY, 1, like=std))
-    return HeavyTailed(mean + std * found.location, std * found.scale, found.df)
+    inverse_df = _best(likelihood, 1 / _MANY, 1, like=std)
+    likelihood(inverse_df)
+    return StudentT.unchecked(df=1 / inverse_df, location=mean + std * location, scale=std * scale)
 
 
-def fit_generalized_normal(data: Histogram) -> Marginal:
+def fit_generalized_normal(data: Histogram) -> GeneralizedNormal:
     """About the mean, by maximum likelihood, with a shape from 0.3 to 30."""
     mean, std, z = data.standardised()
     log_size = np.log(np.clip(np.abs(z), 1e-30, 1e9))
@@ -112,18 +112,22 @@ def fit_generalized_normal(data: Histogram) -> Marginal:
         return -log_scale(shape) - gammaln(1 + 1 / shape) - 1 / shape
 
     shape = np.exp(_best(likelihood, np.log(0.3), np.log(30), like=std))
-    return PowerTailed(mean, std * np.exp(log_scale(shape)), shape)
+    return GeneralizedNormal.unchecked(
+        shape=shape, location=mean, scale=std * np.exp(log_scale(shape))
+    )
 
 
-def fit_max_entropy(data: Histogram) -> Marginal:
+def fit_max_entropy(data: Histogram) -> MaxEntropy:
     """By the variance and the kurtosis. No such law has a kurtosis over 3: it is then normal."""
     mean, std, z = data.standardised()
     kurtosis = np.maximum(data.expect((z * z) ** 2), LEAST_KURTOSIS)
     well = Well.of_form(np.interp(kurtosis, *forms_by_kurtosis()))
-    return Quartic(mean, std / well.moments()[0], *well)
+    return MaxEntropy.unchecked(
+        quadratic=well.a, quartic=well.b, location=mean, scale=std / well.moments()[0]
+    )
 
 
-def fit_beta(data: Histogram) -> Marginal:
+def fit_beta(data: Histogram) -> Beta:
     """By the mean and the variance. A bound that is not stated is Pearson's, from the skewness
     and the kurtosis, but never inside the samples."""
     mean, std, z = data.standardised()
@@ -139,7 +143,7 @@ def fit_beta(data: Histogram) -> Marginal:
     per_gap = np.maximum(below * above - 1, 0) / (below + above)
     a, b = (np.maximum(per_gap * gap, 0.01) for gap in (below, above))
     lower = np.maximum(mean - std * below, known.lower)
-    return Bounded(a, b, lower, np.minimum(mean + std * above, known.upper))
+    return Beta.unchecked(a=a, b=b, lower=lower, upper=np.minimum(mean + std * above, known.upper))
 
 
 def _pearson_gaps(skewness: np.ndarray, excess: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

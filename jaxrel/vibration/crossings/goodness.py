@@ -9,10 +9,10 @@ from jaxrel.probability.gamma_family import Beta, StudentT
 from jaxrel.probability.generalized_normal import GeneralizedNormal
 from jaxrel.probability.max_entropy import MaxEntropy
 from jaxrel.probability.normal_family import Normal
+from jaxrel.probability.truncated import Truncated
 from jaxrel.vibration.crossings.blocks import Blocks
 from jaxrel.vibration.crossings.cautions import CHANCE
 from jaxrel.vibration.crossings.counting import Counted
-from jaxrel.vibration.crossings.marginals import Cut
 from jaxrel.vibration.crossings.modelled import Modelled
 
 # A misfit must be both beyond chance and this large, as a long record rejects every law.
@@ -117,11 +117,11 @@ def steep_notes(model: Modelled | Counted, levels: np.ndarray) -> list[Note]:
 
 def _tail_scores(model: Modelled, side: int, levels: np.ndarray) -> np.ndarray:
     """The levels' normal scores by the marginal, and by its tangent where the record ends."""
-    marginal = model.marginal.base if isinstance(model.marginal, Cut) else model.marginal
+    marginal = model.marginal.base if isinstance(model.marginal, Truncated) else model.marginal
     values, envelope = side * model.blocks.pool.values, model.envelope
     edge, step = values.max(), values.std() / 4
     reduced = (levels - side * envelope.centre) / envelope.heights[0]
-    below, above = marginal.tails(side * np.r_[edge - step, edge, reduced][None])
+    below, above = marginal.host_tails(side * np.r_[edge - step, edge, reduced][None])
     scores = -ndtri((above if side > 0 else below)[0])
     inner, outer = np.clip(scores[:2], -_LAST_SCORE, _LAST_SCORE)
     straight = outer + (outer - inner) * (reduced - edge) / step

@@ -8,11 +8,10 @@ from jaxrel.probability.extreme_value import Exponential, Rayleigh
 from jaxrel.probability.gamma_family import Beta
 from jaxrel.probability.normal_family import Uniform
 from jaxrel.vibration.crossings.blocks import Blocks
-from jaxrel.vibration.crossings.choice import RECORD, REPLICAS, Choice, fitted
+from jaxrel.vibration.crossings.choice import RECORD, REPLICAS, Choice, Marginal, fitted
 from jaxrel.vibration.crossings.counting import Counted
 from jaxrel.vibration.crossings.envelope import Envelope
 from jaxrel.vibration.crossings.fits import Knowledge
-from jaxrel.vibration.crossings.marginals import Marginal
 
 
 class Modelled:
@@ -51,8 +50,8 @@ class Modelled:
 
     def _kernel(self, marginal: Marginal, reduced: np.ndarray) -> np.ndarray:
         if self.method == "rice":
-            return marginal.density(reduced)
-        return np.exp(-(ndtri(np.minimum(*marginal.tails(reduced))) ** 2) / 2)
+            return marginal.host_pdf(reduced)
+        return np.exp(-(ndtri(np.minimum(*marginal.host_tails(reduced))) ** 2) / 2)
 
     def rate(self, levels: np.ndarray, duration: float | None = None) -> np.ndarray:
         kernel = self._kernel(self.marginal, self._reduced(levels, np.ones(1)))
@@ -67,7 +66,7 @@ class Modelled:
         return self._pace[REPLICAS, None] * gathered
 
     def outside(self, levels: np.ndarray, duration: float | None = None) -> np.ndarray:
-        below, above = self.marginal.tails(self._reduced(levels, np.ones(1)))
+        below, above = self.marginal.host_tails(self._reduced(levels, np.ones(1)))
         if self.two_sided:
             above = np.hstack([np.hsplit(above, 2)[0], np.hsplit(below, 2)[1]])
         return np.minimum(self._gathered(above, duration)[0], 1)

@@ -12,6 +12,7 @@ from jaxrel.core.printing import Printed, spread_rows
 from jaxrel.core.text import Block, Table
 from jaxrel.probability.distribution import Distribution
 from jaxrel.signals.record import seconds
+from jaxrel.vibration.crossings.choice import as_law
 from jaxrel.vibration.crossings.counting import Counted
 from jaxrel.vibration.crossings.goodness import steep_notes
 from jaxrel.vibration.crossings.intake import one_number
@@ -49,7 +50,7 @@ class CrossingRate(Printed):
     @property
     def marginal(self) -> Distribution | None:
         """The law that was fitted or given; with an envelope, that of the stationary factor."""
-        return self._estimator.marginal.law() if isinstance(self._estimator, Modelled) else None
+        return as_law(self._estimator.marginal) if isinstance(self._estimator, Modelled) else None
 
     @property
     def name(self) -> str:

@@ -4,14 +4,13 @@ The tones crowd at the resonances that matter and move with them. So a history c
 frequency or a damping, and its derivative is not lost in noise, as it would be on fixed lines.
 """
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.lax import stop_gradient
 from jaxtyping import Array, Complex, Float
 
 from jaxrel.core.arrays import HIGHEST, epsilon, safe_sqrt
-from jaxrel.core.tangents import newton_step
+from jaxrel.core.roots import find_root
 from jaxrel.response.random.forcing import Forcing
 from jaxrel.signals.psd import band_powers
 
@@ -66,12 +65,7 @@ def _lines(forcing: Forcing, weights: Float[Array, " mode"]) -> tuple[Array, Arr
     first, last = measure(jnp.stack([start, end]))
     wanted = first + (last - first) * np.arange(1, 2 * TONES) / (2 * TONES)
 
-    def halve(at: Array, step: Array) -> tuple[Array, None]:
-        return at + jnp.where(measure(at) < wanted, step, -step), None
-
-    middle = jnp.full_like(wanted, (start + end) / 2)
-    near = jax.lax.scan(halve, middle, (end - start) * 0.5 ** np.arange(2, 32))[0]
-    found = jnp.exp(newton_step(lambda at: measure(at) - wanted, stop_gradient(near)))
+    found = jnp.exp(find_root(lambda at: measure(at) - wanted, jnp.full_like(wanted, start), end))
     return found[::2], jnp.concatenate([low[None], found[1::2], high[None]])
 
 

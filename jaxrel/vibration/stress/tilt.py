@@ -8,11 +8,11 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
 from jaxrel.core.arrays import smallest_float
+from jaxrel.core.roots import Point, bisect
 from jaxrel.vibration.stress.axes import AXES, Axes
 
 # No probability that a float can hold lies further than this many deviations from the preload.
@@ -76,9 +76,19 @@ def _bisect(axes: Axes, upper: Array, too_far: Callable[[Tilt], Array], step: fl
         gains = [(1 + rise) / (1 + size * slope) for slope in slopes]
         return Tilt(jnp.where(upper, size, -size) / (2 + 2 * rise), gains)
 
-    def halve(size: Array, factor: Array) -> tuple[Array, None]:
-        return size * jnp.where(too_far(tilt_of(size)), 1 / factor, factor), None
-
-    span = -0.85 * math.log(smallest_float())
-    factors = [math.exp(span / 2**k) for k in range(1, math.ceil(math.log2(span / step)) + 1)]
-    return tilt_of(jax.lax.scan(halve, jnp.ones(jnp.shape(upper)), jnp.asarray(factors))[0])
+    span, unknown = -0.85 * math.log(smallest_float()), jnp.zeros(jnp.shape(upper), bool)
+    steps = math.ceil(math.log2(span / step))
+    # The root of each bracket's ratio, which is quicker to look up than to work out.
+    factors = jnp.asarray([math.exp(span / 2**k) for k in range(steps + 1)])
+    small, large = (
+        Point(jnp.full(unknown.shape, math.exp(end), float), unknown) for end in (-span, span)
+    )
+    small, _ = bisect(
+        lambda size: too_far(tilt_of(size)),
+        lambda far: far,
+        small,
+        large,
+        steps,
+        lambda small, _, count: small * factors[count],
+    )
+    return tilt_of(small.at * factors[steps])
