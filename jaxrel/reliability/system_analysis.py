@@ -15,10 +15,10 @@ from jaxrel.reliability.ditlevsen import bounds_of_planes, leading_rows
 from jaxrel.reliability.first_order import first_order_result
 from jaxrel.reliability.inputs import Problems, by_component, gather, require_derivatives
 from jaxrel.reliability.results import FormResult, with_warnings
-from jaxrel.reliability.sampling.landmarks import Landmarks
 from jaxrel.reliability.sampling.methods import METHODS, Job
 from jaxrel.reliability.sampling.probability import concrete_key, goal_of
 from jaxrel.reliability.sampling.result import ProbabilityResult, conclude
+from jaxrel.reliability.sampling.surface_points import SurfacePoints
 from jaxrel.reliability.solve import solve
 from jaxrel.reliability.status import has_index, status_notes
 from jaxrel.reliability.system import System
@@ -101,7 +101,7 @@ def system_reliability(
         rivals = np.asarray(solution.runner_up) < beta + 1
         # The components' design points then show every way to fail, and the bounds are the check.
         if len(beta) > _LARGE and len(rows) < _MOST_CENTRES and not rivals.any():
-            method, job.landmarks = "importance-sampling", Landmarks(points, points[:0])
+            method, job.surface = "importance-sampling", SurfacePoints(points, points[:0])
     sampled = conclude(job, METHODS[method].solve(job))
     notes = (*status_notes(status, "components"), *sampled.warnings, *_bound_notes(sampled, bounds))
     components = first_order_result(parts, solution)

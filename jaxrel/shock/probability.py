@@ -1,7 +1,6 @@
 """A conservative upper bound on the failure probability, for each part and the whole model."""
 
 import textwrap
-from typing import Any
 
 import equinox as eqx
 import jax
@@ -12,16 +11,16 @@ from jaxrel.core.arrays import as_floats
 from jaxrel.core.printing import Printed, batch_table, lowest_rows
 from jaxrel.core.text import Block, Table, number_text
 from jaxrel.reliability.problem import Scalar
+from jaxrel.reliability.sampling.estimate import confidence_interval
+from jaxrel.shock.failure import Loads
 from jaxrel.shock.form_index import form_index
 from jaxrel.shock.laws import PeakLaw
-from jaxrel.shock.loads import Loads
 from jaxrel.structures.failure import Failure
 
 MEANING = (
     "A conservative upper bound on the failure probability: the modes' peaks are added as though "
     "they came together. It holds only for the assumed distributions and the modes present."
 )
-_Z_95 = 1.959963984540054
 
 
 class Bound(eqx.Module):
@@ -91,12 +90,12 @@ def bound_probability(
     )
 
 
-def _bound(pf: Any, cov: Any, beta: np.ndarray, status: np.ndarray) -> Bound:
-    worst, error = np.argmin(beta), _Z_95 * cov
+def _bound(pf: Scalar, cov: Scalar, beta: np.ndarray, status: np.ndarray) -> Bound:
+    worst = np.argmin(beta)
     return Bound(
         as_floats(pf, "pf"),
         as_floats(cov, "cov"),
-        as_floats(np.clip([pf * (1 - error), pf * (1 + error)], 0, 1), "interval"),
+        as_floats(confidence_interval(float(pf), float(cov), "linear"), "interval"),
         as_floats(beta[worst], "beta"),
         jax.device_put(status[worst]),
     )

@@ -9,14 +9,14 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
+from jaxrel.reliability.sampling.estimate import Average
+from jaxrel.reliability.sampling.mixture import Mixture
 from jaxrel.shock.envelope import Envelope
 from jaxrel.shock.laws import PeakLaw
-from jaxrel.shock.mixture import Mixture, pool_points, true_law
-from jaxrel.shock.rays import gradient_direction, length, likeliest_failures
+from jaxrel.shock.proposal import gradient_direction, length, likeliest_failures, pool_points
 from jaxrel.structures.strength import StrengthLaw
 
 _BATCH = 2048
@@ -24,6 +24,8 @@ _FEWEST_BATCHES, _MOST_BATCHES = 8, 128
 _TARGET_COV = 0.01
 _PILOTS, _LEARNT_CENTRES = 2, 96
 _WIDEST_VARIANCE = 2.5
+# The share of draws from the true law. No weight can pass its inverse.
+_DEFENSIVE = 0.1
 # Above this probability the true law is as good as any, and near 1 it is far better.
 _COMMON = 0.4
 # A part this much less likely to fail than those before it is added whole to their probability.
@@ -44,14 +46,9 @@ class Part:
         return self.strength.log_cdf(self.envelope.highest(multiples)[0])
 
 
-class Estimate(NamedTuple):
-    pf: float
-    cov: float
-
-
 def estimate_parts(
     parts: Sequence[Part], peaks: PeakLaw, seed: int = 0
-) -> Iterator[tuple[Estimate, Estimate]]:
+) -> Iterator[tuple[Average, Average]]:
     """Each part's probability, and the chance that it fails and none before it does.
 
     The latter add up to the whole model's, and agree with the former since the draws are the same.
@@ -69,20 +66,32 @@ def estimate_parts(
 
 def _estimate(
     part: Part, before: list[Part], so_far: float, peaks: PeakLaw, random: np.random.Generator
-) -> tuple[Estimate, Estimate]:
+) -> tuple[Average, Average]:
     """The probability that `part` fails, and that it does so while those `before` it hold."""
-    mixture, own, first = _proposal(part, peaks, random), np.empty(0), np.empty(0)
+    mixture, own, first = _proposal(part, peaks, random), Average(), Average()
     for batches in range(1, _MOST_BATCHES + 1):
-        u, log_weight = mixture.draw(random, _BATCH)
-        multiples = peaks.multiples(u)
-        values = log_weight + part.log_failure(multiples)
-        own = np.append(own, values)
-        if _mean(own).pf > _SLIGHT * so_far:
-            values = values + _log_survival(before, multiples)
-        first = np.append(first, values)
-        if batches >= _FEWEST_BATCHES and _mean(own).cov <= _TARGET_COV:
+        _, multiples, log_pf = _draw(mixture, part, peaks, random)
+        own = own.joined(_average(log_pf))
+        if own.pf > _SLIGHT * so_far:
+            log_pf = log_pf + _log_survival(before, multiples)
+        first = first.joined(_average(log_pf))
+        if batches >= _FEWEST_BATCHES and own.cov <= _TARGET_COV:
             break
-    return _mean(own), _mean(first)
+    return own, first
+
+
+def _draw(
+    mixture: Mixture, part: Part, peaks: PeakLaw, random: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A batch of scores, their peaks' multiples, and the log of each one's weighted probability."""
+    chosen = random.choice(len(mixture.shares), _BATCH, p=mixture.shares)
+    u, log_weights = mixture.place(random.standard_normal((_BATCH, len(peaks.log_std))), chosen)
+    multiples = peaks.multiples(u)
+    return u, multiples, log_weights + part.log_failure(multiples)
+
+
+def _average(log_pf: np.ndarray) -> Average:
+    return Average.of(np.ones_like(log_pf), log_pf)
 
 
 def _log_survival(parts: list[Part], multiples: np.ndarray) -> np.ndarray | float:
@@ -92,15 +101,14 @@ def _log_survival(parts: list[Part], multiples: np.ndarray) -> np.ndarray | floa
 
 def _proposal(part: Part, peaks: PeakLaw, random: np.random.Generator) -> Mixture:
     """The likeliest failures, and centres that pilot draws find on the ridges between them."""
-    plain = true_law(part.amplitude.shape[1])
+    plain = Mixture.standard(part.amplitude.shape[1])
     points, heights = likeliest_failures(part.amplitude, peaks, part.strength)
     if not math.log(_COMMON) > heights[0] > -np.inf:
         return plain
     mixture = found = _about(*pool_points(points, heights), part, peaks)
     for _ in range(_PILOTS):
-        u, log_weight = mixture.defended().draw(random, _BATCH)
-        values = log_weight + part.log_failure(peaks.multiples(u))
-        if _mean(values).pf > _COMMON:
+        u, _, values = _draw(mixture.blend(plain, _DEFENSIVE), part, peaks, random)
+        if _average(values).pf > _COMMON:
             return plain
         if np.isfinite(values.max()):
             odds = np.exp(values - values.max())
@@ -108,7 +116,7 @@ def _proposal(part: Part, peaks: PeakLaw, random: np.random.Generator) -> Mixtur
             centres = _along_gradient(failures, part, peaks)
             learnt = _about(centres, np.full(len(centres), 1 / len(centres)), part, peaks)
             mixture = found.blend(learnt, 0.5)
-    return mixture.defended()
+    return mixture.blend(plain, _DEFENSIVE)
 
 
 def _about(centres: np.ndarray, shares: np.ndarray, part: Part, peaks: PeakLaw) -> Mixture:
@@ -132,19 +140,3 @@ def _load_shares(u: np.ndarray, part: Part, peaks: PeakLaw) -> np.ndarray:
     multiples = peaks.multiples(u)
     loads = part.amplitude[part.envelope.highest(multiples)[1]] * multiples
     return loads / np.maximum(loads.sum(1, keepdims=True), _TINY)
-
-
-def _mean(log_values: np.ndarray) -> Estimate:
-    top = log_values.max()
-    if top == -np.inf:
-        return Estimate(0.0, math.inf)
-    values = np.exp(log_values - top)
-    mean = values.mean()
-    return Estimate(math.exp(top) * mean, values.std(ddof=1) / mean / math.sqrt(len(values)))
-
-
-def total(terms: Sequence[Estimate]) -> Estimate:
-    """Their errors are added as though they were in step, since their draws share a seed."""
-    pf = math.fsum(term.pf for term in terms)
-    error = math.fsum(term.pf * term.cov for term in terms if term.pf != 0)
-    return Estimate(pf, error / pf if pf else 0.0)

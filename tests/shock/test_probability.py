@@ -52,7 +52,8 @@ def sample(amplitude, log_std, strength, seed=0):
     """The probability of one part under independent peaks, and its coefficient of variation."""
     part = sampling.Part(amplitude, *strength.law().relative().on_host())
     peaks = PeakLaw(np.full(amplitude.shape[1], log_std), None)
-    return next(sampling.estimate_parts([part], peaks, seed))[0]
+    found = next(sampling.estimate_parts([part], peaks, seed))[0]
+    return found.pf, found.cov
 
 
 def alone(row):
@@ -310,9 +311,9 @@ def test_many_locations_with_design_points_of_their_own():
         return 40 * 39 * peak.cdf(x) ** 38 * peak.pdf(x) * peak.sf(max(x, 1 - x))
 
     pf = integrate.quad(runner_up_at, 0, 2, points=[0.1, 0.2, 0.5], epsabs=0)[0]
-    found = sample(amplitude, s, FIXED)
-    assert found.cov < 0.05
-    assert abs(found.pf / pf - 1) < 4 * found.cov
+    found, cov = sample(amplitude, s, FIXED)
+    assert cov < 0.05
+    assert abs(found / pf - 1) < 4 * cov
 
 
 @pytest.mark.slow

@@ -1,4 +1,4 @@
-"""Importance sampling from a mixture of normal laws about every place where failure is likely."""
+"""Importance sampling of a limit state, about every place where failure is likely."""
 
 import warnings
 from typing import NamedTuple
@@ -6,17 +6,13 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.special import logsumexp
-from jaxtyping import Array, Float
+from jaxtyping import Array
 from scipy.cluster.vq import kmeans2
 from scipy.special import log_ndtr, softmax
 
-from jaxrel.core.arrays import HIGHEST
 from jaxrel.probability.draws import standard_normal
 from jaxrel.reliability.model import Model
-from jaxrel.reliability.sampling.blocks import Blocks
-from jaxrel.reliability.sampling.estimate import Sampler, Tally, Units, tally_of
-from jaxrel.reliability.sampling.landmarks import Landmarks
+from jaxrel.reliability.sampling.mixture import Mixture
 from jaxrel.reliability.sampling.plain import (
     Points,
     block_size,
@@ -24,16 +20,12 @@ from jaxrel.reliability.sampling.plain import (
     failed_distance,
     outcomes,
 )
+from jaxrel.reliability.sampling.sampler import Blocks, Sampler, Tally, Units, tally_of
+from jaxrel.reliability.sampling.surface_points import SurfacePoints
 
 _MOST_CLUSTERS = 12
 # Mixtures are padded to a multiple of this, so that they share their compiled code.
 _PADDING = 64
-
-
-class Mixture(NamedTuple):
-    centres: Float[Array, "centre variable"]
-    scales: Float[Array, " centre"]
-    shares: Float[Array, " centre"]
 
 
 class Failures(NamedTuple):
@@ -43,14 +35,14 @@ class Failures(NamedTuple):
     shares: np.ndarray
 
 
-def aim(landmarks: Landmarks, failures: Failures | None, size: int) -> Mixture | None:
+def proposal(surface: SurfacePoints, failures: Failures | None, size: int) -> Mixture | None:
     """Unit normal laws at the design points, the crossings and the clusters of known failures.
 
     Wider laws at the same places and about the origin keep the weights bounded.
     """
     groups = [
-        (0.5, landmarks.design_points, _by_distance(landmarks.design_points)),
-        (0.12, landmarks.crossings, _by_distance(landmarks.crossings)),
+        (0.5, surface.design_points, _by_distance(surface.design_points)),
+        (0.12, surface.crossings, _by_distance(surface.crossings)),
         (0.38, *_clusters(failures, size)),
     ]
     centres = np.concatenate([points for _, points, _ in groups])
@@ -61,12 +53,11 @@ def aim(landmarks: Landmarks, failures: Failures | None, size: int) -> Mixture |
     nearest = np.linalg.norm(centres, axis=1).min()
     spare = -(2 * count + 1) % _PADDING
     variances = [1.0] * count + [1 + 2 / size**0.5] * count + [1 + nearest**2 / size] * (1 + spare)
-    mixture = Mixture(
-        np.concatenate([centres, centres, np.zeros((1 + spare, size))]),  # type: ignore[arg-type]
-        np.sqrt(variances),  # type: ignore[arg-type]
-        np.concatenate([0.7 * shares, 0.2 * shares, [0.1], np.zeros(spare)]),  # type: ignore[arg-type]
+    return Mixture(
+        np.concatenate([centres, centres, np.zeros((1 + spare, size))]),
+        np.array(variances)[:, None],
+        np.concatenate([0.7 * shares, 0.2 * shares, [0.1], np.zeros(spare)]),
     )
-    return jax.device_put(mixture)
 
 
 def _by_distance(points: np.ndarray) -> np.ndarray:
@@ -93,7 +84,7 @@ def importance_sampling(model: Model, mixture: Mixture) -> Sampler:
     return Sampler("importance-sampling", draw, cost=1, least=4000)
 
 
-def explore(model: Model, mixture: Mixture, key: Array, most: int) -> tuple[Failures, Tally]:
+def pilot_run(model: Model, mixture: Mixture, key: Array, most: int) -> tuple[Failures, Tally]:
     """One block, to learn where the failures' weight lies."""
     [(units, points)] = _blocks(model, mixture, min(2000, most)).run([key])
     failed = units.shares[:, 1] > 0
@@ -104,31 +95,21 @@ def explore(model: Model, mixture: Mixture, key: Array, most: int) -> tuple[Fail
 def unseen_share(mixture: Mixture, failures: Failures, pf: float, samples: int) -> float:
     """The share of the failure probability that `samples` draws are too few to measure: where
     one sample alone would weigh over a twentieth of the whole."""
-    weights = np.asarray(_log_weights(mixture, failures.points), float)
+    weights = mixture.log_weights(failures.points.astype(float))
     return float(failures.shares[weights > np.log(pf * samples / 20)].sum())
-
-
-@jax.jit
-def _log_weights(mixture: Mixture, points: Points) -> Array:
-    own = jnp.sum(points**2, axis=1, keepdims=True)
-    across = jnp.matmul(points, mixture.centres.T, precision=HIGHEST)
-    squares = (own - 2 * across + jnp.sum(mixture.centres**2, axis=1)) / mixture.scales**2
-    heights = jnp.log(mixture.shares) - points.shape[1] * jnp.log(mixture.scales)
-    return -logsumexp(heights + (own - squares) / 2, axis=1)
 
 
 def _blocks(model: Model, mixture: Mixture, most: int) -> Blocks:
     width = block_size(model, most)
-    return Blocks(_block, (model, mixture), width, units=width)
+    return Blocks(_block, (model, jax.device_put(mixture)), width, units=width)
 
 
 def _block(model: Model, mixture: Mixture, width: int, key: Array) -> tuple[Units, Points]:
     choosing, scattering = jax.random.split(key)
     rows = jax.random.choice(choosing, len(mixture.shares), (width,), p=mixture.shares)
     noise = standard_normal(scattering, (width, model.joint.size))
-    points = mixture.centres[rows] + mixture.scales[rows, None] * noise
+    points, weights = mixture.place(noise, rows)
     values, once = evaluate(model, points), jnp.ones(width, int)
     failed = outcomes(values)
     counts = failed[:, 1], jnp.isnan(values), once, 0 * once
-    weights = _log_weights(mixture, points)
     return Units(failed.astype(float), weights, *counts, failed_distance(points, values)), points

@@ -21,9 +21,8 @@ from jaxrel.probability import normal_score
 from jaxrel.probability.draws import standard_normal
 from jaxrel.reliability.model import Model
 from jaxrel.reliability.problem import Vector
-from jaxrel.reliability.sampling.blocks import Blocks
-from jaxrel.reliability.sampling.estimate import Sampler, Units
 from jaxrel.reliability.sampling.plain import block_size
+from jaxrel.reliability.sampling.sampler import Blocks, Sampler, Units
 
 _GRID = np.arange(-14, 10)
 _ROOTS, _HALVINGS, _CHECKS = 3, 10, 8

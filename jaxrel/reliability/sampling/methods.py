@@ -12,12 +12,17 @@ from jaxtyping import Array
 
 from jaxrel.reliability.inputs import Problems
 from jaxrel.reliability.model import Model
-from jaxrel.reliability.sampling.estimate import Estimate, Goal, Sampler, Tally, run
-from jaxrel.reliability.sampling.importance import aim, explore, importance_sampling, unseen_share
-from jaxrel.reliability.sampling.landmarks import Landmarks, find_landmarks
+from jaxrel.reliability.sampling.importance import (
+    importance_sampling,
+    pilot_run,
+    proposal,
+    unseen_share,
+)
 from jaxrel.reliability.sampling.lines import line_sampling
 from jaxrel.reliability.sampling.plain import REPLICATES, latin_hypercube, monte_carlo
+from jaxrel.reliability.sampling.sampler import Goal, Run, Sampler, Tally, run
 from jaxrel.reliability.sampling.subset import SubsetRuns
+from jaxrel.reliability.sampling.surface_points import SurfacePoints, find_surface_points
 from jaxrel.reliability.status import Status
 
 # Up to this many samples, plain Monte Carlo costs less than compiling anything cleverer.
@@ -33,7 +38,7 @@ class Job:
     goal: Goal
     starts: int | None = None
     samples_per_level: int | None = None
-    landmarks: Landmarks | None = None
+    surface: SurfacePoints | None = None
     # Design points that are known already, such as those of a system's components.
     hints: np.ndarray | None = None
     spent: Tally = field(default_factory=Tally)
@@ -44,7 +49,7 @@ class Job:
         return _for_sampling(self.problems)
 
     @property
-    def thrift(self) -> float:
+    def effort(self) -> float:
         """A limit state over many locations gets smaller trial runs."""
         return float(np.clip(2000 / self.model.function.program.width, 1 / 16, 1))
 
@@ -56,13 +61,13 @@ class Job:
         self.stages += 1
         return jax.random.fold_in(self.key, self.stages)
 
-    def find_landmarks(self) -> Landmarks:
-        if self.landmarks is None:
-            found = find_landmarks(self.problems, self.model, self.starts)
-            self.landmarks = found.including(self.hints)
-        return self.landmarks
+    def find_surface_points(self) -> SurfacePoints:
+        if self.surface is None:
+            found = find_surface_points(self.problems, self.model, self.starts)
+            self.surface = found.including(self.hints)
+        return self.surface
 
-    def run(self, sampler: Sampler, share: float = 1.0, **changes: float | None) -> Estimate:
+    def run(self, sampler: Sampler, share: float = 1.0, **changes: float | None) -> Run:
         """To the job's goal with these `changes`, on a `share` of the evaluations that are left."""
         goal = self.goal._replace(budget=int(share * self.left), **changes)  # type: ignore[arg-type]
         estimate = run(sampler, self.next_key(), goal)
@@ -71,7 +76,7 @@ class Job:
 
     def subset_runs(self, share: float) -> SubsetRuns:
         budget = int(share * self.left)
-        usual = min(int(4000 * self.thrift), budget // (10 * REPLICATES))
+        usual = min(int(4000 * self.effort), budget // (10 * REPLICATES))
         return SubsetRuns(self.model, self.samples_per_level or usual, budget)
 
 
@@ -81,8 +86,8 @@ def _for_sampling(problems: Problems) -> Model:
 
 
 class Answer(NamedTuple):
-    estimate: Estimate
-    check: Estimate | None = None
+    estimate: Run
+    check: Run | None = None
 
 
 def _by_monte_carlo(job: Job) -> Answer:
@@ -97,21 +102,21 @@ def _by_latin_hypercube(job: Job) -> Answer:
 
 
 def _by_importance_sampling(job: Job) -> Answer:
-    landmarks, size = job.find_landmarks(), job.model.joint.size
-    mixture = aim(landmarks, None, size)
+    surface, size = job.find_surface_points(), job.model.joint.size
+    mixture = proposal(surface, None, size)
     if mixture is None:
         return _by_monte_carlo(job)
-    failures, tally = explore(job.model, mixture, job.next_key(), job.left // 4)
+    failures, tally = pilot_run(job.model, mixture, job.next_key(), job.left // 4)
     job.spent = job.spent.joined(tally)
     if not tally.failures:
         return _by_monte_carlo(job)
     return Answer(
-        job.run(importance_sampling(job.model, aim(landmarks, failures, size) or mixture))
+        job.run(importance_sampling(job.model, proposal(surface, failures, size) or mixture))
     )
 
 
 def _by_line_sampling(job: Job) -> Answer:
-    points = job.find_landmarks().points
+    points = job.find_surface_points().points
     return (
         Answer(job.run(line_sampling(job.model, points))) if len(points) else _by_monte_carlo(job)
     )
@@ -123,9 +128,9 @@ def _by_subset_simulation(job: Job) -> Answer:
 
 def _by_choice(job: Job) -> Answer:
     plain = monte_carlo(job.model)
-    pilot = job.run(plain, units=min(int(20_000 * job.thrift), job.left // 10))
+    pilot = job.run(plain, units=min(int(20_000 * job.effort), job.left // 10))
     needed = pilot.tally.units * (pilot.cov / job.goal.cov) ** 2
-    if pilot.tally.failures < 5 or needed > min(_AFFORDABLE * job.thrift**2, job.left / 3):
+    if pilot.tally.failures < 5 or needed > min(_AFFORDABLE * job.effort**2, job.left / 3):
         return _rare(job)
     estimate = job.run(plain, share=0.75)
     check = job.run(latin_hypercube(job.model, job.left), cov=max(2 * job.goal.cov, 0.1))
@@ -138,24 +143,24 @@ def _rare(job: Job) -> Answer:
     runs = job.subset_runs(0.4)
     chains = job.run(runs.sampler, units=REPLICATES)
     failures = runs.failures
-    mixture = aim(job.find_landmarks(), failures, job.model.joint.size)
+    mixture = proposal(job.find_surface_points(), failures, job.model.joint.size)
     if mixture is None:
         return Answer(job.run(monte_carlo(job.model)), chains)
-    aimed = job.run(importance_sampling(job.model, mixture), share=0.25)
-    if failures is None and aimed.status == Status.NO_FAILURE:
+    weighted = job.run(importance_sampling(job.model, mixture), share=0.25)
+    if failures is None and weighted.status == Status.NO_FAILURE:
         return Answer(job.run(monte_carlo(job.model)), chains)
     if failures is None:
-        return Answer(aimed, chains)
-    unseen = unseen_share(mixture, failures, chains.pf, aimed.tally.units)
-    if aimed.cov <= job.goal.cov and unseen <= aimed.cov / 2 + 0.005:
-        return Answer(aimed, chains)
+        return Answer(weighted, chains)
+    unseen = unseen_share(mixture, failures, chains.pf, weighted.tally.units)
+    if weighted.cov <= job.goal.cov and unseen <= weighted.cov / 2 + 0.005:
+        return Answer(weighted, chains)
     goal = job.goal._replace(budget=job.left + chains.tally.evaluations)
     longer = run(runs.sampler, job.next_key(), goal, begun=chains.tally)
     job.spent = job.spent.joined(_added(longer.tally, chains.tally))
     return (
-        Answer(longer, aimed)
-        if longer.cov < max(aimed.cov, job.goal.cov)
-        else Answer(aimed, longer)
+        Answer(longer, weighted)
+        if longer.cov < max(weighted.cov, job.goal.cov)
+        else Answer(weighted, longer)
     )
 
 

@@ -1,6 +1,5 @@
 """Monte Carlo and Latin hypercube sampling."""
 
-import math
 from functools import partial
 
 import jax
@@ -14,8 +13,8 @@ from jaxrel.core.chunks import lanes_at_once, map_chunks, map_each
 from jaxrel.core.devices import split_jit
 from jaxrel.probability.draws import standard_normal
 from jaxrel.reliability.model import Model
-from jaxrel.reliability.sampling.blocks import Blocks
-from jaxrel.reliability.sampling.estimate import Sampler, Tally, Units
+from jaxrel.reliability.sampling.estimate import Average
+from jaxrel.reliability.sampling.sampler import Blocks, Sampler, Tally, Units
 
 Points = Float[Array, "sample variable"]
 
@@ -49,8 +48,8 @@ def monte_carlo(model: Model) -> Sampler:
             call, size = start // _LONGEST_CALL, min(count - start, _LONGEST_CALL)
             counts = np.asarray(_count_failures(model, key, call, size, lanes_at_once()))
             sure, possible = sure + int(counts[0]), possible + int(counts[1])
-        norms = math.sqrt(sure), math.sqrt(possible)
-        return Tally(count, (sure, possible), norms, possible, possible - sure, count, count)
+        low, high = Average.of_count(sure, count), Average.of_count(possible, count)
+        return Tally(low, high, possible, possible - sure, count, count)
 
     return Sampler("monte-carlo", draw, cost=1, least=2000, counting=True)
 

@@ -1,7 +1,6 @@
 """`failure_probability`: the probability itself, by sampling."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import jax
 import numpy as np
@@ -9,10 +8,11 @@ import numpy as np
 from jaxrel.core.arrays import as_floats, as_key, require, single, whole_number
 from jaxrel.core.errors import InputError, warn
 from jaxrel.core.names import known_name
+from jaxrel.core.types import ArrayLike, KeyLike
 from jaxrel.reliability.inputs import LimitState, Problems, gather
-from jaxrel.reliability.sampling.estimate import Goal
 from jaxrel.reliability.sampling.methods import METHODS, Job
 from jaxrel.reliability.sampling.result import ProbabilityResult, conclude, stacked
+from jaxrel.reliability.sampling.sampler import Goal
 from jaxrel.reliability.solve import must_compile_all
 
 _LEAST = {"samples": 100, "starts": 1, "samples_per_level": 100}
@@ -20,14 +20,14 @@ _LEAST = {"samples": 100, "starts": 1, "samples_per_level": 100}
 
 def failure_probability(
     limit_state: LimitState,
-    variables: Mapping[str, Any],
+    variables: Mapping[str, object],
     *,
-    key: Any = None,
+    key: KeyLike | None = None,
     target_cov: float | None = None,
     method: str = "auto",
-    correlation: Any = None,
-    covariance: Any = None,
-    batch: Mapping[str, Any] | None = None,
+    correlation: object = None,
+    covariance: ArrayLike | None = None,
+    batch: Mapping[str, object] | None = None,
     max_evaluations: int | None = None,
     samples: int | None = None,
     samples_per_level: int | None = None,
@@ -69,7 +69,7 @@ def failure_probability(
     return result
 
 
-def _options(method: str, **given: Any) -> dict[str, int]:
+def _options(method: str, **given: int | None) -> dict[str, int]:
     options = {name: value for name, value in given.items() if value is not None}
     for name in options.keys() - METHODS[method].options:
         users = ", ".join(other for other, entry in METHODS.items() if name in entry.options)
@@ -77,7 +77,7 @@ def _options(method: str, **given: Any) -> dict[str, int]:
     return {name: whole_number(value, name, _LEAST[name]) for name, value in options.items()}
 
 
-def concrete_key(key: Any, problems: Problems, caller: str) -> jax.Array:
+def concrete_key(key: KeyLike | None, problems: Problems, caller: str) -> jax.Array:
     if must_compile_all((problems, key)):
         raise InputError(
             f"{caller} decides as it goes how long to sample, so it cannot run under jit, vmap or "
@@ -91,7 +91,11 @@ def concrete_key(key: Any, problems: Problems, caller: str) -> jax.Array:
 
 
 def goal_of(
-    problems: Problems, target_cov: Any, max_evaluations: Any, samples: int | None, method: str
+    problems: Problems,
+    target_cov: float | None,
+    max_evaluations: int | None,
+    samples: int | None,
+    method: str,
 ) -> Goal:
     if samples is not None and (target_cov is not None or max_evaluations is not None):
         raise InputError("samples fixes the count, so leave out target_cov and max_evaluations.")

@@ -3,13 +3,12 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any
 
 import equinox as eqx
 import jax
 import numpy as np
 from jax.scipy.special import ndtri
-from jaxtyping import Array
+from jaxtyping import Array, PyTree
 
 from jaxrel.core.arrays import smallest_float
 from jaxrel.core.errors import Note
@@ -17,8 +16,8 @@ from jaxrel.core.printing import columns_table, lowest_rows
 from jaxrel.core.text import Block, Table, number_text
 from jaxrel.reliability.cautions import beyond_data, empirical_laws
 from jaxrel.reliability.results import Outcome
-from jaxrel.reliability.sampling.estimate import Estimate
 from jaxrel.reliability.sampling.methods import Answer, Job
+from jaxrel.reliability.sampling.sampler import Run
 from jaxrel.reliability.status import Status
 
 
@@ -40,9 +39,9 @@ class ProbabilityResult(Outcome):
     interval: tuple[Array, Array]
     pf_bounds: tuple[Array, Array]
     status: Array
-    method: Any = eqx.field(static=True)
-    evaluations: Any
-    nan_samples: Any
+    method: str | tuple[str, ...] = eqx.field(static=True)
+    evaluations: int | Array
+    nan_samples: int | Array
     check: "ProbabilityResult | None" = None
 
     @property
@@ -89,14 +88,14 @@ def conclude(job: Job, answer: Answer) -> ProbabilityResult:
         estimate = estimate._replace(status=Status.DISAGREED, interval=interval)
     if job.spent.nans:
         estimate = estimate._replace(status=Status.NAN_SAMPLES)
-    notes += [*_status_notes(estimate, job), *_landmark_notes(job)]
+    notes += [*_status_notes(estimate, job), *_search_notes(job)]
     second = check and _result(check, check.tally.evaluations, check.tally.nans)
     return _result(
         estimate, job.spent.evaluations, job.spent.nans, check=second, warnings=tuple(notes)
     )
 
 
-def _disagree(first: Estimate, second: Estimate) -> bool:
+def _disagree(first: Run, second: Run) -> bool:
     """By four standard errors, on the logarithm. A bound disagrees only with what exceeds it."""
     low, high = sorted([first, second], key=lambda one: one.pf)
     if high.status == Status.NO_FAILURE:
@@ -105,7 +104,7 @@ def _disagree(first: Estimate, second: Estimate) -> bool:
     return math.log(high.pf / low.pf) > 4 * max(error, 1e-3)
 
 
-def _result(estimate: Estimate, evaluations: int, nans: int, **rest: Any) -> ProbabilityResult:
+def _result(estimate: Run, evaluations: int, nans: int, **rest: PyTree) -> ProbabilityResult:
     # In single precision a probability can underflow, and must not then read as impossible.
     pf = max(estimate.pf, smallest_float())
     figures = {"pf": pf, "cov": estimate.cov, "interval": estimate.interval}
@@ -119,7 +118,7 @@ def _result(estimate: Estimate, evaluations: int, nans: int, **rest: Any) -> Pro
     )
 
 
-def _status_notes(estimate: Estimate, job: Job) -> list[Note]:
+def _status_notes(estimate: Run, job: Job) -> list[Note]:
     if estimate.status == Status.NAN_SAMPLES:
         low, high = estimate.bounds
         message = (
@@ -139,11 +138,11 @@ def _status_notes(estimate: Estimate, job: Job) -> list[Note]:
     return []
 
 
-def _landmark_notes(job: Job) -> list[Note]:
+def _search_notes(job: Job) -> list[Note]:
     notes = []
     if empirical_laws(job.problems):
-        notes += beyond_data(job.problems, job.find_landmarks().points[:1])
-    points = np.zeros(0) if job.landmarks is None else job.landmarks.design_points
+        notes += beyond_data(job.problems, job.find_surface_points().points[:1])
+    points = np.zeros(0) if job.surface is None else job.surface.design_points
     if len(points) and job.spent.nearest < np.linalg.norm(points[0]) - 0.01:
         message = (
             f"A sample failed at a distance of {job.spent.nearest:.4g}, nearer than the design "
@@ -164,5 +163,5 @@ def stacked(results: Sequence[ProbabilityResult]) -> ProbabilityResult:
         Note(code, f"In {counts[code]} of {len(results)} problems; in problem {row}: {n.message}")
         for code, (row, n) in firsts.items()
     )
-    methods = tuple(result.method for result in results)
+    methods = tuple(str(result.method) for result in results)
     return ProbabilityResult(**columns, method=methods, warnings=notes)

@@ -14,8 +14,6 @@ from scipy.special import softmax
 
 from jaxrel.probability.draws import standard_normal
 from jaxrel.reliability.model import Model
-from jaxrel.reliability.sampling.blocks import Blocks
-from jaxrel.reliability.sampling.estimate import Sampler, Units
 from jaxrel.reliability.sampling.importance import Failures
 from jaxrel.reliability.sampling.plain import (
     REPLICATES,
@@ -25,6 +23,7 @@ from jaxrel.reliability.sampling.plain import (
     failed_distance,
     outcomes,
 )
+from jaxrel.reliability.sampling.sampler import Blocks, Sampler, Units
 
 # Each level is this many times less probable than the last, and each chain this long.
 _RATIO = 10

@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from jaxrel.core.errors import Note
-from jaxrel.shock.simulation.estimate import ENOUGH, NEGLIGIBLE
+from jaxrel.reliability.sampling.estimate import ENOUGH
+from jaxrel.shock.simulation.estimate import NEGLIGIBLE
 from jaxrel.shock.simulation.inputs import Inputs
 from jaxrel.shock.simulation.trials import Trials
 from jaxrel.signals.faults import record_notes, too_coarse

@@ -8,9 +8,9 @@ import numpy as np
 from jaxrel.core.arrays import floats_in_place
 from jaxrel.core.errors import Note
 from jaxrel.core.units import unit_system
+from jaxrel.reliability.sampling.estimate import Estimate
 from jaxrel.shock.case import Case
 from jaxrel.shock.result import ShockResult
-from jaxrel.shock.simulation.estimate import Estimate
 from jaxrel.shock.simulation.inputs import Inputs
 from jaxrel.shock.simulation.modal import ModalTrials
 from jaxrel.shock.simulation.records import RecordTrials
@@ -52,7 +52,7 @@ def tabulate(
         float(source.dt),
         source.steps,
         settings.draw_strengths,
-        trials.tilted,
+        trials.importance_sampled,
         drawn is not None,
     )
     return SimulationResult(

@@ -1,8 +1,9 @@
 """Draw the trials, find their peaks, and hold those against the strengths."""
 
 import math
+from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -11,15 +12,16 @@ from scipy.special import ndtr, ndtri
 from jaxrel.core.arrays import as_floats, one_each
 from jaxrel.core.progress import Progress, counting
 from jaxrel.probability.draws import standard_normal
-from jaxrel.shock.mixture import true_law
-from jaxrel.shock.simulation.estimate import NEGLIGIBLE, Estimate, Sample, estimate
+from jaxrel.reliability.sampling.estimate import Estimate
+from jaxrel.reliability.sampling.mixture import Mixture
+from jaxrel.shock.simulation.estimate import NEGLIGIBLE, Sample, estimate
 from jaxrel.shock.simulation.inputs import Source
+from jaxrel.shock.simulation.proposal import find_proposal
 from jaxrel.shock.simulation.records import RecordTrials
 from jaxrel.shock.simulation.settings import Settings
 from jaxrel.shock.simulation.sines import SineTrials
 from jaxrel.shock.simulation.stepping import Modes, Peaks
 from jaxrel.shock.simulation.structure import Structure, scattered_modes
-from jaxrel.shock.simulation.tilt import find_tilt, tilted_scores
 from jaxrel.structures.strength import StrengthLaw
 
 # Each kind of draw has a stream of its own, so that asking for one leaves the others as they were.
@@ -36,14 +38,13 @@ class Strengths(NamedTuple):
         return cls(law.relative().on_host(), np.asarray(law.limit, float))
 
     def log_pf(self, peaks: np.ndarray) -> np.ndarray:
-        return self._each_part("log_cdf", peaks / self.limits)
+        return self._each_part(StrengthLaw.log_cdf, peaks / self.limits)
 
     def at_scores(self, scores: np.ndarray) -> np.ndarray:
-        return self._each_part("quantile", scores) * self.limits
+        return self._each_part(StrengthLaw.quantile, scores) * self.limits
 
-    def _each_part(self, method: str, columns: np.ndarray) -> np.ndarray:
-        pairs = zip(self.laws, columns.T, strict=True)
-        return np.column_stack([getattr(law, method)(column) for law, column in pairs])
+    def _each_part(self, method: Callable[..., np.ndarray], columns: np.ndarray) -> np.ndarray:
+        return np.column_stack([method(*pair) for pair in zip(self.laws, columns.T, strict=True)])
 
 
 class Trials(NamedTuple):
@@ -52,12 +53,12 @@ class Trials(NamedTuple):
     peaks: Peaks
     weights: np.ndarray  # summing to 1
     strengths: np.ndarray | None
-    tilted: bool
+    importance_sampled: bool
     parts: list[Estimate]
     whole: Estimate
 
 
-def draws(key: Any, stream: int, trials: int, width: int) -> np.ndarray:
+def draws(key: jax.Array, stream: int, trials: int, width: int) -> np.ndarray:
     """Standard normal. A trial's depend on its number alone, and not on the count of trials."""
     numbers = range(-(-trials * width // _DRAWS_AT_ONCE))
     pieces = [np.asarray(_piece(key, stream, number), float) for number in numbers]
@@ -65,7 +66,7 @@ def draws(key: Any, stream: int, trials: int, width: int) -> np.ndarray:
 
 
 @jax.jit
-def _piece(key: Any, stream: int, number: int) -> jax.Array:
+def _piece(key: jax.Array, stream: int, number: int) -> jax.Array:
     own = jax.random.fold_in(jax.random.fold_in(key, stream), number)
     return standard_normal(own, (_DRAWS_AT_ONCE,))
 
@@ -117,18 +118,21 @@ def run_trials(
     phasings = isinstance(source, RecordTrials) and source.held
     if isinstance(source, RecordTrials) and drawn is None:
         source.curves(report)
-    reach, tilt = source.reach(), true_law(source.dimension)
+    reach, proposal = source.reach(), Mixture.standard(source.dimension)
     # The bound is the nominal structure's, under these very inputs.
     bounded = records is None and drawn is None
     most = reach.most_pf(strengths.log_pf) if bounded else np.ones(parts)
     if source.can_tilt and not settings.draw_strengths:
         probe = partial(source.probe, superposed=drawn is None)
-        tilt = find_tilt(lambda u: strengths.log_pf(probe(u)), reach.rays(), most > NEGLIGIBLE)
+        proposal = find_proposal(
+            lambda u: strengths.log_pf(probe(u)), reach.rays(), most > NEGLIGIBLE
+        )
     normal = np.hstack([draws(key, _CENTRE, count, 1), draws(key, _INPUT, count, source.dimension)])
     # The user's own sines are drawn at random, as the paper's are.
     normal = normal if isinstance(source, SineTrials) else spread_evenly(normal, played)
-    choices, plain = normal[:, 0], normal[:, 1:]
-    scores, weights = tilted_scores(tilt, plain, choices)
+    chosen = np.searchsorted(np.cumsum(proposal.shares)[:-1], ndtr(normal[:, 0]))
+    plain = normal[:, 1:]
+    scores, log_weights = proposal.place(plain, chosen)
     peaks = source.peaks(scores, drawn, report)
 
     values = None
@@ -141,13 +145,13 @@ def run_trials(
         any_part = -np.expm1(np.log1p(-pf).sum(1))
 
     cluster = np.arange(count) % (played if records or phasings else count)
-    weights = weights / np.bincount(cluster)[cluster]
+    weights = np.exp(log_weights) / np.bincount(cluster)[cluster]
     certain = bounded and source.fixed and values is None
-    untilted = records or count * tilt.shares[0]
-    sample = Sample(weights / weights.sum(), cluster, untilted, certain, phasings)
+    unshifted = records or count * proposal.shares[0]
+    sample = Sample(weights / weights.sum(), cluster, unshifted, certain, phasings)
     *by_part, whole = (
         estimate(column, sample, bound)
         for column, bound in zip([*pf.T, any_part], [*most, most.sum()], strict=True)
     )
-    amplitudes, tilted = source.amplitudes(scores), len(tilt.shares) > 1
-    return Trials(plain, amplitudes, peaks, sample.weights, values, tilted, by_part, whole)
+    amplitudes, shifted = source.amplitudes(scores), len(proposal.shares) > 1
+    return Trials(plain, amplitudes, peaks, sample.weights, values, shifted, by_part, whole)

@@ -20,7 +20,7 @@ from jaxrel.core.text import Block
 from jaxrel.probability.distribution import Distribution
 from jaxrel.probability.draws import standard_normal
 from jaxrel.probability.parameters import checked
-from jaxrel.reliability.sampling.estimate import clopper_pearson
+from jaxrel.reliability.sampling.estimate import Estimate
 from jaxrel.structures.principal import principal_stresses
 from jaxrel.vibration.stress.axes import deviator
 from jaxrel.vibration.stress.distribution import von_mises_distribution
@@ -171,9 +171,8 @@ class _Tally:
             "samples": self.count,
         }
         if has_strength:
-            pf = found["pf"] = self.failures / self.count
-            found["cov"] = math.sqrt((1 - pf) / self.failures) if self.failures else np.inf
-            found["interval"] = clopper_pearson(self.failures, self.count)
+            estimate = Estimate.of_count(self.failures, self.count)
+            found |= {"pf": estimate.pf, "cov": estimate.cov, "interval": estimate.interval}
         if target is not None:
             found["required_strength"] = np.sort(self.largest)[-int(self.count * target + 1e-6)]
         return found

@@ -14,6 +14,12 @@ _TURNS = 6
 _LOCATIONS_A_TERM = 32
 # A ray is given up where failure is this much less likely, as a logarithm, than on the best.
 _HOPELESS = 40.0
+# A point is left out if its density is under this share of the likeliest one's.
+_LEAST_DENSITY = 1e-6
+# A centre serves the points within this distance of it, and the less likely from farther.
+_RADIUS = 0.5
+_MOST_CENTRES, _SPARE_CENTRES = 1024, 48
+_COVERING_WORK = 500_000_000
 
 
 def likeliest_failures(
@@ -66,3 +72,28 @@ def _scan(
         heights = strength.log_cdf(loads) - distances**2 / 2
         best, half = distances[each, heights.argmax(1)], 2 * half / _STEPS
     return best, heights.max(1)
+
+
+def pool_points(points: np.ndarray, log_density: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Centres that cover a part's likely failures, however many, and each one's share."""
+    excess = 2 * (log_density.max() - log_density)
+    kept = excess <= -2 * np.log(_LEAST_DENSITY)
+    points, excess = points[kept], excess[kept]
+    chosen = _covering(points, excess)
+    # The root of the density, since a far point's basin can be much the wider.
+    shares = np.exp(-excess[chosen] / 4)
+    return points[chosen], shares / shares.sum()
+
+
+def _covering(points: np.ndarray, excess: np.ndarray) -> list[int]:
+    """The nearest point, then in turn the one that would add most to the estimate's variance."""
+    chosen, gap, squares = [int(excess.argmin())], np.inf, (points**2).sum(1)
+    affordable = min(_MOST_CENTRES, _COVERING_WORK // points.size)
+    for _ in range(max(affordable, points.shape[1] + _SPARE_CENTRES)):
+        last = chosen[-1]
+        gap = np.minimum(gap, squares + squares[last] - 2 * (points @ points[last]))
+        need = gap - excess
+        if need.max() <= _RADIUS**2:
+            break
+        chosen.append(int(need.argmax()))
+    return chosen

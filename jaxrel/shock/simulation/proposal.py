@@ -8,9 +8,9 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr, softmax
+from scipy.special import softmax
 
-from jaxrel.shock.mixture import Mixture, true_law
+from jaxrel.reliability.sampling.mixture import Mixture
 
 _RADII = np.arange(1, 17) / 2
 # Plain trials are efficient enough for a part whose likeliest failure is nearer than this.
@@ -21,15 +21,6 @@ _PLAIN_SHARE, _WIDE_SHARE, _WIDE = 0.4, 0.1, 2.2
 _RIVAL = 5.0
 
 
-def tilted_scores(
-    tilt: Mixture, scores: np.ndarray, choices: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The moved scores and their weights. The normal `choices` pick each trial's law."""
-    chosen = np.searchsorted(np.cumsum(tilt.shares)[:-1], ndtr(choices))
-    moved, log_weights = tilt.placed(scores, chosen)
-    return moved, np.exp(log_weights)
-
-
 class _Need(NamedTuple):
     """Where one part wants trials. `height` is the log density of its likeliest failure."""
 
@@ -38,7 +29,7 @@ class _Need(NamedTuple):
     shares: np.ndarray
 
 
-def find_tilt(
+def find_proposal(
     log_pf: Callable[[np.ndarray], np.ndarray], rays: np.ndarray, parts: np.ndarray
 ) -> Mixture:
     """Round normal laws, of which the first is the input's own.
@@ -47,13 +38,13 @@ def find_tilt(
     """
     dimension = rays.shape[1]
     if not len(rays) or not parts.any():
-        return true_law(dimension)
+        return Mixture.standard(dimension)
     points = (rays[:, None] * _RADII[:, None]).reshape(-1, dimension)
     found = log_pf(np.vstack([np.zeros(dimension), points])).T[parts]
     needs = [_need(rays, row[0], row[1:].reshape(len(rays), -1)) for row in found]
     needs = sorted((need for need in needs if len(need.centres)), key=lambda need: -need.height)
     if not needs:
-        return true_law(dimension)
+        return Mixture.standard(dimension)
     # Every part that needs them gets trials, and the weakest gets most.
     by_part = (softmax([need.height for need in needs]) + 1 / len(needs)) / 2
     by_part *= 1 - _PLAIN_SHARE - _WIDE_SHARE

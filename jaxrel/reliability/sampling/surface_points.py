@@ -1,4 +1,4 @@
-"""Where failure is likely, for the samplers that aim at it."""
+"""The likeliest points of the failure surface, about which samplers draw."""
 
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ from jaxrel.reliability.solve import solve
 _CROSSINGS = 24
 
 
-class Landmarks(NamedTuple):
+class SurfacePoints(NamedTuple):
     """Points in standard normal space, a row each, nearest first."""
 
     design_points: np.ndarray
@@ -25,25 +25,25 @@ class Landmarks(NamedTuple):
     def points(self) -> np.ndarray:
         return self.design_points if len(self.design_points) else self.crossings
 
-    def including(self, design_points: np.ndarray | None) -> "Landmarks":
+    def including(self, design_points: np.ndarray | None) -> "SurfacePoints":
         if design_points is None:
             return self
         points = np.concatenate([self.design_points, design_points])
-        return Landmarks(points[np.argsort(np.linalg.norm(points, axis=1))], self.crossings)
+        return SurfacePoints(points[np.argsort(np.linalg.norm(points, axis=1))], self.crossings)
 
 
-def find_landmarks(problems: Problems, model: Model, starts: int | None) -> Landmarks:
+def find_surface_points(problems: Problems, model: Model, starts: int | None) -> SurfacePoints:
     """There are none where the origin fails. Without derivatives there are only crossings."""
     none = np.zeros((0, model.joint.size))
     if not _at_origin(model) > 0:
-        return Landmarks(none, none)
+        return SurfacePoints(none, none)
     if derivative_fault(problems) is not None:
-        return Landmarks(none, _nearest(_scan(model)))
+        return SurfacePoints(none, _nearest(_scan(model)))
     solution = solve(problems, starts or STARTS)
     found = jax.device_get(solution.found if solution.survey is None else solution.survey.points)
     points = np.atleast_2d(-found.beta[..., None] * found.direction)
     crossings = none if solution.survey is None else _nearest(solution.survey.crossings)
-    return Landmarks(points[np.atleast_1d(found.beta < FARTHEST - 1)], crossings)
+    return SurfacePoints(points[np.atleast_1d(found.beta < FARTHEST - 1)], crossings)
 
 
 @jax.jit
