@@ -15,7 +15,7 @@ from jaxrel.core.devices import split_jit
 from jaxrel.core.types import Tree
 from jaxrel.structures.modal import ModalModel
 from jaxrel.structures.strength import StrengthLaw, Strengths, by_part, part_laws
-from jaxrel.vibration.stress.clumping import bandwidth_of
+from jaxrel.vibration.stress.crossing import bandwidth_of
 from jaxrel.vibration.stress.process import VonMisesProcess, von_mises_process
 
 _BLOCK = 256

@@ -147,7 +147,7 @@ def run_trials(
     cluster = np.arange(count) % (played if records or phasings else count)
     weights = np.exp(log_weights) / np.bincount(cluster)[cluster]
     certain = bounded and source.fixed and values is None
-    unshifted = records or count * proposal.shares[0]
+    unshifted = records or count * float(proposal.shares[0])
     sample = Sample(weights / weights.sum(), cluster, unshifted, certain, phasings)
     *by_part, whole = (
         estimate(column, sample, bound)

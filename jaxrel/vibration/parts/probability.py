@@ -1,15 +1,15 @@
 """From the locations' probabilities over a duration to those of each part and of the whole."""
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.lax import stop_gradient
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Int
 
-from jaxrel.core.arrays import epsilon, safe_divide, safe_sqrt, smallest_float
+from jaxrel.core.arrays import AnyArray, epsilon, safe_divide, safe_sqrt, smallest_float
 from jaxrel.core.chunks import map_chunks
 from jaxrel.core.tangents import larger
 from jaxrel.probability.normal_score import log_cdf, log_pdf, score_of_tails
@@ -19,19 +19,25 @@ from jaxrel.response.random.integrals import Integrals
 from jaxrel.structures.modal import lowest_by_part
 from jaxrel.structures.strength import StrengthLaw
 from jaxrel.vibration.failure import PartStrengths, Stresses
-from jaxrel.vibration.parts.sojourn import DRAWS, Draws, Spots, draw_clumps, even_shares, noise
-from jaxrel.vibration.parts.spots import OBLIQUE, Candidates, choose, peak_direction, swing_along
+from jaxrel.vibration.parts.hot_spots import (
+    OBLIQUE,
+    Candidates,
+    choose,
+    peak_direction,
+    swing_along,
+)
+from jaxrel.vibration.parts.sojourn import DRAWS, Draws, HotSpots, draw_clumps, even_shares, noise
 from jaxrel.vibration.parts.tones import tones
 from jaxrel.vibration.response import RandomResponse
 from jaxrel.vibration.stress.axes import Axes
 from jaxrel.vibration.stress.distribution import CHUNK, VonMisesDistribution
 from jaxrel.vibration.stress.locations import MATRIX_CHUNK, over_locations
 from jaxrel.vibration.stress.peak import peak_scores
-from jaxrel.vibration.stress.strength import average_over
+from jaxrel.vibration.stress.random_strength import average_over
 from jaxrel.vibration.stress.tails import tails
 
 _NINETY_FIVE = 1.959964
-_WEAK, _OUT_OF_REACH = 0.97, 1e3
+_WEAK, _NEVER_FAILS = 0.97, 1e3
 _STRENGTH_SCORES = np.linspace(-37, 6, 216)
 
 
@@ -50,14 +56,14 @@ class _Locations(NamedTuple):
     covariance: Float[Array, "location component component"]
     mean: Float[Array, "location component"] | None
     pf: Float[Array, " location"]
-    part: Any  # of each location
+    part: Int[AnyArray, " location"]
 
 
 def part_probabilities(
     response: RandomResponse,
     stresses: Stresses,
     mean: Array | None,
-    duration: Any,
+    duration: float | None,
     strengths: PartStrengths,
     lasting: Float[Array, " location"],
     instant: Float[Array, " location"],
@@ -81,7 +87,7 @@ def _hot_spots(
     integrals: Integrals,
     strengths: PartStrengths,
     duration: Array,
-) -> tuple[Spots, VonMisesDistribution, Array, Array]:
+) -> tuple[HotSpots, VonMisesDistribution, Array, Array]:
     """A group of spots for each part and, if there are several, a last one for the whole.
 
     With them come their stresses' law, what each part's other locations add to its spots, and the
@@ -95,7 +101,7 @@ def _hot_spots(
     live = (locations.pf > smallest_float()) & (square > 1e4 * epsilon() ** 2 * (mean**2).sum(1))
     rms = jnp.sqrt(jnp.where(live, square, 1.0))
 
-    def scaled(values: Array, power: int = 1, stand_in: Any = 0.0) -> Array:
+    def scaled(values: Array, power: int = 1, stand_in: AnyArray | float = 0.0) -> Array:
         shape = (-1, *(1,) * (values.ndim - 1))
         return jnp.where(live.reshape(shape), values / rms.reshape(shape) ** power, stand_in)
 
@@ -145,7 +151,7 @@ def _hot_spots(
     # fail by their own weakness is allowed for when their hazards are added.
     weak = jnp.minimum(common * rms[rows], _WEAK * theirs.value_at(jnp.zeros_like(common)))
     weak = jnp.take_along_axis(weak, leader, axis=1)[:, None]
-    spots = Spots(
+    spots = HotSpots(
         fields=jnp.where(live[rows][..., None, None], fields, 0.0),
         mean=mean[rows],
         rms=rms[rows],
@@ -153,11 +159,11 @@ def _hot_spots(
         drawn_level=drawn_level,
         score=level,  # this and the spread are found next, by a kernel that serves every model
         spread=level,
-        pace=moments[..., 3] ** 0.25,
+        frequency=moments[..., 3] ** 0.25,
         share=shares,
         hazard=jnp.exp(jnp.log(hazard[rows]) - jnp.log(hazard[rows[:, :1]])),
         part=owners[rows],
-        strengths=jnp.where(drawn < weak, _OUT_OF_REACH * weak, drawn),
+        strengths=jnp.where(drawn < weak, _NEVER_FAILS * weak, drawn),
     )
     preload = locations.stresses.preload
     law = VonMisesDistribution(
@@ -205,8 +211,8 @@ def _as_normal(axes: Axes, level: Array) -> Array:
 
 
 @jax.jit
-def _draw(spots: Spots, forcing: Forcing, covariance: Array, duration: Array) -> Draws:
-    def of_group(own: Spots) -> Draws:
+def _draw(spots: HotSpots, forcing: Forcing, covariance: Array, duration: Array) -> Draws:
+    def of_group(own: HotSpots) -> Draws:
         lines, amplitudes = tones(forcing, covariance, own.fields, own.share * own.hazard)
         return draw_clumps(own, lines, amplitudes, duration)
 
@@ -215,7 +221,7 @@ def _draw(spots: Spots, forcing: Forcing, covariance: Array, duration: Array) ->
 
 @jax.jit
 def _combine(
-    spots: Spots,
+    spots: HotSpots,
     draws: Draws,
     left_out: Array,
     added: Array,
@@ -238,7 +244,7 @@ def _combine(
 
 
 def _of_part(
-    duration: Array, spots: Spots, draws: Draws, left_out: Array, strength: PartStrengths
+    duration: Array, spots: HotSpots, draws: Draws, left_out: Array, strength: PartStrengths
 ) -> Float[Array, "3"]:
     """The probability, and the ends of its interval."""
     levels, spreads = spots.level * spots.rms, spots.spread * spots.rms
@@ -249,7 +255,7 @@ def _of_part(
 
     counts = duration * jax.ops.segment_sum(draws.own, draws.spot, len(levels))
     counts *= _uncrowded(hazard(counts, levels) * draws.window / duration) * (1 + left_out)
-    felt = draws.own * (spots.hazard / spots.pace)[draws.spot]
+    felt = draws.own * (spots.hazard / spots.frequency)[draws.spot]
     cov = safe_sqrt(safe_divide(jnp.var(felt), jnp.mean(felt) ** 2) / (DRAWS - 1))
     factors = jnp.exp(_NINETY_FIVE * cov * np.array([0.0, -1, 1]))
 
@@ -272,11 +278,11 @@ def _of_part(
 
 
 def _of_whole(
-    ends: Float[Array, "part 3"], spots: Spots, draws: Draws, added: Array, duration: Array
+    ends: Float[Array, "part 3"], spots: HotSpots, draws: Draws, added: Array, duration: Array
 ) -> Float[Array, "3"]:
     """A clump that fails several parts is shared out among them, and so counts once."""
     hazards, part = _hazard(ends), spots.part[draws.spot]
-    weights = (spots.hazard / spots.pace)[draws.spot]
+    weights = (spots.hazard / spots.frequency)[draws.spot]
     shared, own, windows = (
         jax.ops.segment_sum(weights * rates, part, len(ends))
         for rates in (draws.shared, draws.own, draws.own * draws.window[draws.spot])

@@ -1,4 +1,4 @@
-"""How often a clump of crossings starts among several spots, by Berman's sojourn formula.
+"""How often a clump of crossings starts among several hot spots, by Berman's sojourn formula.
 
     rate = sum over the spots of p * E[1 / sojourn]
 
@@ -21,7 +21,7 @@ from jaxrel.core.arrays import HIGHEST, safe_divide, safe_sqrt
 from jaxrel.core.chunks import map_chunks
 from jaxrel.core.tangents import larger
 from jaxrel.probability.draws import standard_normal
-from jaxrel.vibration.stress.tilt import total
+from jaxrel.vibration.stress.axes import total
 
 DRAWS = 384
 _SEED = 0
@@ -39,7 +39,7 @@ _DRAWN = (0.7, 0.5)
 Values = Float[Array, " spot"]
 
 
-class Spots(NamedTuple):
+class HotSpots(NamedTuple):
     """Each spot's stresses are over its own RMS. Near its `level`, its stress has the law of a
     normal variable whose standard deviation is `spread` and whose score there is `score`."""
 
@@ -50,7 +50,7 @@ class Spots(NamedTuple):
     drawn_level: Float[Array, "draw spot"]  # for the draws at this spot
     score: Values
     spread: Values
-    pace: Values  # in Hz: a frequency that is quick enough to follow the stress
+    frequency: Values  # in Hz, and quick enough to follow the stress
     share: Values  # the weight of its time
     hazard: Values  # by itself, over that of the first
     part: Int[Array, " spot"]
@@ -72,7 +72,7 @@ def noise(stream: int, *shape: int) -> Array:
 
 
 def draw_clumps(
-    spots: Spots,
+    spots: HotSpots,
     lines: Float[Array, " tone"],
     amplitudes: Complex[Array, "tone source column"],
     duration: Array,
@@ -86,7 +86,7 @@ def draw_clumps(
     fields, axes = spots.fields * gain[:, None, None], spots.mean.shape[1]
     roots = jnp.linalg.cholesky(covariance + 1e-4 * np.eye(axes))
     slope = larger(spots.score, jnp.full_like(spots.score, 3.0))
-    step = 1 / (4 * slope * spots.pace + 64 / duration)
+    step = 1 / (4 * slope * spots.frequency + 64 / duration)
 
     def one(lane: tuple) -> Array:
         spot, excess, moment, own_levels, strengths, sources, kicks = lane
@@ -96,7 +96,7 @@ def draw_clumps(
         width = safe_sqrt(level * spots.spread[spot] / slope[spot])
         direction = _direction(matrix, roots[spot], mean, level, width, kicks)
         start = mean + jnp.sum((sources[..., None] * responses[spot]).real, axis=(0, 1))
-        push = _reach(start, jnp.sum(matrix * direction, axis=1), level) * direction
+        push = _steps_to_level(start, jnp.sum(matrix * direction, axis=1), level) * direction
         sources += jnp.sum(responses[spot].conj() * push, axis=-1)
         coordinates = jnp.sum(sources[..., None] * amplitudes, axis=1)
         stress = spots.mean.T[:, None] + _history(lines * step[spot], coordinates, fields)
@@ -118,8 +118,8 @@ def draw_clumps(
     lanes = chosen, excess, moments, spots.drawn_level, spots.strengths, sources, kicks
     rates = map_chunks(one, jax.tree.map(jnp.asarray, lanes), _CHUNK)
     own, shared = rates.T * spacing / (DRAWS * chance)
-    reach = jnp.minimum(_STEPS[-1] * step, duration)
-    return Draws(chosen, own, shared, reach * (2 - reach / duration))
+    span = jnp.minimum(_STEPS[-1] * step, duration)
+    return Draws(chosen, own, shared, span * (2 - span / duration))
 
 
 def _allot(weights: Values) -> tuple[Array, Array]:
@@ -153,14 +153,14 @@ def _direction(
 
     def sweep(direction: Array, kick: Array) -> tuple[Array, None]:
         start, step = mean + jnp.sum(root * kick[0], 1), jnp.sum(covariance * direction, 1)
-        return start + _reach(start, step, level) * step + width * kick[1], None
+        return start + _steps_to_level(start, step, level) * step + width * kick[1], None
 
     # The first direction picks a side of the preload about as often as the stress does.
     first = 3 * mean + jnp.sum(root * kicks[0, 0], 1)
     return jax.lax.scan(sweep, first, kicks[1:])[0]
 
 
-def _reach(start: Array, step: Array, level: Array) -> Array:
+def _steps_to_level(start: Array, step: Array, level: Array) -> Array:
     """How many steps take `start` to the far side of the sphere of radius `level`."""
     a, b, c = jnp.sum(step**2), jnp.sum(start * step), jnp.sum(start**2) - level**2
     return safe_divide(safe_sqrt(b**2 - a * c) - b, a)

@@ -6,7 +6,6 @@ covariance which is diagonal on them now but need not stay so.
 """
 
 from collections.abc import Sequence
-from typing import Any
 
 import equinox as eqx
 import jax
@@ -68,9 +67,14 @@ def deviatoric(moments: Float[Array, "6 6"]) -> Matrix:
     return jnp.stack(deviator(jnp.stack(deviator(moments), axis=1)), axis=1)
 
 
+def total(terms: Sequence[Array]) -> Array:
+    """A sum, written out."""
+    return sum(terms[1:], terms[0])
+
+
 def product(left: Array, right: Array) -> Array:
     """A matrix product, written out: XLA's own is slow on such short axes."""
-    return sum(left[:, k, None] * right[k] for k in range(len(right)))  # type: ignore[return-value]
+    return total([left[:, k, None] * right[k] for k in range(len(right))])
 
 
 def sum_of(terms: Float[Array, " even"]) -> Array:
@@ -127,7 +131,7 @@ def _change_in(matrix: Matrix) -> Matrix:
 
 
 @_change_in.defjvp
-def _change_derivative(primals: Any, tangents: Any) -> tuple[Matrix, Matrix]:
+def _change_derivative(primals: tuple, tangents: tuple) -> tuple[Matrix, Matrix]:
     return _change_in(*primals), (tangents[0] + tangents[0].T) / 2
 
 
@@ -145,8 +149,7 @@ def _eigen(matrix: Matrix) -> tuple[Vector, Matrix]:
 
     def in_order(items: list[Array]) -> Array:
         places = np.arange(AXES)
-        chosen = (jnp.where(r == places, x, 0.0) for r, x in zip(ranks, items, strict=True))
-        return sum(chosen)  # type: ignore[return-value]
+        return total([jnp.where(r == places, x, 0.0) for r, x in zip(ranks, items, strict=True)])
 
     return in_order(values), jnp.stack([in_order(row) for row in rows])
 
@@ -160,8 +163,8 @@ def _jacobi_step(_: int, state: tuple[dict, list]) -> tuple[dict, list]:
         half_gap, coupling = (a[q][q] - a[p][p]) / 2, a[p][q]
         # Dropping what is far below round-off keeps slow subnormal numbers away.
         coupling = jnp.where(jnp.abs(coupling) > epsilon() ** 2, coupling, 0.0)
-        reach = jnp.abs(half_gap) + jnp.sqrt(half_gap**2 + coupling**2) + epsilon() ** 3
-        tangent = jnp.where(half_gap < 0, -coupling, coupling) / reach
+        divisor = jnp.abs(half_gap) + jnp.sqrt(half_gap**2 + coupling**2) + epsilon() ** 3
+        tangent = jnp.where(half_gap < 0, -coupling, coupling) / divisor
         cosine = 1 / jnp.sqrt(1 + tangent**2)
         sine = tangent * cosine
         others = [k for k in range(AXES) if k not in (p, q)]

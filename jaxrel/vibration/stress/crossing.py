@@ -2,7 +2,8 @@
 
 The rate is half the density of von Mises stress at the level, times its mean speed there. The
 density is exact. The speed is an average over the ellipsoid, taken where rays from a point inside
-it meet it. The rays follow the tilted stress, so they gather where crossings happen, however rare.
+it meet it. The rays follow the stress at the saddle point, so they gather where crossings happen,
+however rare. Crossings that come in clumps count as fewer chances.
 """
 
 import math
@@ -17,33 +18,37 @@ from jax.scipy.linalg import solve_triangular
 from jaxtyping import Array, Float
 from scipy.special import ndtri
 
-from jaxrel.core.arrays import epsilon, smallest_float
+from jaxrel.core.arrays import epsilon, safe_divide, safe_sqrt, smallest_float
+from jaxrel.core.tangents import larger
 from jaxrel.probability.normal_score import cdf
-from jaxrel.vibration.stress.axes import AXES, Axes, Matrix, product, sum_of
-from jaxrel.vibration.stress.tails import within_reach
-from jaxrel.vibration.stress.tilt import Tilt, tilt_to, total
+from jaxrel.vibration.stress.axes import AXES, Axes, Matrix, product, sum_of, total
+from jaxrel.vibration.stress.saddle_point import Saddle, find_saddle
+from jaxrel.vibration.stress.tails import Tails, within_range
 
 Rays = Float[Array, " ray"]
 
 # Korobov lattices: the number of points, and a multiplier that spreads them well. An even
 # number keeps every coordinate from zero, where a ray could miss the ellipsoid.
 MANY, FEW = (1024, 109), (64, 7)
+# Vanmarcke's fit of the share of clumps to simulations of one oscillator.
+_EXPONENT = 1.2
+_LEAST_BANDWIDTH = 1e-4
 
 
 class Motion(NamedTuple):
-    """For standard normal `u`, the stress is `means + factor u`, and its rate, in units of `pace`,
+    """For standard normal `u`, the stress is `means + factor u`, and its rate over `rate_unit`
     is normal with mean `drift u` and covariance `jitter`."""
 
     factor: Matrix
     drift: Matrix
     jitter: Matrix
-    pace: Array
+    rate_unit: Array
 
 
 def find_motion(axes: Axes, rate_covariance: Array, cross_covariance: Array | None) -> Motion:
     rates = axes.turned((rate_covariance + rate_covariance.T) / 2)
-    pace = jnp.sqrt(jnp.maximum(stop_gradient(jnp.trace(rates)), 0.0))
-    scale = jnp.where(pace > 0, pace, 1.0)
+    rate_unit = jnp.sqrt(jnp.maximum(stop_gradient(jnp.trace(rates)), 0.0))
+    scale = jnp.where(rate_unit > 0, rate_unit, 1.0)
     still = axes.variances == 0
     covariance = jnp.diag(axes.variances) + axes.covariance_change
     whole = jnp.linalg.cholesky(jnp.where(still & still[:, None], np.eye(AXES), covariance))
@@ -52,12 +57,12 @@ def find_motion(axes: Axes, rate_covariance: Array, cross_covariance: Array | No
         cross = axes.turned((cross_covariance - cross_covariance.T) / 2) / scale
         drift = jnp.where(still, 0.0, solve_triangular(whole, cross, lower=True).T)
     jitter = rates / scale**2 - product(drift, drift.T)
-    return Motion(jnp.where(still, 0.0, whole), drift, jitter, pace)
+    return Motion(jnp.where(still, 0.0, whole), drift, jitter, rate_unit)
 
 
 def mean_speed(axes: Axes, motion: Motion, level: Array, draws: Float[Array, "5 ray"]) -> Array:
     """`E[|d/dt von Mises stress|]` at a level, in units of `axes.unit` a second."""
-    level = within_reach(axes, level)[2]
+    level = within_range(axes, level)[2]
     meet = _meet_surface if axes.preloaded else _meet_centred_surface
     mean, variance, weights = meet(axes, motion, level, draws)
     deviation = jnp.sqrt(jnp.maximum(variance, epsilon() ** 2))
@@ -67,7 +72,9 @@ def mean_speed(axes: Axes, motion: Motion, level: Array, draws: Float[Array, "5 
         1 - jax.lax.erfc(ratio)
     )
     # The choice changes nothing, but keeps the products above out of a CPU's slow summing kernel.
-    return motion.pace * sum_of(jnp.where(weights > 0, weights * speeds, 0.0)) / sum_of(weights)
+    return (
+        motion.rate_unit * sum_of(jnp.where(weights > 0, weights * speeds, 0.0)) / sum_of(weights)
+    )
 
 
 @cache
@@ -79,8 +86,8 @@ def lattices(count: int, multiplier: int, copies: int = 1) -> np.ndarray:
     return ndtri((cells + 0.5) / count)
 
 
-def _tilt_of_rays(axes: Axes, square: Array) -> Tilt:
-    return tilt_to(axes, square, square > jnp.sum(axes.variances + axes.means**2))
+def _saddle_of_rays(axes: Axes, square: Array) -> Saddle:
+    return find_saddle(axes, square, square > jnp.sum(axes.variances + axes.means**2))
 
 
 def _meet_centred_surface(
@@ -88,7 +95,7 @@ def _meet_centred_surface(
 ) -> tuple[Rays, Rays, Rays]:
     """As `_meet_surface`, with no preload: the rays start at the origin, and are only stretched."""
     square, factor = stop_gradient(level) ** 2, motion.factor
-    t, gains = _tilt_of_rays(axes, square)
+    t, gains = _saddle_of_rays(axes, square)
     # Over the level, so that the stress along each ray is of about unit length.
     rays = [jnp.sqrt(gain / square) * draws[j] for j, gain in enumerate(gains)]
     shrink = 1 / _form(product(factor.T, factor), rays)
@@ -105,12 +112,12 @@ def _meet_surface(
 ) -> tuple[Rays, Rays, Rays]:
     """The mean and variance of the outward speed where each ray has the level, and its weight."""
     square, factor = stop_gradient(level) ** 2, motion.factor
-    t, gains = _tilt_of_rays(axes, square)
+    t, gains = _saddle_of_rays(axes, square)
     points, rays, headings = [], [], []
     for j, gain in enumerate(gains):
         pull, spread = jnp.sqrt(axes.variances[j]) * axes.means[j] * gain, jnp.sqrt(gain)
         points.append(2 * t * pull + spread * draws[j])
-        # The rays start from `1 - variance / largest variance` of the tilted mean, which is inside.
+        # The rays start inside, from `1 - variance / largest variance` of the saddle point's mean.
         headings.append(draws[j] + pull * spread / gains[0])
         rays.append(spread * headings[j])
     starts = [axes.moving_means[j] + x for j, x in enumerate(_times(factor, points, lower=True))]
@@ -155,3 +162,35 @@ def _times(matrix: Matrix, vector: list[Rays], lower: bool = False) -> list[Rays
         total([matrix[i, j] * vector[j] for j in range(i + 1 if lower else AXES)])
         for i in range(AXES)
     ]
+
+
+def bandwidth_of(moments: Float[Array, "*location 4"]) -> Float[Array, "*location"]:
+    """`sqrt(1 - m1^2 / (m0 m2))`: 0 for a tone, and about `sqrt(4 zeta / pi)` for a mode."""
+    m0, m1, m2 = (moments[..., order] for order in range(3))
+    square = 1 - safe_divide(m1, m0) * safe_divide(m1, m2)
+    return jnp.sqrt(jnp.clip(square, _LEAST_BANDWIDTH**2, 1.0))
+
+
+def clumps(axes: Axes, level: Array, found: Tails, crossings: Array, bandwidth: Array) -> Array:
+    """How many of the `crossings` of a level, in units of `axes.unit`, are the first of a clump:
+    Vanmarcke's correction."""
+    covariance = jnp.diag(axes.variances) + axes.covariance_change
+    means, largest = axes.moving_means, covariance[0, 0]
+    # The first is exact for a stress along one axis. The second, a little below the normal score of
+    # half the tail, takes over where a preload lies across that axis.
+    rarity = -2 * jnp.clip(found.log_sf, -1e3, 0.0)
+    height = larger(
+        (level - safe_sqrt(jnp.sum(means**2))) / jnp.sqrt(largest),
+        safe_sqrt(rarity - jnp.log1p(rarity * math.pi / 2)),
+    )
+    # A preload along the motion leaves one peak a cycle, not two.
+    along = safe_sqrt(jnp.sum(covariance * means * means[:, np.newaxis])) / largest
+    # The envelope is so many times as likely as the stress to be over the level.
+    envelope = math.sqrt(math.pi / 2) * height * (1 + jnp.tanh(along * height))
+    starts = envelope * bandwidth**_EXPONENT
+    # Vanmarcke has the first term alone, which reads up to 30 % low where clumps are short.
+    share = -jnp.expm1(-starts - starts**3 / 2)
+    # A clump that is under way at the start has no first crossing, and counts too.
+    under_way = -found.log_cdf * envelope
+    fewer = jnp.where(under_way < crossings, under_way, crossings)
+    return share * crossings + (1 - share) * fewer

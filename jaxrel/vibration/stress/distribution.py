@@ -1,19 +1,18 @@
 """The law of von Mises stress at one instant (Chen and Harichandran), without sampling."""
 
-from typing import Any
-
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Array, Float
 
 from jaxrel.core.arrays import as_floats, safe_sqrt
 from jaxrel.core.printing import Printed
 from jaxrel.core.text import Block, Table
+from jaxrel.core.types import ArrayLike
 from jaxrel.probability.distribution import Distribution
 from jaxrel.probability.parameters import checked
-from jaxrel.vibration.stress.axes import Axes, deviator, find_axes
+from jaxrel.vibration.stress.axes import Axes, deviator, find_axes, total
 from jaxrel.vibration.stress.intake import (
     as_covariance,
     as_level,
@@ -21,12 +20,11 @@ from jaxrel.vibration.stress.intake import (
     as_strength,
     as_target,
 )
-from jaxrel.vibration.stress.locations import common_shape, over_locations
+from jaxrel.vibration.stress.locations import common_shape, first_order, over_locations
 from jaxrel.vibration.stress.moments import four_moments
-from jaxrel.vibration.stress.order import first_order
 from jaxrel.vibration.stress.peak import Peak
+from jaxrel.vibration.stress.saddle_point import least_level
 from jaxrel.vibration.stress.tails import tails
-from jaxrel.vibration.stress.tilt import least_level, total
 
 # Locations at a time, for one level each and for an integral over levels.
 CHUNK, INTEGRAL_CHUNK = 128, 16
@@ -53,10 +51,12 @@ class VonMisesDistribution(Printed, eqx.Module):
 
     @property
     def mean(self) -> Array:
+        """The mean von Mises stress."""
         return self._moments()[..., 0]
 
     @property
     def std(self) -> Array:
+        """Its standard deviation."""
         return self._moments()[..., 1]
 
     @property
@@ -74,9 +74,11 @@ class VonMisesDistribution(Printed, eqx.Module):
         return over_locations(_sf, CHUNK, self, level=as_level(level, "level"))
 
     def cdf(self, level: ArrayLike) -> Array:
+        """The probability of a stress of at most `level`."""
         return over_locations(_cdf, CHUNK, self, level=as_level(level, "level"))
 
     def pdf(self, level: ArrayLike) -> Array:
+        """The density at `level`."""
         return over_locations(_pdf, CHUNK, self, level=as_level(level, "level"))
 
     def isf(self, probability: ArrayLike) -> Array:
@@ -87,13 +89,13 @@ class VonMisesDistribution(Printed, eqx.Module):
         """The inverse of `cdf`."""
         return self._quantile(-jnp.log(_as_probability(probability)))
 
-    def pf(self, strength: Any) -> Array:
+    def pf(self, strength: object) -> Array:
         """The probability that the stress at one instant is at least `strength`: a number, or a
         distribution that is independent of the stress."""
         strength = as_strength(strength)
         return over_locations(_pf, _chunk_for(strength), self, strength=strength)
 
-    def required_strength(self, pf: ArrayLike, like: Any = None) -> Array:
+    def required_strength(self, pf: ArrayLike, like: object = None) -> Array:
         """The fixed strength that fails at one instant with probability `pf`.
 
         Given a distribution as `like`, it is the mean of the multiple of it that does: infinite
@@ -124,7 +126,9 @@ class VonMisesDistribution(Printed, eqx.Module):
         return [Table(rows, hidden=hidden, noun="locations")]
 
 
-def von_mises_distribution(covariance: Any, *, preload: Any = None) -> VonMisesDistribution:
+def von_mises_distribution(
+    covariance: ArrayLike, *, preload: ArrayLike | None = None
+) -> VonMisesDistribution:
     """The law of the von Mises stress (Eq. 16) of a Gaussian stress tensor.
 
     `covariance` is (..., 6, 6), in the order xx, yy, zz, xy, yz, zx, and may be singular.
@@ -139,11 +143,11 @@ def von_mises_distribution(covariance: Any, *, preload: Any = None) -> VonMisesD
     )
 
 
-def _chunk_for(strength: Any) -> int:
+def _chunk_for(strength: Array | Distribution | None) -> int:
     return INTEGRAL_CHUNK if isinstance(strength, Distribution) else CHUNK
 
 
-def _as_probability(value: Any) -> Array:
+def _as_probability(value: ArrayLike) -> Array:
     array = as_floats(value, "probability")
     return checked(array, lambda p: (p >= 0) & (p <= 1), "probability", "from 0 to 1")
 

@@ -2,7 +2,6 @@
 
 import math
 from functools import partial
-from typing import Any
 
 import equinox as eqx
 import jax
@@ -11,11 +10,12 @@ import numpy as np
 from jax.scipy.special import gammaln
 from jaxtyping import Array, Float
 
-from jaxrel.core.arrays import as_floats, epsilon, is_traced, safe_divide
+from jaxrel.core.arrays import AnyArray, as_floats, epsilon, is_traced, on_host, safe_divide
 from jaxrel.core.errors import InputError
 from jaxrel.core.names import known_name
+from jaxrel.core.types import ArrayLike
 from jaxrel.probability.parameters import checked
-from jaxrel.vibration.stress.intake import place
+from jaxrel.vibration.stress.intake import place, unless_unsound
 from jaxrel.vibration.stress.locations import common_shape
 
 METHODS = ("dirlik", "narrow-band")
@@ -38,11 +38,11 @@ class SNCurve(eqx.Module):
     def __init__(
         self,
         *,
-        exponent: Any,
-        cycles: Any,
-        amplitude: Any = None,
-        range: Any = None,
-        ultimate: Any = None,
+        exponent: ArrayLike,
+        cycles: ArrayLike,
+        amplitude: ArrayLike | None = None,
+        range: ArrayLike | None = None,
+        ultimate: ArrayLike | None = None,
     ) -> None:
         if (amplitude is None) == (range is None):
             raise InputError(
@@ -73,7 +73,12 @@ class SNCurve(eqx.Module):
 
 
 def fatigue_damage(
-    moments: Any, curve: SNCurve, duration: Any, *, method: str = "dirlik", mean_stress: Any = None
+    moments: ArrayLike,
+    curve: SNCurve,
+    duration: ArrayLike,
+    *,
+    method: str = "dirlik",
+    mean_stress: ArrayLike | None = None,
 ) -> Array:
     """The expected Miner's sum after `duration` seconds of a stationary Gaussian stress.
 
@@ -92,40 +97,38 @@ def fatigue_damage(
         )
     spectral, time = _as_moments(moments), _positive(duration, "duration")
     mean = as_floats(0.0 if mean_stress is None else mean_stress, "mean_stress")
-    mean = checked(mean, lambda x: abs(x) < np.inf, "mean_stress", "finite")
+    mean = checked(mean, lambda x: (x > -np.inf) & (x < np.inf), "mean_stress", "finite")
     common_shape(
         moments=spectral.shape[:-1], duration=time.shape, mean_stress=mean.shape, **curve._shapes()
     )
     return _damage(spectral, curve, time, mean, method)
 
 
-def _positive(value: Any, name: str) -> Array:
+def _positive(value: ArrayLike | None, name: str) -> Array:
     array = as_floats(value, name)
     return checked(array, lambda x: (x > 0) & (x < np.inf), name, "positive and finite")
 
 
-def _as_moments(value: Any) -> Array:
+def _as_moments(value: ArrayLike) -> Array:
     array = as_floats(value, "moments")
     if array.shape[-1:] != (4,):
         raise InputError(f"moments must be (..., 4): m0, m1, m2 and m4; got shape {array.shape}.")
     array = checked(array, lambda m: (m >= 0) & (m < np.inf), "moments", "finite and not negative")
-    if is_traced(array):
-        return jnp.where(_have_spectrum(array, jnp)[..., None], array, jnp.nan)
-    sound = _have_spectrum(np.asarray(array), np)
-    if not sound.all():
-        index = np.unravel_index(np.argmin(sound), sound.shape)
-        raise InputError(
-            f"{place('moments', index)}: no spectrum has {np.asarray(array)[index]}. Give m0, m1, "
-            "m2 and m4 in that order, all with frequency in Hz."
-        )
-    return array
+    return unless_unsound(array, _have_spectrum, (on_host(array),), partial(_explain, array))
 
 
-def _have_spectrum(moments: Any, xp: Any) -> Any:
+def _have_spectrum(moments: AnyArray) -> AnyArray:
     """Hoelder's inequalities."""
-    m0, m1, m2, m4 = xp.moveaxis(moments, -1, 0)
+    m0, m1, m2, m4 = (moments[..., order] for order in range(4))
     loose = 1 + _SLACK
     return (m1 <= loose * m0**0.5 * m2**0.5) & (m2 <= loose * m1 ** (2 / 3) * m4 ** (1 / 3))
+
+
+def _explain(moments: Array, index: tuple) -> str:
+    return (
+        f"{place('moments', index)}: no spectrum has {np.asarray(moments)[index]}. Give m0, m1, "
+        "m2 and m4 in that order, all with frequency in Hz."
+    )
 
 
 @partial(jax.jit, static_argnums=4)

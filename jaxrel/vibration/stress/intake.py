@@ -2,16 +2,16 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool
 
-from jaxrel.core.arrays import as_floats, epsilon, finite, is_traced, require
+from jaxrel.core.arrays import AnyArray, as_floats, epsilon, finite, is_traced, require
 from jaxrel.core.chunks import map_chunks
 from jaxrel.core.errors import InputError, located
+from jaxrel.core.types import ArrayLike
 from jaxrel.probability.distribution import Distribution
 from jaxrel.probability.from_scipy import as_distribution
 from jaxrel.probability.parameters import checked
@@ -23,7 +23,7 @@ def _slack() -> float:
     return max(2e-6, 100 * epsilon())
 
 
-def as_matrices(value: Any, name: str) -> Array:
+def as_matrices(value: ArrayLike, name: str) -> Array:
     array = as_floats(value, name)
     if array.shape[-2:] != (6, 6):
         raise InputError(
@@ -33,19 +33,19 @@ def as_matrices(value: Any, name: str) -> Array:
     return array
 
 
-def as_covariance(value: Any, name: str) -> Array:
+def as_covariance(value: ArrayLike, name: str) -> Array:
     """A traced matrix cannot raise an error, so it turns NaN where it is not a covariance."""
     array = as_matrices(value, name)
     return unless_unsound(array, _are_covariances, (array,), partial(_explain, array, name))
 
 
 def unless_unsound(
-    array: Array, test: Callable[..., Array], tested: tuple, explain: Callable[[tuple], str]
+    array: Array, test: Callable[..., AnyArray], tested: tuple, explain: Callable[[tuple], str]
 ) -> Array:
     """`array`, if `test(*tested)` holds at every location."""
     if is_traced(tested):
         sound = test(*jax.lax.stop_gradient(tested))
-        return jnp.where(sound[..., None, None], array, jnp.nan)
+        return jnp.where(sound[(..., *[None] * (array.ndim - sound.ndim))], array, jnp.nan)
     with jax.core.eval_context():
         good = np.asarray(test(*tested))
     if not good.all():
@@ -98,7 +98,7 @@ def _explain(array: Array, name: str, index: tuple) -> str:
     )
 
 
-def as_preload(value: Any) -> Array | None:
+def as_preload(value: ArrayLike | None) -> Array | None:
     if value is None:
         return None
     array = finite(value, "preload")
@@ -110,17 +110,17 @@ def as_preload(value: Any) -> Array | None:
     return array
 
 
-def as_level(value: Any, name: str) -> Array:
+def as_level(value: object, name: str) -> Array:
     return checked(as_floats(value, name), lambda x: x == x, name, "a number")
 
 
-def as_strength(value: Any) -> Array | Distribution:
+def as_strength(value: object) -> Array | Distribution:
     with located("strength"):
         law = as_distribution(value)
     return as_level(value, "strength") if law is None else law
 
 
-def as_target(pf: Any, like: Any) -> tuple[Array, Distribution | None]:
+def as_target(pf: ArrayLike, like: object) -> tuple[Array, Distribution | None]:
     target = checked(as_floats(pf, "pf"), lambda p: (p > 0) & (p < 1), "pf", "between 0 and 1")
     with located("like"):
         law = as_distribution(like)
@@ -133,5 +133,5 @@ def as_target(pf: Any, like: Any) -> tuple[Array, Distribution | None]:
     return target, law
 
 
-def has_scale(mean: Any) -> Any:
+def has_scale(mean: AnyArray) -> AnyArray:
     return (mean > 0) & (mean < np.inf)

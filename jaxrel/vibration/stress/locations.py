@@ -3,19 +3,19 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array
+from jaxtyping import Array, PyTree
 
 from jaxrel.core.arrays import smallest_float
 from jaxrel.core.chunks import map_batches, map_chunks, map_shares
 from jaxrel.core.devices import split_jit
 from jaxrel.core.errors import InputError
+from jaxrel.core.types import Tree
 from jaxrel.probability.distribution import Distribution
-from jaxrel.vibration.stress.order import first_order
+from jaxrel.vibration.stress.axes import filled_like
 
 Argument = Array | Distribution | None
 
@@ -41,7 +41,7 @@ def shape_of(argument: Argument) -> tuple[int, ...]:
 
 
 def over_locations(
-    kernel: Callable[..., Array], chunk: int, stress: Any, **arguments: Argument
+    kernel: Callable[..., Array], chunk: int, stress: PyTree, **arguments: Argument
 ) -> Array:
     """`kernel(stress._on_axes(), *arguments)` for each entry of their broadcast shape, and NaN for
     one whose input has a NaN, or whose stress is infinite or overflows. Every leaf of `stress` has
@@ -54,7 +54,11 @@ def over_locations(
 
 @partial(split_jit, static_argnums=(0, 1, 2))
 def _map_kernel(
-    kernel: Callable[..., Array], chunk: int, shape: tuple[int, ...], stress: Any, arguments: tuple
+    kernel: Callable[..., Array],
+    chunk: int,
+    shape: tuple[int, ...],
+    stress: PyTree,
+    arguments: tuple,
 ) -> Array:
     rows = _in_rows(stress, stress.shape)
     # Many levels at one location share its matrices, which are large beside a level.
@@ -66,7 +70,7 @@ def _map_kernel(
         for a in arguments
     ]
 
-    def prepare(source: Any) -> tuple[Any, Array]:
+    def prepare(source: PyTree) -> tuple[PyTree, Array]:
         here = jax.tree.map(lambda leaf: leaf[source], rows) if repeats else source
         return here._on_axes(), _out_of_range(here)
 
@@ -86,21 +90,50 @@ def _map_kernel(
     return results.reshape(shape + results.shape[1:])
 
 
-def one_a_row(argument: Any, shape: tuple[int, ...]) -> Any:
+def one_a_row(argument: PyTree, shape: tuple[int, ...]) -> PyTree:
     """An array or a distribution, broadcast to `shape` and then flattened."""
     is_law = isinstance(argument, Distribution)
     return _in_rows(argument.spread(shape) if is_law else jnp.broadcast_to(argument, shape), shape)
 
 
-def _in_rows(tree: Any, shape: tuple[int, ...]) -> Any:
+def _in_rows(tree: Tree, shape: tuple[int, ...]) -> Tree:
     return jax.tree.map(lambda a: a.reshape(math.prod(shape), *a.shape[len(shape) :]), tree)
 
 
-def _out_of_range(stress: Any) -> Array:
+def _out_of_range(stress: PyTree) -> Array:
     """Whether it has a NaN, or a matrix so large that its trace or deviator may overflow."""
     most = 0.01 / smallest_float()
     return ~jnp.asarray([(jnp.abs(leaf) < most).all() for leaf in jax.tree.leaves(stress)]).all()
 
 
-def _has_nan(tree: Any) -> Array:
+def _has_nan(tree: PyTree) -> Array:
     return jnp.asarray([jnp.isnan(leaf).any() for leaf in jax.tree.leaves(tree)]).any()
+
+
+@jax.custom_jvp
+def first_order(value: Array) -> Array:
+    """`value`, an integral over levels of stress, which refuses to be differentiated twice.
+
+    Its nodes are held still while the stress's law moves. That is right for a first derivative. But
+    a tail can have a kink, at the least stress that a singular covariance allows, and there a
+    second derivative has a term which no node sees.
+    """
+    return value
+
+
+@first_order.defjvp
+def _first_derivative(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
+    return primals[0], _one(*primals) * tangents[0]
+
+
+@jax.custom_jvp
+def _one(value: Array) -> Array:
+    return filled_like(value, 1)
+
+
+@_one.defjvp
+def _second_derivative(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
+    raise InputError(
+        "von Mises statistics have first derivatives only, for a random strength and for the "
+        "moments under a preload. Take differences of the gradient, or use a fixed strength."
+    )

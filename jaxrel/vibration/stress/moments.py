@@ -10,8 +10,8 @@ from jaxtyping import Array, Float
 from jaxrel.core.arrays import safe_sqrt
 from jaxrel.core.tangents import value_and_slope
 from jaxrel.vibration.stress.axes import AXES, Axes, pivots
+from jaxrel.vibration.stress.saddle_point import level_near
 from jaxrel.vibration.stress.tails import tails
-from jaxrel.vibration.stress.tilt import level_near
 
 # The trapezoidal rule in `x`, with `s = exp(x - exp(-x) - 4)`, for `ds / sqrt(pi s)`.
 _GRID = 0.4 * np.arange(-10, 74)

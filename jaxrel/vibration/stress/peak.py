@@ -15,12 +15,11 @@ from jaxrel.core.arrays import epsilon, smallest_float
 from jaxrel.core.roots import find_root
 from jaxrel.probability.distribution import Distribution
 from jaxrel.vibration.stress.axes import Axes
-from jaxrel.vibration.stress.clumping import clumps
-from jaxrel.vibration.stress.crossing import FEW, MANY, Motion, lattices, mean_speed
+from jaxrel.vibration.stress.crossing import FEW, MANY, Motion, clumps, lattices, mean_speed
 from jaxrel.vibration.stress.intake import has_scale
-from jaxrel.vibration.stress.strength import LOAD_SCORES, average_over
+from jaxrel.vibration.stress.random_strength import LOAD_SCORES, average_over
+from jaxrel.vibration.stress.saddle_point import MOST_DEVIATIONS, least_level, level_near
 from jaxrel.vibration.stress.tails import FINE, ROUGH, tails
-from jaxrel.vibration.stress.tilt import REACH, least_level, level_near
 
 _LOG_HAZARDS = np.log(np.maximum(-log_ndtr(LOAD_SCORES), 1e-320))
 # The count of cycles that places the panels is measured at about this normal score.
@@ -69,8 +68,11 @@ class Peak(NamedTuple):
         """The inverse of `hazard`."""
         axes, inside = self.axes, (hazard > 0) & (hazard < jnp.inf)
         target = jnp.log(jnp.where(inside, hazard, 1.0))
-        base = jnp.maximum(axes.floor, axes.centre - REACH)
-        least, most = jnp.maximum(epsilon() * base, least_level()), axes.centre + REACH - base
+        base = jnp.maximum(axes.floor, axes.centre - MOST_DEVIATIONS)
+        least, most = (
+            jnp.maximum(epsilon() * base, least_level()),
+            axes.centre + MOST_DEVIATIONS - base,
+        )
         level = axes.unit * _falling_root(
             lambda x: _log(self.hazard(axes.unit * x)) - target, base, least, most
         )

@@ -1,17 +1,17 @@
 """Von Mises stress in time: its crossing rate, and the failure probability over a duration."""
 
 from functools import partial
-from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Array, Float
 
 from jaxrel.core.arrays import as_floats
 from jaxrel.core.chunks import map_chunks
 from jaxrel.core.printing import Printed
 from jaxrel.core.text import Block
+from jaxrel.core.types import ArrayLike
 from jaxrel.probability.distribution import Distribution
 from jaxrel.probability.parameters import checked
 from jaxrel.vibration.stress.crossing import MANY, find_motion, lattices, mean_speed
@@ -55,7 +55,7 @@ class VonMisesProcess(Printed, eqx.Module):
         """The mean number of times a second that the stress rises through `level`."""
         return over_locations(_rate, _CHUNK, self, level=as_level(level, "level"))
 
-    def pf(self, strength: Any, duration: ArrayLike) -> Array:
+    def pf(self, strength: object, duration: ArrayLike) -> Array:
         """The probability that the stress reaches `strength` within `duration` seconds.
 
         It is `1 - (1 - p) exp(-rate duration / (1 - p))`, with `p` the probability of starting
@@ -66,7 +66,7 @@ class VonMisesProcess(Printed, eqx.Module):
         strength, time = as_strength(strength), _as_duration(duration)
         return over_locations(_pf, _CHUNK, self, strength=strength, duration=time)
 
-    def required_strength(self, pf: ArrayLike, duration: ArrayLike, like: Any = None) -> Array:
+    def required_strength(self, pf: ArrayLike, duration: ArrayLike, like: object = None) -> Array:
         """The fixed strength that fails within `duration` with probability `pf`, or the mean of
         the multiple of the distribution `like` that does."""
         (target, law), time = as_target(pf, like), _as_duration(duration)
@@ -83,12 +83,12 @@ class VonMisesProcess(Printed, eqx.Module):
 
 
 def von_mises_process(
-    covariance: Any,
-    rate_covariance: Any,
-    cross_covariance: Any = None,
+    covariance: ArrayLike,
+    rate_covariance: ArrayLike,
+    cross_covariance: ArrayLike | None = None,
     *,
-    preload: Any = None,
-    bandwidth: Any = None,
+    preload: ArrayLike | None = None,
+    bandwidth: ArrayLike | None = None,
 ) -> VonMisesProcess:
     """The von Mises stress of a stationary Gaussian stress `s`, whose rate a second is `r`.
 
@@ -143,12 +143,12 @@ def _misfit(index: tuple) -> str:
     )
 
 
-def _as_duration(value: Any) -> Array:
+def _as_duration(value: ArrayLike) -> Array:
     array = as_floats(value, "duration")
     return checked(array, lambda t: (t > 0) & (t < jnp.inf), "duration", "positive and finite")
 
 
-def _as_bandwidth(value: Any) -> Array:
+def _as_bandwidth(value: ArrayLike) -> Array:
     array = as_floats(value, "bandwidth")
     return checked(array, lambda q: (q > 0) & (q <= 1), "bandwidth", "above 0 and at most 1")
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import equinox as eqx
 import jax
@@ -10,13 +9,15 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxrel.core.arrays import HIGHEST, as_floats, as_key, is_traced, single, whole_number
+from jaxrel.core.arrays import HIGHEST, as_floats, as_key, single, whole_number
+from jaxrel.core.boundary import refuse_tracers
 from jaxrel.core.chunks import take
 from jaxrel.core.errors import InputError, Note, warn
 from jaxrel.core.foreign import native
 from jaxrel.core.names import known_name
 from jaxrel.core.printing import Printed, columns_table
 from jaxrel.core.text import Block
+from jaxrel.core.types import ArrayLike, KeyLike
 from jaxrel.probability.distribution import Distribution
 from jaxrel.probability.draws import standard_normal
 from jaxrel.probability.parameters import checked
@@ -27,7 +28,7 @@ from jaxrel.vibration.stress.distribution import von_mises_distribution
 from jaxrel.vibration.stress.intake import as_strength
 from jaxrel.vibration.stress.locations import common_shape, one_a_row, shape_of
 
-Measure = Callable[[Float[Array, "sample 6"]], Any]
+Measure = Callable[[Float[Array, "sample 6"]], ArrayLike]
 
 _BLOCK = 10_000
 _COUNTS = (10_000, 100_000, 1_000_000)  # Eq. 18
@@ -87,12 +88,12 @@ class SampledStress(Printed, eqx.Module):
 
 
 def sample_stress(
-    covariance: Any,
+    covariance: ArrayLike,
     *,
-    key: Any,
+    key: KeyLike,
     measure: str | Measure = "von-mises",
-    preload: Any = None,
-    strength: Any = None,
+    preload: ArrayLike | None = None,
+    strength: object = None,
     target_pf: float | None = None,
     samples: int | None = None,
 ) -> SampledStress:
@@ -102,23 +103,21 @@ def sample_stress(
     a function from stresses (samples, 6) to values (samples,). `strength` is a number or a
     distribution. By default the number of `samples` follows Eq. 18 at each location.
     """
-    if is_traced(covariance, preload, strength, key):
-        raise InputError(
-            "sample_stress cannot run under jit, vmap or grad: use von_mises_distribution."
-        )
+    instead = "Use von_mises_distribution."
+    refuse_tracers("sample_stress", covariance, preload, strength, key, instead=instead)
     law, function = von_mises_distribution(covariance, preload=preload), _as_measure(measure)
-    strength = None if strength is None else as_strength(strength)
+    limits = None if strength is None else as_strength(strength)
     target = None if target_pf is None else _as_target(target_pf)
     counts, key = _counts(samples, target, strength is not None), as_key(key)
-    shape = common_shape(locations=law.shape, strength=shape_of(strength))
+    shape = common_shape(locations=law.shape, strength=shape_of(limits))
     if not math.prod(shape):
         raise InputError(f"there is no location to sample: their shape is {shape}.")
     matrices = np.broadcast_to(law.covariance, (*shape, 6, 6))
     means = np.broadcast_to(0.0 if law.preload is None else law.preload, (*shape, 6))
-    each = one_a_row(strength, shape) if shape_of(strength) else None
+    each = one_a_row(limits, shape) if shape_of(limits) else None
 
-    def at_location(row: int, index: tuple) -> dict[str, Any]:
-        own = strength if each is None else take(each, row)
+    def at_location(row: int, index: tuple) -> dict[str, ArrayLike]:
+        own = limits if each is None else take(each, row)
         own = own.for_sampling() if isinstance(own, Distribution) else own
         factor, tally = _factor(matrices[index]), _Tally(int(counts[-1] * (target or 0) + 1e-6))
         for count in counts:
@@ -158,11 +157,11 @@ class _Tally:
             if len(self.largest) > 2 * self.kept:
                 self.largest = np.partition(self.largest, -self.kept)[-self.kept :]
 
-    def figures(self, has_strength: bool, target: float | None) -> dict[str, Any]:
+    def figures(self, has_strength: bool, target: float | None) -> dict[str, ArrayLike]:
         m1, m2, m3, m4 = self.sums / self.count
         mean, variance = self.origin + m1, max(m2 - m1**2, 0.0)
         divisor = variance or np.nan
-        found = {
+        found: dict[str, ArrayLike] = {
             "rms": np.hypot(mean, variance**0.5),
             "mean": mean,
             "std": variance**0.5,
@@ -212,19 +211,19 @@ def _measured(function: Measure, stress: Array) -> np.ndarray:
     return values
 
 
-def _as_measure(measure: Any) -> Measure:
+def _as_measure(measure: str | Measure) -> Measure:
     if callable(measure):
         return measure
     return MEASURES[known_name("measure", measure, MEASURES)]
 
 
-def _as_target(value: Any) -> float:
+def _as_target(value: float) -> float:
     target = single(as_floats(value, "target_pf"), "target_pf")
     checked(target, lambda p: (p > 0) & (p < 1), "target_pf", "between 0 and 1")
     return float(native(value))
 
 
-def _counts(samples: Any, target: float | None, has_strength: bool) -> tuple[int, ...]:
+def _counts(samples: int | None, target: float | None, has_strength: bool) -> tuple[int, ...]:
     """The numbers of samples at which to stop if enough have failed."""
     if samples is not None:
         count = whole_number(samples, "samples", 2)

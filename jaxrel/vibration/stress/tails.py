@@ -9,7 +9,7 @@ exponentially.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -18,8 +18,8 @@ from jax.lax import stop_gradient
 from jaxtyping import Array, Complex
 
 from jaxrel.core.arrays import epsilon, smallest_float
-from jaxrel.vibration.stress.axes import AXES, Axes, filled_like, pivots, sum_of
-from jaxrel.vibration.stress.tilt import REACH, Tilt, least_level, tilt_to, total
+from jaxrel.vibration.stress.axes import AXES, Axes, filled_like, pivots, sum_of, total
+from jaxrel.vibration.stress.saddle_point import MOST_DEVIATIONS, Saddle, find_saddle, least_level
 
 # The logarithm of an impossible event's probability. Infinity would put NaN into derivatives.
 NEVER = -1e30
@@ -52,16 +52,16 @@ class Tails(NamedTuple):
     log_pdf: Array  # for each `unit` of stress
 
 
-def within_reach(axes: Axes, level: Array) -> tuple[Array, Array, Array]:
+def within_range(axes: Axes, level: Array) -> tuple[Array, Array, Array]:
     """Whether a level is too low or too high to compute at, and the level or a stand-in for it."""
     low = level <= jnp.maximum(axes.floor * (1 + 2 * epsilon()), least_level())
-    low, high = low | (level < axes.centre - REACH), level > axes.centre + REACH
+    low, high = low | (level < axes.centre - MOST_DEVIATIONS), level > axes.centre + MOST_DEVIATIONS
     return low, high, jnp.where(low | high, axes.centre + 1, level)
 
 
 def tails(axes: Axes, level: Array, contour: Contour = FINE) -> Tails:
     """At a level in units of `axes.unit`."""
-    low, high, level = within_reach(axes, level)
+    low, high, level = within_range(axes, level)
     # The lower tail's integrand dies out sooner, so it serves until the upper tail is small.
     scatter = jnp.sqrt(jnp.sum(2 * axes.variances * (axes.variances + 2 * axes.means**2)))
     upper = level**2 > jnp.sum(axes.variances + axes.means**2) + scatter
@@ -77,7 +77,7 @@ def tails(axes: Axes, level: Array, contour: Contour = FINE) -> Tails:
 def _invert(axes: Axes, moving: Array, upper: Array, contour: Contour) -> tuple[Array, Array]:
     """The logarithms of one tail of `Q`, and of its density, at the square `moving`."""
     square = stop_gradient(moving)
-    t, gains = tilt = tilt_to(axes, square, upper, pole=True)
+    t, gains = saddle = find_saddle(axes, square, upper, pole=True)
     spreads = [2 * t * axes.variances[j] * gain for j, gain in enumerate(gains)]
     shifts = [t * (axes.means[j] * gain) ** 2 for j, gain in enumerate(gains)]
     curvature = total([k * (k / 2 + 2 * b) for k, b in zip(spreads, shifts, strict=True)])
@@ -90,7 +90,7 @@ def _invert(axes: Axes, moving: Array, upper: Array, contour: Contour) -> tuple[
         triples = zip(spreads, shifts, factors, strict=True)
         exponent += step * (step * total([_scaled(_inverse(f), b * k) for k, b, f in triples]))
     terms = jnp.asarray(contour.weights) * _exp(exponent) * _inverse_root(factors)
-    terms *= _growth(_log_change(axes, tilt, t * (1 + step), factors, moving - square))
+    terms *= _growth(_log_change(axes, saddle, t * (1 + step), factors, moving - square))
     pulled = total([gain * axes.means[j] ** 2 for j, gain in enumerate(gains)])
     peak = total([jnp.log(gain) for gain in gains]) / 2 + t * (pulled - square) + jnp.log(width)
     tail, density = (sum_of(a.imag) for a in (terms * _inverse(_one_plus(step)), terms))
@@ -100,9 +100,9 @@ def _invert(axes: Axes, moving: Array, upper: Array, contour: Contour) -> tuple[
     )
 
 
-def _log_change(axes: Axes, tilt: Tilt, t: Nodes, factors: list[Nodes], rise: Array) -> Nodes:
+def _log_change(axes: Axes, saddle: Saddle, t: Nodes, factors: list[Nodes], rise: Array) -> Nodes:
     """`log M(t) - t q` for a full covariance, but for a constant."""
-    scales = jnp.sqrt(jnp.stack(tilt.gains))
+    scales = jnp.sqrt(jnp.stack(saddle.gains))
     change = (scales[:, None] * axes.covariance_change * scales)[..., None]
     matrix = jnp.eye(AXES)[..., None] * jnp.stack(factors) - 2 * t * change
     if axes.preloaded:
@@ -122,7 +122,7 @@ def _growth(log: Nodes) -> Nodes:
 
 
 @_growth.defjvp
-def _growth_derivative(primals: Any, tangents: Any) -> tuple[Nodes, Nodes]:
+def _growth_derivative(primals: tuple, tangents: tuple) -> tuple[Nodes, Nodes]:
     growth = _growth(*primals)
     return growth, growth * tangents[0]
 

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import jaxrel as rel
-from jaxrel.vibration.stress.order import first_order
+from jaxrel.vibration.stress.locations import first_order
 from tests.vibration.stress.cases import UNITS, covariance, mean_over, padded, preload
 from tests.vibration.stress.test_process import OMEGA, rice_pf
 

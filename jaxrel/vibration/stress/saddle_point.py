@@ -1,7 +1,7 @@
-"""The Gaussian stress, weighted by `exp(t Q)` so that a rare value of `Q` becomes its mean.
+"""The saddle point: the `t` at which a weight of `exp(t Q)` makes a rare value of `Q` the mean.
 
-`Q` is the squared von Mises stress, and `K(t)` is its cumulant generating function. A tilt only
-says where to integrate, so it is found roughly and has no derivatives.
+`Q` is the squared von Mises stress, and `K(t)` is its cumulant generating function. A saddle point
+only says where to integrate, so it is found roughly and has no derivatives.
 """
 
 import math
@@ -13,13 +13,13 @@ from jaxtyping import Array
 
 from jaxrel.core.arrays import smallest_float
 from jaxrel.core.roots import Point, bisect
-from jaxrel.vibration.stress.axes import AXES, Axes
+from jaxrel.vibration.stress.axes import AXES, Axes, total
 
 # No probability that a float can hold lies further than this many deviations from the preload.
-REACH = 40.0
+MOST_DEVIATIONS = 40.0
 
 
-class Tilt(NamedTuple):
+class Saddle(NamedTuple):
     t: Array
     gains: list[Array]  # `1 / (1 - 2 t variance)`, which multiplies an axis's mean and variance
 
@@ -31,23 +31,19 @@ class Tilt(NamedTuple):
         return total(terms)
 
 
-def total(terms: list[Array]) -> Array:
-    return sum(terms[1:], terms[0])
-
-
 def least_level() -> float:
-    """The lowest level that a tilt can reach."""
+    """The lowest level that has a saddle point."""
     return smallest_float() ** 0.39
 
 
-def tilt_to(axes: Axes, square: Array, upper: Array, pole: bool = False) -> Tilt:
+def find_saddle(axes: Axes, square: Array, upper: Array, pole: bool = False) -> Saddle:
     """The root of `K'(t) = square`, or with `pole` of `K'(t) - 1 / t = square`.
 
     It is sought among positive `t` where `upper` is true, and among negative `t` elsewhere.
     """
 
-    def too_far(tilt: Tilt) -> Array:
-        return (tilt.mean_square(axes) - (1 / tilt.t if pole else 0.0) > square) == upper
+    def too_far(saddle: Saddle) -> Array:
+        return (saddle.mean_square(axes) - (1 / saddle.t if pole else 0.0) > square) == upper
 
     return _bisect(axes, upper, too_far, 1e-3)
 
@@ -55,26 +51,26 @@ def tilt_to(axes: Axes, square: Array, upper: Array, pole: bool = False) -> Tilt
 def level_near(axes: Axes, score: Array) -> Array:
     """The level whose normal score is within about 1 of `score`, by the saddle-point method."""
 
-    def too_far(tilt: Tilt) -> Array:
+    def too_far(saddle: Saddle) -> Array:
         # The gains of equal axes overflow together, long after their growths have settled it.
-        twice_exponent = -jnp.log(jnp.minimum(math.prod(tilt.gains), 1 / smallest_float()))
-        for j, gain in enumerate(tilt.gains):
-            growth = 2 * tilt.t * axes.variances[j] * gain
-            twice_exponent += growth * (1 + 2 * tilt.t * gain * axes.means[j] ** 2)
+        twice_exponent = -jnp.log(jnp.minimum(math.prod(saddle.gains), 1 / smallest_float()))
+        for j, gain in enumerate(saddle.gains):
+            growth = 2 * saddle.t * axes.variances[j] * gain
+            twice_exponent += growth * (1 + 2 * saddle.t * gain * axes.means[j] ** 2)
         return twice_exponent > score**2
 
     return jnp.sqrt(_bisect(axes, score > 0, too_far, 2e-2).mean_square(axes))
 
 
-def _bisect(axes: Axes, upper: Array, too_far: Callable[[Tilt], Array], step: float) -> Tilt:
+def _bisect(axes: Axes, upper: Array, too_far: Callable[[Saddle], Array], step: float) -> Saddle:
     """Bisect the logarithm of a size that runs from 0 to infinity on either side of `t = 0`."""
 
-    def tilt_of(size: Array) -> Tilt:
+    def saddle_at(size: Array) -> Saddle:
         # Written so that `1 - 2 t` keeps its digits as `t` nears a half.
         rise = jnp.where(upper, size, 0.0)
         slopes = [jnp.where(upper, 1 - v, v) for v in (axes.variances[j] for j in range(AXES))]
         gains = [(1 + rise) / (1 + size * slope) for slope in slopes]
-        return Tilt(jnp.where(upper, size, -size) / (2 + 2 * rise), gains)
+        return Saddle(jnp.where(upper, size, -size) / (2 + 2 * rise), gains)
 
     span, unknown = -0.85 * math.log(smallest_float()), jnp.zeros(jnp.shape(upper), bool)
     steps = math.ceil(math.log2(span / step))
@@ -84,11 +80,11 @@ def _bisect(axes: Axes, upper: Array, too_far: Callable[[Tilt], Array], step: fl
         Point(jnp.full(unknown.shape, math.exp(end), float), unknown) for end in (-span, span)
     )
     small, _ = bisect(
-        lambda size: too_far(tilt_of(size)),
+        lambda size: too_far(saddle_at(size)),
         lambda far: far,
         small,
         large,
         steps,
         lambda small, _, count: small * factors[count],
     )
-    return tilt_of(small.at * factors[steps])
+    return saddle_at(small.at * factors[steps])

@@ -13,10 +13,10 @@ import numpy as np
 from jax.lax import stop_gradient
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxrel.core.arrays import HIGHEST, safe_divide, safe_sqrt
+from jaxrel.core.arrays import HIGHEST, AnyArray, safe_divide, safe_sqrt
 from jaxrel.probability.normal_score import cdf, log_cdf
 
-MOST_SPOTS = 32
+MOST_HOT_SPOTS = 32
 # In standard deviations. It only steers the choice.
 _TYPICAL_PEAK = 4.5
 # A location that seems to add nothing may add a little by the axes that its score leaves out.
@@ -37,7 +37,7 @@ class Candidates(NamedTuple):
     scores: Float[Array, "location column"]  # as sums of the coordinates, with unit variance
     strength_scatter: Values  # in standard deviations of the stress
     tie_break: Values
-    part: Int[np.ndarray, " location"]
+    part: Int[AnyArray, " location"]
 
 
 class Choice(NamedTuple):
@@ -103,7 +103,7 @@ def choose(
 
     whole = jnp.ones_like(hazard)
     (waiting, added, _), (picked, shares, gains, before) = jax.lax.scan(
-        pick, (live, whole, merit(live, whole)), length=min(MOST_SPOTS, len(rows))
+        pick, (live, whole, merit(live, whole)), length=min(MOST_HOT_SPOTS, len(rows))
     )
     rest = still_to_add(waiting, added)
     # The floor keeps round-off out of the quotient where the probes found nothing more.
