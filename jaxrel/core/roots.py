@@ -188,4 +188,5 @@ def bisect(
         at = between(before.at, past.at, count)
         return before, past, Point(at, function(at))
 
-    return judge(*jax.lax.fori_loop(0, steps, step, (before, past, before)), True)
+    before, past, trial = jax.lax.fori_loop(0, steps, step, (before, past, before))
+    return judge(before, past, trial, True)

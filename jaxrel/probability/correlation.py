@@ -3,13 +3,21 @@
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxrel.core.arrays import array_module, as_floats, epsilon, is_traced, on_host, require
+from jaxrel.core.arrays import (
+    AnyArray,
+    array_module,
+    as_floats,
+    epsilon,
+    is_traced,
+    on_host,
+    require,
+)
 from jaxrel.core.errors import InputError
 
 Matrices = Float[Array, "*batch variable variable"]
 
 
-def check_correlation(matrix: Matrices, name: str) -> None:
+def check_correlation(matrix: AnyArray, name: str) -> None:
     """Raise `InputError` unless each matrix is a correlation matrix. It may be singular."""
     if is_traced(matrix):
         return

@@ -166,8 +166,9 @@ def _names(given: object) -> list[str]:
     names = (
         given.tolist() if hasattr(given, "tolist") and not isinstance(given, jax.Array) else given
     )
-    usable = isinstance(names, list | tuple) and all(isinstance(name, str) for name in names)
-    return [str(name) for name in names] if usable else []
+    if isinstance(names, list | tuple) and all(isinstance(name, str) for name in names):
+        return [str(name) for name in names]
+    return []
 
 
 def _named_matrix(given: object, shapes: Shapes, what: str) -> tuple[tuple[str, ...], Array]:

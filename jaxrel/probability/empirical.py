@@ -1,6 +1,6 @@
 """The law of a set of observations."""
 
-from typing import Any, Self
+from typing import Self
 
 import jax
 import jax.numpy as jnp
@@ -10,6 +10,7 @@ from scipy.special import ndtri
 
 from jaxrel.core.arrays import finite
 from jaxrel.core.errors import InputError
+from jaxrel.core.types import ArrayLike
 from jaxrel.probability.parameters import checked
 from jaxrel.probability.quadrature import IntegratedMoments
 
@@ -26,7 +27,7 @@ class Empirical(IntegratedMoments):
 
     samples: Float[Array, "*variable sample"]
 
-    def __init__(self, samples: Any) -> None:
+    def __init__(self, samples: ArrayLike) -> None:
         values = finite(samples, "Empirical: samples")
         if not values.ndim or values.shape[-1] < 2:
             raise InputError(f"Empirical: give at least two samples; got shape {values.shape}.")

@@ -4,13 +4,14 @@ Each family names its constructor for type checkers, which would make one from i
 """
 
 import math
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
+from jaxrel.core.types import Amount, ArrayLike
 from jaxrel.probability.distribution import Distribution
 from jaxrel.probability.moments import (
     frechet_cov,
@@ -80,12 +81,12 @@ class _FreeShape(_PowerOfExponential):
     def __init__(
         self,
         *,
-        mean: Any = None,
-        std: Any = None,
-        cov: Any = None,
-        shape: Any = None,
-        scale: Any = None,
-        lower: Any = None,
+        mean: ArrayLike | None = None,
+        std: ArrayLike | None = None,
+        cov: Amount | None = None,
+        shape: ArrayLike | None = None,
+        scale: ArrayLike | None = None,
+        lower: ArrayLike | None = None,
     ) -> None:
         given = Parameters(self, mean=mean, std=std, cov=cov, shape=shape, scale=scale, lower=lower)
         self.lower = given.finite("lower", 0)
@@ -122,11 +123,11 @@ class _FixedShape(_PowerOfExponential):
     def __init__(
         self,
         *,
-        mean: Any = None,
-        std: Any = None,
-        cov: Any = None,
-        scale: Any = None,
-        lower: Any = None,
+        mean: ArrayLike | None = None,
+        std: ArrayLike | None = None,
+        cov: Amount | None = None,
+        scale: ArrayLike | None = None,
+        lower: ArrayLike | None = None,
     ) -> None:
         given = Parameters(self, mean=mean, std=std, cov=cov, scale=scale, lower=lower)
         unit_mean, unit_std = self.unit_moments
@@ -183,11 +184,11 @@ class _LogOfExponential(Distribution):
     def __init__(
         self,
         *,
-        mean: Any = None,
-        std: Any = None,
-        cov: Any = None,
-        location: Any = None,
-        scale: Any = None,
+        mean: ArrayLike | None = None,
+        std: ArrayLike | None = None,
+        cov: Amount | None = None,
+        location: ArrayLike | None = None,
+        scale: ArrayLike | None = None,
     ) -> None:
         given = Parameters(self, mean=mean, std=std, cov=cov, location=location, scale=scale)
         if given.are_native("location", "scale"):

@@ -6,12 +6,11 @@ and however unequal their scatters, and `pf` is the integral of `phi(along) Phi(
 """
 
 import math
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, PyTree
 
 from jaxrel.core.arrays import smallest_float
 from jaxrel.core.roots import search_root
@@ -89,7 +88,7 @@ def _slope(pair: Pair, along: Nodes, across: Nodes) -> Nodes:
 
 
 @_across.defjvp
-def _across_derivative(primals: Any, tangents: Any) -> tuple[Nodes, Nodes]:
+def _across_derivative(primals: tuple[Pair, Nodes], tangents: PyTree) -> tuple[Nodes, Nodes]:
     pair, along = primals
     across = _across(pair, along)
     size = _slope(*jax.lax.stop_gradient((pair, along, across)))

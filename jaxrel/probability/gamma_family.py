@@ -1,7 +1,5 @@
 """The gamma, beta and Student t laws."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -9,6 +7,7 @@ from jaxtyping import Array
 from scipy import special
 
 from jaxrel.core.errors import InputError
+from jaxrel.core.types import Amount, ArrayLike
 from jaxrel.probability.distribution import Tails, symmetric_tails
 from jaxrel.probability.kernel_law import KernelLaw
 from jaxrel.probability.log_concave import SMALLEST_SHAPE, BetaKernel, GammaKernel
@@ -31,12 +30,12 @@ class Gamma(KernelLaw):
     def __init__(
         self,
         *,
-        mean: Any = None,
-        std: Any = None,
-        cov: Any = None,
-        shape: Any = None,
-        scale: Any = None,
-        lower: Any = None,
+        mean: ArrayLike | None = None,
+        std: ArrayLike | None = None,
+        cov: Amount | None = None,
+        shape: ArrayLike | None = None,
+        scale: ArrayLike | None = None,
+        lower: ArrayLike | None = None,
     ) -> None:
         given = Parameters(self, mean=mean, std=std, cov=cov, shape=shape, scale=scale, lower=lower)
         self.lower = given.finite("lower", 0)
@@ -82,13 +81,13 @@ class Beta(KernelLaw):
     def __init__(
         self,
         *,
-        mean: Any = None,
-        std: Any = None,
-        cov: Any = None,
-        a: Any = None,
-        b: Any = None,
-        lower: Any = None,
-        upper: Any = None,
+        mean: ArrayLike | None = None,
+        std: ArrayLike | None = None,
+        cov: Amount | None = None,
+        a: ArrayLike | None = None,
+        b: ArrayLike | None = None,
+        lower: ArrayLike | None = None,
+        upper: ArrayLike | None = None,
     ) -> None:
         given = Parameters(self, mean=mean, std=std, cov=cov, a=a, b=b, lower=lower, upper=upper)
         self.lower, self.upper = given.bounds()
@@ -157,12 +156,12 @@ class StudentT(KernelLaw):
     def __init__(
         self,
         *,
-        df: Any = None,
-        mean: Any = None,
-        std: Any = None,
-        cov: Any = None,
-        location: Any = None,
-        scale: Any = None,
+        df: ArrayLike | None = None,
+        mean: ArrayLike | None = None,
+        std: ArrayLike | None = None,
+        cov: Amount | None = None,
+        location: ArrayLike | None = None,
+        scale: ArrayLike | None = None,
     ) -> None:
         if df is None:
             raise InputError("StudentT: give df, the degrees of freedom.")

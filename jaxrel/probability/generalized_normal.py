@@ -1,7 +1,6 @@
 """The generalised normal law, whose tails run from heavier than Laplace's to nearly none."""
 
 import math
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -11,6 +10,7 @@ from scipy import special
 
 from jaxrel.core.arrays import epsilon
 from jaxrel.core.errors import InputError
+from jaxrel.core.types import Amount, ArrayLike
 from jaxrel.probability import log_concave
 from jaxrel.probability.distribution import Distribution, Tails, symmetric_tails
 from jaxrel.probability.normal_score import cdf, log_cdf, score_of_tails
@@ -30,12 +30,12 @@ class GeneralizedNormal(Distribution):
     def __init__(
         self,
         *,
-        shape: Any = None,
-        mean: Any = None,
-        std: Any = None,
-        cov: Any = None,
-        location: Any = None,
-        scale: Any = None,
+        shape: ArrayLike | None = None,
+        mean: ArrayLike | None = None,
+        std: ArrayLike | None = None,
+        cov: Amount | None = None,
+        location: ArrayLike | None = None,
+        scale: ArrayLike | None = None,
     ) -> None:
         if shape is None:
             raise InputError("GeneralizedNormal: give shape, which is 2 for a normal law.")

@@ -1,7 +1,6 @@
 """One resistance against one load: the basic measures of Duffy, Hu and Hopkins (1995)."""
 
 import math
-from typing import Any
 
 import equinox as eqx
 import jax
@@ -14,9 +13,10 @@ from jaxrel.core.chunks import map_chunks
 from jaxrel.core.errors import InputError, located
 from jaxrel.core.printing import Printed
 from jaxrel.core.text import Block, Table
+from jaxrel.core.types import ArrayLike
 from jaxrel.probability.distribution import Distribution
 from jaxrel.probability.failure_curve import probability_of_failure
-from jaxrel.probability.from_scipy import as_distribution
+from jaxrel.probability.from_scipy import LawLike, as_distribution
 from jaxrel.probability.parameters import checked
 
 Side = Distribution | Array
@@ -46,11 +46,13 @@ class Interference(Printed, eqx.Module):
 
 
 def _figures(values: Array) -> str:
-    style: Any = {"float_kind": "{:.6g}".format}
-    return np.array2string(np.asarray(values), threshold=6, formatter=style).replace("\n", "")
+    text = np.array2string(
+        np.asarray(values), threshold=6, formatter={"float_kind": "{:.6g}".format}
+    )
+    return text.replace("\n", "")
 
 
-def interference(resistance: Any, load: Any) -> Interference:
+def interference(resistance: LawLike | ArrayLike, load: LawLike | ArrayLike) -> Interference:
     """The failure probability and safety measures of a resistance under an independent load.
 
     Each is a distribution, a frozen SciPy one, or a number. Array parameters broadcast, with one
@@ -67,7 +69,7 @@ def interference(resistance: Any, load: Any) -> Interference:
     return _interference(*sides)
 
 
-def _side(given: Any, name: str) -> Side:
+def _side(given: LawLike | ArrayLike, name: str) -> Side:
     with located(name):
         law = as_distribution(given)
     if law is not None:

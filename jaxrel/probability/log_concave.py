@@ -6,14 +6,13 @@ fixed quadrature gives either tail in logarithms, and Newton's method inverts it
 """
 
 from abc import abstractmethod
-from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.custom_derivatives import SymbolicZero
-from jaxtyping import Array
+from jaxtyping import Array, PyTree
 
 from jaxrel.core.arrays import epsilon
 from jaxrel.core.roots import search_root
@@ -150,7 +149,7 @@ def quantile(kernel: Kernel, u: Array) -> Array:
     return search_root(miss, -np.inf, np.inf, guess=start, slope=slope, residual=residual)
 
 
-def _quantile_derivative(primals: Any, tangents: Any) -> tuple[Array, Array]:
+def _quantile_derivative(primals: tuple[Kernel, Array], tangents: PyTree) -> tuple[Array, Array]:
     (kernel, u), (kernel_change, u_change) = primals, tangents
     z, side = quantile(kernel, u), jnp.where(u < 0, -1.0, 1.0)
     log_density = kernel.log_density(z) - _log_total(kernel)

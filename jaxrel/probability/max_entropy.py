@@ -1,7 +1,5 @@
 """The symmetric law of greatest entropy for a given variance and kurtosis."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -10,6 +8,7 @@ from jaxtyping import Array
 from jaxrel.core.arrays import epsilon
 from jaxrel.core.errors import InputError
 from jaxrel.core.roots import find_root
+from jaxrel.core.types import Amount, ArrayLike
 from jaxrel.probability.distribution import Distribution, Tails, symmetric_tails
 from jaxrel.probability.normal_score import log_cdf, score_of_tails
 from jaxrel.probability.parameters import Parameters, checked
@@ -37,14 +36,14 @@ class MaxEntropy(Distribution):
     def __init__(
         self,
         *,
-        mean: Any = None,
-        std: Any = None,
-        cov: Any = None,
-        kurtosis: Any = None,
-        quadratic: Any = None,
-        quartic: Any = None,
-        location: Any = None,
-        scale: Any = None,
+        mean: ArrayLike | None = None,
+        std: ArrayLike | None = None,
+        cov: Amount | None = None,
+        kurtosis: ArrayLike | None = None,
+        quadratic: ArrayLike | None = None,
+        quartic: ArrayLike | None = None,
+        location: ArrayLike | None = None,
+        scale: ArrayLike | None = None,
     ) -> None:
         native = {"quadratic": quadratic, "quartic": quartic, "location": location, "scale": scale}
         given = Parameters(self, mean=mean, std=std, cov=cov, kurtosis=kurtosis, **native)
@@ -88,7 +87,7 @@ class MaxEntropy(Distribution):
     def score_at(self, inside: Array) -> Array:
         z = (inside - self.location) / self.scale
         side = jnp.where(z < 0, -1.0, 1.0)
-        return side * score_of_tails(jnp.zeros_like(z), self._well.log_tail(side * z))
+        return side * score_of_tails(jnp.zeros_like(z), jnp.asarray(self._well.log_tail(side * z)))
 
     def host_tails(self, value: np.ndarray) -> Tails:
         z, well = (value - self.location) / self.scale, self._well
@@ -108,7 +107,7 @@ def _usable(given: Parameters) -> tuple[Array, Array]:
     larger = checked(jnp.maximum(a, b), lambda x: x > 0, "MaxEntropy: one coefficient", "positive")
     name = "MaxEntropy: the barrier between the two wells, quadratic^2 / (4 quartic),"
     rule = f"at most {HIGHEST_BARRIER:g}"
-    barrier = checked(Well(a, b).barrier, lambda x: x <= HIGHEST_BARRIER, name, rule)
+    barrier = checked(jnp.asarray(Well(a, b).barrier), lambda x: x <= HIGHEST_BARRIER, name, rule)
     return jnp.where(jnp.isnan(larger + barrier), jnp.nan, a), b
 
 
@@ -119,7 +118,7 @@ def _with_kurtosis(kurtosis: Array) -> tuple[Well, Array]:
 
     guess = jnp.interp(kurtosis, *map(jnp.asarray, forms_by_kurtosis()))
     well = Well.of_form(find_root(miss, 0.0, np.inf, guess=guess, residual=epsilon() ** 0.6))
-    return well, well.moments()[0]
+    return well, jnp.asarray(well.moments()[0])
 
 
 def _distance(well: Well, score: Array) -> Array:
@@ -130,6 +129,6 @@ def _distance(well: Well, score: Array) -> Array:
     log_total, residual = well.log_total, epsilon() ** 0.75 * (1 - target)
 
     def miss(share: Array) -> Array:
-        return target + log_total - well.log_beyond(share * top)
+        return target + jnp.asarray(log_total - well.log_beyond(share * top))
 
     return top * find_root(miss, 0.0, most, guess=0.7 * most, residual=residual)

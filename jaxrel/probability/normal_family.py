@@ -1,13 +1,13 @@
 """The laws that follow from the normal score in one step: normal, lognormal and uniform."""
 
 import math
-from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 from scipy.special import ndtr
 
+from jaxrel.core.types import Amount, ArrayLike
 from jaxrel.probability import normal_score
 from jaxrel.probability.distribution import Distribution, Tails
 from jaxrel.probability.moments import lognormal_cov, lognormal_log_std
@@ -20,7 +20,13 @@ class Normal(Distribution):
     mean: Array
     std: Array
 
-    def __init__(self, mean: Any = None, std: Any = None, *, cov: Any = None) -> None:
+    def __init__(
+        self,
+        mean: ArrayLike | None = None,
+        std: ArrayLike | None = None,
+        *,
+        cov: Amount | None = None,
+    ) -> None:
         given = Parameters(self, mean=mean, std=std, cov=cov)
         given.are_native()
         self.mean, self.std = given.moments()
@@ -50,12 +56,12 @@ class Lognormal(Distribution):
     def __init__(
         self,
         *,
-        mean: Any = None,
-        std: Any = None,
-        cov: Any = None,
-        log_mean: Any = None,
-        log_std: Any = None,
-        lower: Any = None,
+        mean: ArrayLike | None = None,
+        std: ArrayLike | None = None,
+        cov: Amount | None = None,
+        log_mean: ArrayLike | None = None,
+        log_std: ArrayLike | None = None,
+        lower: ArrayLike | None = None,
     ) -> None:
         given = Parameters(
             self, mean=mean, std=std, cov=cov, log_mean=log_mean, log_std=log_std, lower=lower
@@ -95,12 +101,12 @@ class Uniform(Distribution):
 
     def __init__(
         self,
-        lower: Any = None,
-        upper: Any = None,
+        lower: ArrayLike | None = None,
+        upper: ArrayLike | None = None,
         *,
-        mean: Any = None,
-        std: Any = None,
-        cov: Any = None,
+        mean: ArrayLike | None = None,
+        std: ArrayLike | None = None,
+        cov: Amount | None = None,
     ) -> None:
         given = Parameters(self, lower=lower, upper=upper, mean=mean, std=std, cov=cov)
         if given.are_native("lower", "upper"):

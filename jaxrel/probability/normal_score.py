@@ -1,12 +1,15 @@
 """The standard normal law in logarithms, right in both tails and differentiable to any order."""
 
 import math
-from typing import Any
+from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.scipy.special import ndtri
 from jaxtyping import Array
+
+Scores = TypeVar("Scores", Array, np.ndarray)
 
 _LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
 # Mills's ratio times u, in powers of 1 / u^2, highest first.
@@ -18,7 +21,7 @@ def _underflow_score(like: Array) -> float:
     return 0.95 * math.sqrt(-2 * math.log(jnp.finfo(like.dtype).tiny))
 
 
-def log_pdf(u: Array) -> Array:
+def log_pdf(u: Scores) -> Scores:
     return -(u**2) / 2 - _LOG_ROOT_TWO_PI
 
 
@@ -46,7 +49,7 @@ def log_cdf(u: Array) -> Array:
 
 
 @log_cdf.defjvp
-def _log_cdf_derivative(primals: Any, tangents: Any) -> tuple[Array, Array]:
+def _log_cdf_derivative(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
     value = log_cdf(*primals)
     return value, jnp.exp(log_pdf(*primals) - value) * tangents[0]
 
@@ -62,7 +65,9 @@ def log_exponential(u: Array) -> Array:
 
 
 @log_exponential.defjvp
-def _log_exponential_derivative(primals: Any, tangents: Any) -> tuple[Array, Array]:
+def _log_exponential_derivative(
+    primals: tuple[Array], tangents: tuple[Array]
+) -> tuple[Array, Array]:
     value = log_exponential(*primals)
     return value, jnp.exp(log_pdf(*primals) + jnp.exp(value) - value) * tangents[0]
 
@@ -81,7 +86,7 @@ def _lower_score(log_p: Array) -> Array:
 
 
 @_lower_score.defjvp
-def _lower_score_derivative(primals: Any, tangents: Any) -> tuple[Array, Array]:
+def _lower_score_derivative(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
     u = _lower_score(*primals)
     return u, jnp.exp(primals[0] - log_pdf(u)) * tangents[0]
 

@@ -13,7 +13,7 @@ from jaxrel.core.types import Amount
 
 def checked(
     value: Array,
-    holds: Callable[[AnyArray], AnyArray],
+    holds: Callable[..., AnyArray],
     name: str,
     rule: str,
     kept: Array | None = None,

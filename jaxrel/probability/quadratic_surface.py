@@ -1,7 +1,8 @@
 """A quadratic in the variables themselves, through a few runs of a costly model."""
 
 import math
-from typing import Any
+from types import ModuleType
+from typing import TypeVar
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -12,9 +13,12 @@ from jaxrel.core.arrays import HIGHEST, as_floats
 from jaxrel.core.errors import InputError, Note, warn
 from jaxrel.core.printing import Printed
 from jaxrel.core.text import Block, Table
+from jaxrel.core.types import ArrayLike
 from jaxrel.probability import regression
 from jaxrel.probability.runs import Runs
 from jaxrel.probability.variables import as_rows
+
+Coded = TypeVar("Coded", Array, np.ndarray)
 
 
 class ResponseSurface(Printed, eqx.Module):
@@ -32,7 +36,7 @@ class ResponseSurface(Printed, eqx.Module):
     runs: int = eqx.field(static=True)
     warnings: tuple[Note, ...] = eqx.field(static=True)
 
-    def __call__(self, /, **values: Any) -> Array:
+    def __call__(self, /, **values: ArrayLike) -> Array:
         rows, batch = as_rows(values, dict(self.shapes))
         flat = [rows[name].reshape(-1, math.prod(shape)) for name, shape in self.shapes]
         terms = _terms((jnp.hstack(flat) - self.middle) / self.half_range, jnp)
@@ -94,7 +98,7 @@ def run_ranges(surface: ResponseSurface) -> dict[str, np.ndarray]:
     return {name: piece.reshape(2, *shape) for (name, shape), piece in pieces}
 
 
-def _terms(coded: Any, library: Any) -> Any:
+def _terms(coded: Coded, library: ModuleType) -> Coded:
     first, second = np.triu_indices(coded.shape[1])
     ones = library.ones_like(coded[:, :1])
     return library.hstack([ones, coded, coded[:, first] * coded[:, second]])

@@ -1,11 +1,14 @@
 """Integrals of `exp(-a z^2 - b z^4)`, for NumPy and JAX arrays alike."""
 
 from functools import cache
-from typing import Any, NamedTuple
+from types import ModuleType
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+
+from jaxrel.core.arrays import AnyArray
 
 LEAST_KURTOSIS = 1.03
 # With `a < 0` there are two wells. Above this barrier between them the rule loses digits.
@@ -19,34 +22,34 @@ _NEGLIGIBLE = 38.0
 class Well(NamedTuple):
     """The potential `a z^2 + b z^4`, with `b >= 0`."""
 
-    a: Any
-    b: Any
+    a: AnyArray
+    b: AnyArray
 
     @classmethod
-    def of_form(cls, form: Any) -> "Well":
+    def of_form(cls, form: AnyArray) -> "Well":
         """Every shape, by one number: 0 is normal, and above 1 there are two wells."""
         return cls(1 - form, form)
 
     @property
-    def _xp(self) -> Any:
+    def _xp(self) -> ModuleType:
         return jnp if isinstance(self.a, jax.Array) else np
 
     @property
-    def barrier(self) -> Any:
+    def barrier(self) -> AnyArray:
         where = self._xp.where
         return where(self.a < 0, self.a**2 / (4 * where(self.a < 0, self.b, 1.0)), 0.0)
 
-    def potential(self, z: Any) -> Any:
+    def potential(self, z: AnyArray) -> AnyArray:
         return z**2 * (self.a + self.b * z**2)
 
-    def reach(self, height: Any) -> Any:
+    def reach(self, height: AnyArray | float) -> AnyArray:
         """The positive `z` at which the potential has this positive height."""
         xp, rising = self._xp, self.a > 0
         total = xp.abs(self.a) + xp.sqrt(self.a**2 + 4 * self.b * height)
         square = xp.where(rising, 2 * height / total, total / (2 * xp.where(rising, 1.0, self.b)))
         return xp.sqrt(square)
 
-    def _rule(self, z: Any) -> tuple[Any, Any]:
+    def _rule(self, z: AnyArray) -> tuple[AnyArray, AnyArray]:
         """Nodes from `z >= 0` outwards, on a new last axis, and the density's mass at each over
         the density at `z`."""
         xp = self._xp
@@ -59,18 +62,18 @@ class Well(NamedTuple):
         rise = step * (start + nodes) * (a + b * (start**2 + nodes**2))
         return nodes, width * _WEIGHTS * xp.exp(-xp.minimum(rise, 2 * _NEGLIGIBLE))
 
-    def log_beyond(self, z: Any) -> Any:
+    def log_beyond(self, z: AnyArray) -> AnyArray:
         return self._xp.log(self._rule(z)[1].sum(-1)) - self.potential(z)
 
     @property
-    def log_total(self) -> Any:
+    def log_total(self) -> AnyArray:
         return self.log_beyond(0 * (self.a + self.b)) + np.log(2).item()
 
-    def log_tail(self, z: Any) -> Any:
+    def log_tail(self, z: AnyArray) -> AnyArray:
         """The log probability above `z >= 0`."""
         return self.log_beyond(z) - self.log_total
 
-    def moments(self) -> tuple[Any, Any]:
+    def moments(self) -> tuple[AnyArray, AnyArray]:
         """The standard deviation and the kurtosis."""
         nodes, mass = self._rule(0 * (self.a + self.b))
         second, fourth = ((mass * nodes**power).sum(-1) / mass.sum(-1) for power in (2, 4))
@@ -81,4 +84,4 @@ class Well(NamedTuple):
 def forms_by_kurtosis() -> tuple[np.ndarray, np.ndarray]:
     """A table of kurtoses, rising to 3, and the form that has each."""
     forms = 0.02 * np.sinh(np.linspace(np.arcsinh(75 / 0.02), 0, 2000))
-    return Well.of_form(forms).moments()[1], forms
+    return np.asarray(Well.of_form(forms).moments()[1]), forms

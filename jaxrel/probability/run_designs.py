@@ -1,24 +1,17 @@
 """Where to run a model: designs of points among independent standard normal variables."""
 
 from itertools import combinations, product
-from typing import Any
 
-import jax
 import numpy as np
 from jaxtyping import Float
 from scipy.special import ndtri, roots_hermitenorm
 
-from jaxrel.core.arrays import as_key
 from jaxrel.core.errors import InputError
 
 Points = Float[np.ndarray, "run variable"]
 
 _MOST_GRID_POINTS = 2_000_000
 _MOST_LEVELS = 250
-
-
-def generator(key: Any) -> np.random.Generator:
-    return np.random.default_rng(np.asarray(jax.random.key_data(as_key(key))))
 
 
 def latin_hypercube(runs: int, size: int, random: np.random.Generator) -> Points:
@@ -34,7 +27,7 @@ def even_points(power: int, size: int) -> Points:
     return ndtri(qmc.Sobol(size, seed=0).random_base2(power) + 2.0**-31)
 
 
-def grid(levels: Any, size: int) -> Points:
+def grid(levels: np.ndarray, size: int) -> Points:
     """Every combination of the levels, with the last variable changing fastest."""
     if len(levels) ** size > _MOST_GRID_POINTS:
         raise InputError(
@@ -59,9 +52,9 @@ def box_behnken(size: int) -> Points:
             f"a Box-Behnken design needs at least 3 variables; got {size}. Use the factorial one, "
             f"which takes {3**size} runs."
         )
-    blocks: list[Any] = list(combinations(range(size), 2))
+    blocks: list[tuple[int, ...]] = list(combinations(range(size), 2))
     if size in (6, 7):  # these triples meet every pair in fewer runs
-        blocks = [(first + np.array([0, 1, 3])) % size for first in range(size)]
+        blocks = [(first, (first + 1) % size, (first + 3) % size) for first in range(size)]
     signs = np.array(list(product((-1.0, 1.0), repeat=len(blocks[0]))))
     edges = [signs @ np.eye(size)[list(block)] for block in blocks]
     return np.vstack([*edges, np.zeros(size)])

@@ -1,18 +1,21 @@
 """A table of a model's runs, and the plan of those to make."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
 
 import equinox as eqx
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Array, Float
 
 from jaxrel.core.arrays import finite, positive, single, whole_number
 from jaxrel.core.errors import InputError
 from jaxrel.core.names import known_name
+from jaxrel.core.options import host_generator
 from jaxrel.core.printing import Printed, columns_table
 from jaxrel.core.text import Block
+from jaxrel.core.types import ArrayLike, KeyLike
 from jaxrel.probability import run_designs
+from jaxrel.probability.dependence import Correlation
+from jaxrel.probability.from_scipy import Variables
 from jaxrel.probability.variables import joint_and_constants, model_outputs, values_at
 
 # The options that each design takes.
@@ -40,7 +43,10 @@ class Runs(Printed, eqx.Module):
     output_names: tuple[str, ...] = eqx.field(static=True)
 
     def __init__(
-        self, inputs: Any, outputs: ArrayLike | None = None, output_names: Sequence[str] = ()
+        self,
+        inputs: Mapping[str, ArrayLike],
+        outputs: ArrayLike | None = None,
+        output_names: Sequence[str] = (),
     ) -> None:
         if not hasattr(inputs, "keys") or not all(isinstance(name, str) for name in inputs):
             raise InputError(f"inputs must map names to columns; got {inputs!r:.60}.")
@@ -101,15 +107,15 @@ def entry_labels(name: str, shape: tuple[int, ...]) -> list[str]:
 
 
 def plan_runs(
-    variables: Mapping[str, Any],
+    variables: Variables,
     design: str = "latin-hypercube",
     *,
     runs: int | None = None,
     levels: int | None = None,
     spread: float | None = None,
-    correlation: Any = None,
-    key: Any = 0,
-    model: Callable[..., Any] | None = None,
+    correlation: Correlation | None = None,
+    key: KeyLike = 0,
+    model: Callable[..., ArrayLike] | None = None,
 ) -> Runs:
     """The runs to make, in the variables' own units.
 
@@ -121,8 +127,7 @@ def plan_runs(
         model: a JAX function of the variables by keyword, with which to make the runs at once.
     """
     joint, constants = joint_and_constants(variables, correlation)
-    options = {"runs": runs, "levels": levels, "spread": spread}
-    points = design_points(design, joint.size, run_designs.generator(key), **options)
+    points = design_points(design, joint.size, host_generator(key), runs, levels, spread)
     outputs = None if model is None else model_outputs(model, joint, constants, points)
     return Runs(values_at(joint, points), outputs)
 
@@ -131,9 +136,9 @@ def design_points(
     design: str,
     size: int,
     random: np.random.Generator,
-    runs: Any = None,
-    levels: Any = None,
-    spread: Any = None,
+    runs: int | None = None,
+    levels: int | None = None,
+    spread: float | None = None,
 ) -> run_designs.Points:
     design = known_name("design", design, _DESIGNS)
     for name, value in (("runs", runs), ("levels", levels), ("spread", spread)):

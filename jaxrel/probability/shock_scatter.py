@@ -1,7 +1,6 @@
 """A shock's scatter, in either of the forms in which it is given."""
 
 import math
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -10,6 +9,7 @@ from jaxtyping import Array, Float
 from jaxrel.core.arrays import non_negative, one_each, require
 from jaxrel.core.errors import InputError
 from jaxrel.core.names import known_name
+from jaxrel.core.types import Amount
 from jaxrel.probability.moments import lognormal_cov
 
 # How many standard deviations the nominal level stands above the median.
@@ -17,7 +17,7 @@ _LEVELS = {"median": 0.0, "P95/50": 1.6448536269514722}
 
 
 def environment_scatter(
-    modes: int, energy_cov: Any, scatter_db: Any, level: str | None
+    modes: int, energy_cov: Amount | None, scatter_db: Amount | None, level: str | None
 ) -> tuple[Float[Array, " mode"], Float[Array, " mode"]]:
     """Each peak energy's mean over its nominal value, and its coefficient of variation."""
     if (energy_cov is None) == (scatter_db is None):

@@ -1,6 +1,6 @@
 """Any law, cut off below or above."""
 
-from typing import Any, Self
+from typing import Self
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -8,7 +8,9 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxrel.core.errors import InputError
+from jaxrel.core.types import ArrayLike
 from jaxrel.probability.distribution import Distribution, Tails, score_of
+from jaxrel.probability.from_scipy import LawLike
 from jaxrel.probability.normal_score import log_between, log_cdf, score_of_tails
 from jaxrel.probability.parameters import Parameters, checked
 from jaxrel.probability.quadrature import IntegratedMoments
@@ -25,7 +27,9 @@ class Truncated(IntegratedMoments):
     lower: Array
     upper: Array
 
-    def __init__(self, base: Any, *, lower: Any = None, upper: Any = None) -> None:
+    def __init__(
+        self, base: LawLike, *, lower: ArrayLike | None = None, upper: ArrayLike | None = None
+    ) -> None:
         from jaxrel.probability.from_scipy import as_distribution
 
         law = as_distribution(base)

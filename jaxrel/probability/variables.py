@@ -2,21 +2,22 @@
 
 import inspect
 from collections.abc import Callable, Mapping
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy.linalg import solve_triangular
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, PyTree
 
-from jaxrel.core.arrays import as_floats, full_precision, is_traced
+from jaxrel.core.arrays import as_floats, full_precision
+from jaxrel.core.boundary import refuse_tracers
 from jaxrel.core.chunks import map_chunks
 from jaxrel.core.errors import InputError, located
 from jaxrel.core.foreign import native
-from jaxrel.probability.dependence import from_correlation
+from jaxrel.core.types import ArrayLike
+from jaxrel.probability.dependence import Correlation, from_correlation
 from jaxrel.probability.distribution import score_of
-from jaxrel.probability.from_scipy import as_distribution
+from jaxrel.probability.from_scipy import Variables, as_distribution
 from jaxrel.probability.joint import Joint
 from jaxrel.probability.run_designs import Points
 
@@ -24,13 +25,16 @@ from jaxrel.probability.run_designs import Points
 _CHUNK = 512
 
 
-def joint_and_constants(variables: Any, correlation: Any) -> tuple[Joint, dict[str, Any]]:
+def joint_and_constants(
+    variables: Variables, correlation: Correlation | None
+) -> tuple[Joint, dict[str, PyTree]]:
     if not isinstance(variables, Mapping) or not all(isinstance(name, str) for name in variables):
         raise InputError(
             f"variables must map names to distributions or constants; got {variables!r:.60}."
         )
-    if is_traced(variables, correlation, jnp.zeros(())):
-        raise InputError("a design or a fit cannot be made under jit, vmap or grad. Make it first.")
+    refuse_tracers(
+        "a design or a fit", variables, correlation, jnp.zeros(()), instead="Make it first."
+    )
     laws = {}
     for name, value in variables.items():
         with located(f"variables: {name}"):
@@ -74,7 +78,7 @@ def points_of(joint: Joint, values: dict[str, Array]) -> Float[Array, "run varia
 
 
 def as_rows(
-    values: Mapping[str, Any], shapes: Mapping[str, tuple[int, ...]]
+    values: Mapping[str, ArrayLike], shapes: Mapping[str, tuple[int, ...]]
 ) -> tuple[dict[str, Array], tuple[int, ...]]:
     """A surrogate's arguments with one leading axis, and the shape that it stands for."""
     if values.keys() != shapes.keys():
@@ -97,7 +101,7 @@ def as_rows(
 
 
 def model_outputs(
-    model: Callable[..., Any], joint: Joint, constants: dict[str, Any], points: Points
+    model: Callable[..., ArrayLike], joint: Joint, constants: dict[str, PyTree], points: Points
 ) -> np.ndarray:
     """What a JAX model gives at each point. A run that fails is an error, never left out."""
     if not callable(model):

@@ -1,14 +1,15 @@
 """`fit_weibull`: a Weibull law for specimens' strengths, by maximum likelihood."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any, overload
+from typing import overload
 
 import numpy as np
-from jaxtyping import ArrayLike
 
-from jaxrel.core.arrays import floats_in_place, is_traced, plain_number, require
+from jaxrel.core.arrays import floats_in_place, plain_number, require
+from jaxrel.core.boundary import refuse_tracers
 from jaxrel.core.errors import InputError, Note, located, warn
 from jaxrel.core.foreign import native
+from jaxrel.core.types import ArrayLike
 from jaxrel.probability.weibull_goodness import anderson_darling, p_value
 from jaxrel.probability.weibull_likelihood import Doubt, Profile, above_threshold, maximum
 from jaxrel.probability.weibull_result import CompetingFits, WeibullFit
@@ -19,17 +20,29 @@ _FEW_FAILURES = 10
 
 @overload
 def fit_weibull(
-    strengths: ArrayLike, censored: Any = ..., *, origins: None = ..., **options: Any
+    strengths: ArrayLike,
+    censored: ArrayLike | None = ...,
+    *,
+    origins: None = ...,
+    parameters: int = ...,
+    unbiased: bool = ...,
+    confidence: float = ...,
 ) -> WeibullFit: ...
 @overload
 def fit_weibull(
-    strengths: ArrayLike, censored: Any = ..., *, origins: Sequence | np.ndarray, **options: Any
-) -> CompetingFits: ...
-def fit_weibull(  # type: ignore[misc]
     strengths: ArrayLike,
-    censored: Any = None,
+    censored: ArrayLike | None = ...,
     *,
-    origins: Any = None,
+    origins: Sequence | np.ndarray,
+    parameters: int = ...,
+    unbiased: bool = ...,
+    confidence: float = ...,
+) -> CompetingFits: ...
+def fit_weibull(
+    strengths: ArrayLike,
+    censored: ArrayLike | None = None,
+    *,
+    origins: Sequence | np.ndarray | None = None,
     parameters: int = 2,
     unbiased: bool = False,
     confidence: float = 0.9,
@@ -65,16 +78,15 @@ def fit_weibull(  # type: ignore[misc]
     return result
 
 
-def checked_confidence(confidence: Any) -> float:
+def checked_confidence(confidence: object) -> float:
     confidence = plain_number(confidence)
     if not isinstance(confidence, float | np.floating) or not 0.5 <= confidence <= 0.9999:
         raise InputError(f"confidence must be from 0.5 to 0.9999, such as 0.9; got {confidence!r}.")
     return float(confidence)
 
 
-def _specimens(strengths: Any, censored: Any) -> tuple[np.ndarray, np.ndarray]:
-    if is_traced(strengths, censored):
-        raise InputError("fit_weibull runs on the host. Fit first, outside jit, vmap and grad.")
+def _specimens(strengths: ArrayLike, censored: ArrayLike | None) -> tuple[np.ndarray, np.ndarray]:
+    refuse_tracers("fit_weibull", strengths, censored, instead="Fit first.")
     values = np.array(floats_in_place(strengths, "strengths"), float)
     if values.ndim != 1 or len(values) < 2:
         raise InputError(f"strengths must be a list of at least two; got shape {values.shape}.")
@@ -92,7 +104,7 @@ def _specimens(strengths: Any, censored: Any) -> tuple[np.ndarray, np.ndarray]:
     return values, np.asarray(flags) == 0
 
 
-def _labels(origins: Any, failed: np.ndarray) -> np.ndarray:
+def _labels(origins: Sequence | np.ndarray, failed: np.ndarray) -> np.ndarray:
     labels = np.char.strip(np.asarray(native(origins), object).astype(str))
     if labels.shape != failed.shape:
         raise InputError(
@@ -116,7 +128,11 @@ def _fit(
     logs, _ = above_threshold(strengths, failed, threshold)
     shape, log_scale, likelihood = map(float, maximum(logs, failed))
     scale, risks = float(np.exp(log_scale)), np.exp(shape * (logs - log_scale))
-    doubt = Doubt.of(logs, failed, shape) if profile is None else None
+    if profile is None:
+        doubt = Doubt.of(logs, failed, shape)
+        bounds = _bounds(doubt, confidence)
+    else:
+        doubt, bounds = None, profile.bounds(confidence)
     corrected = None if doubt is None else doubt.unbiased_shape()
     chance = p_value(risks, failed, None if profile is None else (shape, threshold / scale))
     return WeibullFit(
@@ -124,7 +140,7 @@ def _fit(
         scale=scale,
         threshold=threshold,
         unbiased_shape=corrected,
-        bounds=profile.bounds(confidence) if profile else _bounds(doubt, confidence),
+        bounds=bounds,
         confidence=confidence,
         log_likelihood=likelihood,
         anderson_darling=float(anderson_darling(risks, failed)),
@@ -149,7 +165,7 @@ def _check_failures(broken: np.ndarray, least: int) -> None:
         )
 
 
-def _bounds(doubt: Any, confidence: float) -> dict[str, tuple[float, float]]:
+def _bounds(doubt: Doubt, confidence: float) -> dict[str, tuple[float, float]]:
     levels = (1 - confidence) / 2, (1 + confidence) / 2
     low, high = (doubt.log_strength_quantile(1.0, level) for level in levels)
     scales = np.exp(np.minimum([low, high], 700))

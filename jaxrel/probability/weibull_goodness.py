@@ -1,7 +1,6 @@
 """How well a Weibull law fits: Anderson and Darling's distance, and how often chance exceeds it."""
 
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 from jaxtyping import Float
@@ -30,7 +29,7 @@ def plotting_positions(failed: Failed) -> Float[np.ndarray, " failure"]:
     return (1 - (after + np.append(1, after[:-1])) / 2)[failed]
 
 
-def anderson_darling(risks: np.ndarray, failed: Failed) -> Any:
+def anderson_darling(risks: np.ndarray, failed: Failed) -> np.ndarray:
     """`n` times the integral of `(G - F)^2 / (F (1 - F)) dF`, as far as the data reach.
 
     `risks` are `-log(1 - F)` at the specimens, and `G` is Kaplan and Meier's estimate.

@@ -4,7 +4,7 @@
 This is host-side statistics, in double precision whatever JAX's is.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float
@@ -21,9 +21,9 @@ _GRID = 801
 
 
 class Maximum(NamedTuple):
-    shape: Any
-    log_scale: Any
-    log_likelihood: Any
+    shape: np.ndarray
+    log_scale: np.ndarray
+    log_likelihood: np.ndarray
 
 
 def maximum(logs: Logs, failed: Failed) -> Maximum:
@@ -47,7 +47,7 @@ def maximum(logs: Logs, failed: Failed) -> Maximum:
     return at_shape(logs, failed, 1 / (reduced * gap))
 
 
-def at_shape(logs: Logs, failed: Failed, shape: Any) -> Maximum:
+def at_shape(logs: Logs, failed: Failed, shape: np.ndarray) -> Maximum:
     """The best scale for a given shape, which has a closed form."""
     top, count = logs.max(axis=-1), failed.sum(axis=-1)
     below = logs - top[..., None]
@@ -86,7 +86,7 @@ class Doubt(NamedTuple):
         """With two failures the estimate has no mean, so nothing removes its bias."""
         return float(1 / (self.weights @ (1 / self.shapes))) if self.failures > 2 else None
 
-    def shape_quantiles(self, levels: Any) -> np.ndarray:
+    def shape_quantiles(self, levels: np.ndarray | tuple[float, ...]) -> np.ndarray:
         return np.exp(
             np.interp(levels, self.weights.cumsum() - self.weights / 2, np.log(self.shapes))
         )
@@ -115,7 +115,9 @@ class Doubt(NamedTuple):
         return shapes, (best - np.log(gammas / self.failures)) / shapes
 
 
-def above_threshold(strengths: Any, failed: Failed, thresholds: Any) -> tuple[Logs, Failed]:
+def above_threshold(
+    strengths: np.ndarray, failed: Failed, thresholds: np.ndarray | float
+) -> tuple[Logs, Failed]:
     """A specimen that was censored below the threshold tells nothing, and so gets no weight."""
     excess = strengths - np.asarray(thresholds)[..., None]
     return np.log(np.maximum(excess, 1e-300)), np.broadcast_to(failed, excess.shape)
@@ -145,7 +147,7 @@ class Profile:
         )
         self.threshold = float(found.x) if -found.fun > self.heights[0] or crest else 0.0
 
-    def at(self, threshold: Any) -> Maximum:
+    def at(self, threshold: float) -> Maximum:
         return maximum(*above_threshold(self.strengths, self.failed, threshold))
 
     def bounds(self, confidence: float) -> dict[str, Interval]:

@@ -2,15 +2,16 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-from jaxtyping import ArrayLike, Bool, Float
+from jaxtyping import Bool, Float
 
 from jaxrel.core.errors import InputError, Note
 from jaxrel.core.foreign import native
 from jaxrel.core.printing import Printed
 from jaxrel.core.text import GAP, Block, Table
+from jaxrel.core.types import ArrayLike
 from jaxrel.probability.extreme_value import Weibull
 from jaxrel.probability.weibull_likelihood import Doubt, Interval
 
@@ -108,7 +109,7 @@ class CompetingFits(Printed, Mapping[str, WeibullFit]):
         return [*(block for fit in fits for block in (GAP, *fit)), *self.warnings]
 
 
-def _risk(fit: WeibullFit, stress: Any) -> np.ndarray:
+def _risk(fit: WeibullFit, stress: ArrayLike) -> np.ndarray:
     stress = np.asarray(native(stress), float)
     with np.errstate(over="ignore"):
         return (np.maximum(stress - fit.threshold, 0) / fit.scale) ** fit.shape

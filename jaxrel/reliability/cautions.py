@@ -1,6 +1,7 @@
 """When an index that converged may still mislead."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -8,7 +9,8 @@ import numpy as np
 from jaxtyping import Array
 from scipy.special import log_ndtr, ndtr
 
-from jaxrel.core.arrays import plain_values
+from jaxrel.core.arrays import is_traced, plain_values
+from jaxrel.core.boundary import with_warnings
 from jaxrel.core.chunks import map_chunks
 from jaxrel.core.errors import Note
 from jaxrel.probability import normal_score
@@ -17,8 +19,11 @@ from jaxrel.reliability.inputs import Problems
 from jaxrel.reliability.model import Model
 from jaxrel.reliability.problem import DesignPoint, Problem
 from jaxrel.reliability.rays import scattered
+from jaxrel.reliability.results import FormResult
 from jaxrel.reliability.solve import Solution
 from jaxrel.reliability.status import Status, has_index, status_notes
+
+Result = TypeVar("Result", bound=FormResult)
 
 _SAMPLE = "Use failure_probability, which samples."
 _NAN_NEARER = Note("nan-nearer", "The limit state is NaN somewhere nearer than the design point.")
@@ -40,7 +45,19 @@ _CURVED = Note(
 _MOST_PROBED = 24
 
 
-def search_notes(problems: Problems, solution: Solution, pf: Any = None) -> list[Note]:
+def with_diagnosis(
+    result: Result, solution: Solution, diagnose: Callable[[], list[Note]]
+) -> Result:
+    """`result` with its warnings, unless the search was traced.
+
+    Under a bare `grad` the result is traced but the search is not, so there are warnings then too.
+    """
+    return result if is_traced(solution) else with_warnings(result, diagnose())
+
+
+def search_notes(
+    problems: Problems, solution: Solution, pf: np.ndarray | None = None
+) -> list[Note]:
     """`pf` is the probability to be judged, where it is not FORM's."""
     problems = plain_values(problems)
     found, runner_up, undefined, surveyed = jax.device_get(solution[:4])
@@ -101,7 +118,9 @@ def beyond_data(problems: Problems, points: np.ndarray) -> list[Note]:
     return [Note("beyond-data", message)] if names else []
 
 
-def _curved(problems: Problems, found: DesignPoint, pf: Any, among: np.ndarray) -> np.ndarray:
+def _curved(
+    problems: Problems, found: DesignPoint, pf: np.ndarray | None, among: np.ndarray
+) -> np.ndarray:
     rows, curved = np.flatnonzero(among), np.zeros(among.size, bool)
     if not len(rows):
         return curved.reshape(among.shape)

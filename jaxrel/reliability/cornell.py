@@ -1,27 +1,26 @@
 """`cornell_index`: the mean-value first-order second-moment index."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.flatten_util import ravel_pytree
-from jaxtyping import Array
+from jaxtyping import Array, PyTree
 
 from jaxrel.core.arrays import HIGHEST, is_traced
 from jaxrel.core.chunks import map_chunks
 from jaxrel.core.errors import Note, warn
+from jaxrel.probability.dependence import Correlation, DataFrame, NamedMatrix
+from jaxrel.probability.from_scipy import Variables
 from jaxrel.reliability.inputs import LimitState, Problems, gather, require_derivatives
 
 
 def cornell_index(
     limit_state: LimitState,
-    variables: Mapping[str, Any],
+    variables: Variables,
     *,
-    correlation: Any = None,
-    covariance: Any = None,
-    batch: Mapping[str, Any] | None = None,
+    correlation: Correlation | None = None,
+    covariance: NamedMatrix | None = None,
+    batch: Variables | DataFrame | None = None,
 ) -> Array:
     """The margin at the means over its standard deviation, with the margin linearised there.
 
@@ -47,7 +46,7 @@ def _indices(problems: Problems) -> Array:
     )
 
 
-def _index(problems: Problems, lane: dict[str, Any]) -> Array:
+def _index(problems: Problems, lane: dict[str, PyTree]) -> Array:
     model = problems.model(lane)
     laws = model.joint.marginals
     means = {name: jnp.broadcast_to(law.mean, law.array_shape) for name, law in laws.items()}

@@ -4,12 +4,12 @@ The search finds the pieces that meet by taking tangent planes all round its poi
 sampling of Burke, Lewis and Overton, 2005), and steps to the nearest point beyond all of them.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax.flatten_util import ravel_pytree
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, PyTree
 
 from jaxrel.core.arrays import HIGHEST, epsilon
 from jaxrel.core.tangents import jvp_by_perturbed
@@ -177,7 +177,9 @@ def _stationary(problem: Problem, pieces: _Pieces, unknowns: tuple) -> tuple:
     return unknowns
 
 
-def _stationary_derivative(primals: Any, tangents: Any) -> tuple[tuple, tuple]:
+def _stationary_derivative(
+    primals: tuple[Problem, _Pieces, tuple], tangents: PyTree
+) -> tuple[tuple, tuple]:
     problem, pieces, _ = primals
     unknowns = _stationary(*primals)
     flat, unflatten = ravel_pytree(unknowns)

@@ -2,14 +2,14 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from equinox.internal import unvmap_any
-from jaxtyping import Array
+from jaxtyping import Array, PyTree
 
 from jaxrel.core.arrays import is_traced
 from jaxrel.core.chunks import map_chunks, select
@@ -47,17 +47,15 @@ def map_problems(
     return jax.tree.map(blank, results)
 
 
-def differentiable(problems: Problems, found: DesignPoint) -> DesignPoint:
-    return _tied(problems, found) if is_traced(problems) else found
-
-
 @jax.custom_jvp
-def _tied(problems: Problems, found: DesignPoint) -> DesignPoint:
+def differentiable(problems: Problems, found: DesignPoint) -> DesignPoint:
     """`found` as it is. Only a derivative pays for going through the problems again."""
     return found
 
 
-def _tied_derivative(primals: Any, tangents: Any) -> tuple[DesignPoint, DesignPoint]:
+def _derivative(
+    primals: tuple[Problems, DesignPoint], tangents: PyTree
+) -> tuple[DesignPoint, DesignPoint]:
     problems, found = primals
     corners = is_traced(found.status) or (np.asarray(found.status) == Status.CORNER).any()
     try:
@@ -65,10 +63,10 @@ def _tied_derivative(primals: Any, tangents: Any) -> tuple[DesignPoint, DesignPo
     except (NotImplementedError, TypeError, ValueError) as error:
         reason = str(error).splitlines()[0].rstrip(".")
         raise InputError(f"JAX cannot give this derivative of the index: {reason}.") from error
-    return _tied(problems, found), change
+    return differentiable(problems, found), change
 
 
-_tied.defjvp(_tied_derivative, symbolic_zeros=True)
+differentiable.defjvp(_derivative, symbolic_zeros=True)
 
 
 @partial(split_jit, solves=True, static_argnums=2)

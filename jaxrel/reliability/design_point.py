@@ -1,10 +1,9 @@
 """The design point as a differentiable function of its problem, to any order."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import PyTree
 
 from jaxrel.core.tangents import jvp_by_perturbed, shield
 from jaxrel.reliability.problem import DesignPoint, Problem, Vector
@@ -27,11 +26,15 @@ def with_derivatives(problem: Problem, found: DesignPoint) -> DesignPoint:
     return found
 
 
-def _implicit_derivative(primals: Any, tangents: Any) -> tuple[DesignPoint, DesignPoint]:
+def _implicit_derivative(
+    primals: tuple[Problem, DesignPoint], tangents: PyTree
+) -> tuple[DesignPoint, DesignPoint]:
     # The rule calls the function that it defines, so differentiating the rule is right too.
     problem, found = primals[0], with_derivatives(*primals)
 
-    def conditions(problem: Problem, direction: Vector, beta: jax.Array) -> tuple[Vector, Any]:
+    def conditions(
+        problem: Problem, direction: Vector, beta: jax.Array
+    ) -> tuple[Vector, jax.Array]:
         plane = problem.tangent_plane(-beta * direction)
         return plane.normal, plane.beta
 

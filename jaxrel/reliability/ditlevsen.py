@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 from jaxtyping import Array
@@ -11,8 +10,10 @@ from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial import KDTree
 from scipy.special import ndtr, owens_t
 
-from jaxrel.core.arrays import as_floats, is_traced, require
+from jaxrel.core.arrays import as_floats, require
+from jaxrel.core.boundary import refuse_tracers
 from jaxrel.core.errors import InputError
+from jaxrel.core.types import ArrayLike
 from jaxrel.probability.correlation import check_correlation
 
 # Up to this many components, every pair is taken.
@@ -21,26 +22,26 @@ _NEIGHBOURS = 8
 _FAR = 40.0
 
 
-def ditlevsen_bounds(beta: Any, correlation: Any) -> tuple[Array, Array]:
+def ditlevsen_bounds(beta: ArrayLike, correlation: ArrayLike) -> tuple[Array, Array]:
     """The lower and upper bounds on a series system's failure probability (Ditlevsen, 1979).
 
     Args:
         beta: (components,) the components' indices.
         correlation: of their normal margins: a matrix, or one number for every pair.
     """
-    beta, matrix = as_floats(beta, "beta"), as_floats(correlation, "correlation")
-    if is_traced(beta, matrix):
-        raise InputError("ditlevsen_bounds cannot run under jit, vmap or grad.")
+    given = as_floats(beta, "beta"), as_floats(correlation, "correlation")
+    refuse_tracers("ditlevsen_bounds", given)
+    beta, matrix = (np.asarray(array, float) for array in given)
     if beta.ndim != 1 or not beta.size or matrix.shape not in ((), 2 * beta.shape):
         raise InputError(
             "beta must have the shape (components,), and correlation must be one number or have a "
             f"row and a column for each; got {beta.shape} and {matrix.shape}."
         )
     require(beta, lambda b: ~np.isnan(b), "beta", "a number")
-    matrix = matrix if matrix.ndim else np.where(np.eye(len(beta), dtype=bool), 1.0, matrix)  # type: ignore[assignment]
+    matrix = matrix if matrix.ndim else np.where(np.eye(len(beta), dtype=bool), 1.0, matrix)
     check_correlation(matrix, "correlation")
-    order = np.argsort(np.asarray(beta), kind="stable")
-    low, high = _all_pairs(np.asarray(beta, float)[order], np.asarray(matrix)[np.ix_(order, order)])
+    order = np.argsort(beta, kind="stable")
+    low, high = _all_pairs(beta[order], matrix[np.ix_(order, order)])
     return as_floats(low, "the bound"), as_floats(high, "the bound")
 
 

@@ -2,20 +2,21 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
 
 import equinox as eqx
 import jax
 import numpy as np
+from jaxtyping import PyTree
 
 from jaxrel.core.arrays import as_floats
 from jaxrel.core.errors import InputError, located
 from jaxrel.core.foreign import native
+from jaxrel.probability.dependence import DataFrame
 from jaxrel.probability.distribution import Distribution
-from jaxrel.probability.from_scipy import as_distribution
+from jaxrel.probability.from_scipy import Variables, as_distribution
 
 
-def entries_of(given: Any, what: str) -> dict[str, Any]:
+def entries_of(given: Variables | DataFrame, what: str) -> dict[str, PyTree]:
     if hasattr(given, "columns"):
         given = {name: given[name] for name in given.columns}
     if not isinstance(given, Mapping) or not all(isinstance(name, str) for name in given):
@@ -30,7 +31,7 @@ def entries_of(given: Any, what: str) -> dict[str, Any]:
     return entries
 
 
-def _constant(value: Any) -> Any:
+def _constant(value: PyTree) -> PyTree:
     """Floats and arrays are traced, so a change compiles nothing; integer arrays become floats,
     which cannot wrap round. A single integer, text or a function stays as it is, so that it can
     set a count or choose a branch."""
@@ -49,11 +50,11 @@ def _constant(value: Any) -> Any:
     return jax.tree.map(_constant_leaf, value)
 
 
-def _kind(value: Any) -> str:
+def _kind(value: object) -> str:
     return getattr(getattr(value, "dtype", None), "kind", "f")
 
 
-def _constant_leaf(leaf: Any) -> Any:
+def _constant_leaf(leaf: PyTree) -> PyTree:
     if not (isinstance(leaf, float) or hasattr(leaf, "__array__") or hasattr(leaf, "__dlpack__")):
         return leaf
     if _kind(leaf) in "biu":
@@ -61,7 +62,7 @@ def _constant_leaf(leaf: Any) -> Any:
     return as_floats(leaf, "it")
 
 
-def lanes_of(given: Any, what: str) -> dict[str, Any]:
+def lanes_of(given: Variables | DataFrame, what: str) -> dict[str, PyTree]:
     lanes = entries_of(given, what)
     for name, entry in lanes.items():
         if isinstance(entry, Distribution):

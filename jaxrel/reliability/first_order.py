@@ -1,30 +1,30 @@
 """`form`: the first-order reliability method."""
 
-from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 
-from jaxrel.core.arrays import HIGHEST, is_traced
+from jaxrel.core.arrays import HIGHEST
 from jaxrel.probability import normal_score
-from jaxrel.reliability.cautions import search_notes
+from jaxrel.probability.dependence import Correlation, DataFrame, NamedMatrix
+from jaxrel.probability.from_scipy import Variables
+from jaxrel.reliability.cautions import search_notes, with_diagnosis
 from jaxrel.reliability.derivatives import differentiable, map_problems
 from jaxrel.reliability.inputs import LimitState, Problems, gather, require_derivatives
 from jaxrel.reliability.model import Model
 from jaxrel.reliability.problem import DesignPoint
-from jaxrel.reliability.results import FormResult, with_warnings
+from jaxrel.reliability.results import FormResult
 from jaxrel.reliability.solve import Solution, solve
 
 
 def form(
     limit_state: LimitState,
-    variables: Mapping[str, Any],
+    variables: Variables,
     *,
-    correlation: Any = None,
-    covariance: Any = None,
-    batch: Mapping[str, Any] | None = None,
+    correlation: Correlation | None = None,
+    covariance: NamedMatrix | None = None,
+    batch: Variables | DataFrame | None = None,
     starts: int | None = None,
 ) -> FormResult:
     """The Hasofer-Lind index: the signed distance to the nearest point of `limit_state = 0`, in
@@ -46,9 +46,7 @@ def form(
     require_derivatives(problems)
     solution = solve(problems, starts)
     result = first_order_result(problems, solution)
-    return (
-        result if is_traced(solution) else with_warnings(result, search_notes(problems, solution))
-    )
+    return with_diagnosis(result, solution, lambda: search_notes(problems, solution))
 
 
 def first_order_result(problems: Problems, solution: Solution) -> FormResult:

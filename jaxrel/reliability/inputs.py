@@ -1,29 +1,37 @@
 """A limit state with its variables, constants and batch, as problems in standard normal space."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
-from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.flatten_util import ravel_pytree
-from jaxtyping import Array
+from jaxtyping import Array, PyTree, PyTreeDef
 
 from jaxrel.core.chunks import take
 from jaxrel.core.errors import InputError
 from jaxrel.core.traced import Traced
-from jaxrel.probability.dependence import Dependence, from_correlation, from_covariance
+from jaxrel.core.types import ArrayLike
+from jaxrel.probability.dependence import (
+    Correlation,
+    DataFrame,
+    Dependence,
+    NamedMatrix,
+    from_correlation,
+    from_covariance,
+)
 from jaxrel.probability.distribution import Distribution
+from jaxrel.probability.from_scipy import Variables
 from jaxrel.probability.joint import Joint
 from jaxrel.reliability.entries import entries_of, lanes_of
 from jaxrel.reliability.model import Model
 from jaxrel.reliability.system import System
 from jaxrel.reliability.tracing import margins, names_taken, refuse_spare_names, trace
 
-LimitState = Callable[..., Any] | System
+LimitState = Callable[..., ArrayLike] | System
 
 # No argument can have this name.
 _PLACE = "the component's place"
@@ -33,8 +41,8 @@ class Problems(eqx.Module):
     """What all problems share, and in `lanes` what each has of its own on a leading axis."""
 
     function: Traced
-    shared: dict[str, Any]
-    lanes: dict[str, Any]
+    shared: dict[str, PyTree]
+    lanes: dict[str, PyTree]
     dependence: Dependence | None
     factor: Array | None
     combine: Traced | None = None
@@ -44,7 +52,7 @@ class Problems(eqx.Module):
         """None where there is no batch."""
         return len(jax.tree.leaves(self.lanes)[0]) if self.lanes else None
 
-    def model(self, lane: dict[str, Any]) -> Model:
+    def model(self, lane: dict[str, PyTree]) -> Model:
         entries = self.shared | lane
         laws = {name: law for name, law in entries.items() if isinstance(law, Distribution)}
         joint = Joint(laws) if self.dependence is None else self.dependence.joint(laws, self.factor)
@@ -65,10 +73,10 @@ class Problems(eqx.Module):
 
 def gather(
     limit_state: LimitState,
-    variables: Mapping[str, Any],
-    correlation: Any = None,
-    covariance: Any = None,
-    batch: Mapping[str, Any] | None = None,
+    variables: Variables,
+    correlation: Correlation | None = None,
+    covariance: NamedMatrix | None = None,
+    batch: Variables | DataFrame | None = None,
 ) -> Problems:
     """Check a call's inputs, and trace its limit state."""
     shared = entries_of(variables, "variables")
@@ -93,11 +101,11 @@ def gather(
     return Problems(function, eqx.filter(shared, eqx.is_array), lanes, dependence, factor, combine)
 
 
-def _trace_system(system: System, entries: dict[str, Any]) -> tuple[Traced, Traced]:
+def _trace_system(system: System, entries: dict[str, PyTree]) -> tuple[Traced, Traced]:
     """All its innermost margins as one vector, and its own margin from those."""
     layouts = []
 
-    def flat_margins(values: dict[str, Any]) -> Array:
+    def flat_margins(values: dict[str, PyTree]) -> Array:
         flat, unflatten = ravel_pytree(system.innermost(values))
         layouts.append((_outline(flat), unflatten))
         return flat
@@ -107,20 +115,20 @@ def _trace_system(system: System, entries: dict[str, Any]) -> tuple[Traced, Trac
     return function, trace(lambda flat: system.combine(unflatten(flat)), outline)
 
 
-def by_component(system: System, whole: Problems, variables: Mapping[str, Any]) -> Problems:
+def by_component(system: System, whole: Problems, variables: Variables) -> Problems:
     """A batch of a system's components, from the problem of the whole system."""
     entries = entries_of(variables, "variables") | whole.outline().joint.marginals
     each = _trace(lambda values: system.margins(**values), entries)
     lanes = {_PLACE: jnp.arange(each.program.jaxpr.outvars[0].aval.size)}
 
-    def margin(values: dict[str, Any]) -> Array:
+    def margin(values: dict[str, PyTree]) -> Array:
         return system.margin_of(values.pop(_PLACE), values)
 
     function = _trace(margin, entries | _one_lane(lanes))
     return replace(whole, function=function, lanes=lanes, combine=None)
 
 
-def _trace(function: Callable[[dict[str, Any]], Array], entries: dict[str, Any]) -> Traced:
+def _trace(function: Callable[[dict[str, PyTree]], Array], entries: dict[str, PyTree]) -> Traced:
     examples = {
         name: jax.ShapeDtypeStruct(entry.array_shape, jnp.result_type(float))
         if isinstance(entry, Distribution)
@@ -134,16 +142,19 @@ def _trace(function: Callable[[dict[str, Any]], Array], entries: dict[str, Any])
     return trace(lambda values: function(eqx.combine(values, rest)), outline)
 
 
-def _outline(leaf: Any) -> jax.ShapeDtypeStruct:
+def _outline(leaf: Array | jax.ShapeDtypeStruct) -> jax.ShapeDtypeStruct:
     return jax.ShapeDtypeStruct(np.shape(leaf), jnp.result_type(leaf))
 
 
-def _one_lane(lanes: dict[str, Any]) -> dict[str, Any]:
+def _one_lane(lanes: dict[str, PyTree]) -> dict[str, PyTree]:
     return jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape[1:], leaf.dtype), lanes)
 
 
 def _dependence(
-    shared: dict[str, Any], lanes: dict[str, Any], correlation: Any, covariance: Any
+    shared: dict[str, PyTree],
+    lanes: dict[str, PyTree],
+    correlation: Correlation | None,
+    covariance: NamedMatrix | None,
 ) -> Dependence | None:
     """A covariance turns the means that it names, in `shared`, into normal variables."""
     if covariance is None:
@@ -169,11 +180,11 @@ def derivative_fault(problems: Problems) -> str | None:
 
 
 @lru_cache(maxsize=256)
-def _derivative_fault(structure: Any, leaves: tuple) -> str | None:
+def _derivative_fault(structure: PyTreeDef, leaves: tuple) -> str | None:
     model = jax.tree.unflatten(structure, leaves)
     shapes = model.joint.shapes
 
-    def curvature(function: Traced, constants: dict[str, Any]) -> Any:
+    def curvature(function: Traced, constants: dict[str, PyTree]) -> PyTree:
         values = {name: jnp.zeros(shape) for name, shape in shapes.items()}
         return jax.jvp(jax.grad(lambda v: function(v | constants).sum()), (values,), (values,))
 

@@ -3,25 +3,28 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import ndtri
-from jaxtyping import Array
+from jaxtyping import Array, PyTree
 
-from jaxrel.core.arrays import epsilon, finite, is_traced, one_or_each, single
+from jaxrel.core.arrays import epsilon, finite, one_or_each, single
 from jaxrel.core.chunks import select
 from jaxrel.core.errors import InputError, unknown
 from jaxrel.core.options import probabilities
 from jaxrel.core.tangents import jvp_by_perturbed, value_and_slope
-from jaxrel.reliability.cautions import search_notes
+from jaxrel.core.types import ArrayLike
+from jaxrel.probability.dependence import Correlation, DataFrame, NamedMatrix
+from jaxrel.probability.from_scipy import Variables
+from jaxrel.reliability.cautions import search_notes, with_diagnosis
 from jaxrel.reliability.derivatives import differentiable
 from jaxrel.reliability.first_order import first_order_result
 from jaxrel.reliability.inputs import LimitState, Problems, gather, require_derivatives
 from jaxrel.reliability.problem import DesignPoint
-from jaxrel.reliability.results import InverseFormResult, with_warnings
+from jaxrel.reliability.results import InverseFormResult
 from jaxrel.reliability.search import answer
 from jaxrel.reliability.solve import Solution, must_compile_all, solve
 from jaxrel.reliability.status import Status, first_status, has_index
@@ -31,14 +34,14 @@ _MOST_STEPS = 50
 
 def inverse_form(
     limit_state: LimitState,
-    variables: Mapping[str, Any],
+    variables: Variables,
     *,
     solve_for: str,
-    beta: Any = None,
-    pf: Any = None,
-    correlation: Any = None,
-    covariance: Any = None,
-    batch: Mapping[str, Any] | None = None,
+    beta: ArrayLike | None = None,
+    pf: ArrayLike | None = None,
+    correlation: Correlation | None = None,
+    covariance: NamedMatrix | None = None,
+    batch: Variables | DataFrame | None = None,
     starts: int | None = None,
 ) -> InverseFormResult:
     """The value of the constant `solve_for` at which `form` gives the index `beta`.
@@ -58,16 +61,13 @@ def inverse_form(
         one_or_each(target, problems.count, "the target", "problem")
     guess = _first_guess(problems, solve_for)
     value, solution = _search(solve_for, *jax.lax.stop_gradient((problems, target, guess)), starts)
-    if is_traced(problems, target):
-        value = _tied(solve_for, problems, target, value, solution.found)
+    value = _tied(solve_for, problems, target, value, solution.found)
     problems = _with_value(problems, solve_for, value)
     result = InverseFormResult(**vars(first_order_result(problems, solution)), value=value)
-    return (
-        result if is_traced(solution) else with_warnings(result, search_notes(problems, solution))
-    )
+    return with_diagnosis(result, solution, lambda: search_notes(problems, solution))
 
 
-def _target(beta: Any, pf: Any) -> Array:
+def _target(beta: ArrayLike | None, pf: ArrayLike | None) -> Array:
     if (beta is None) == (pf is None):
         raise InputError("give the target as exactly one of beta and pf.")
     if pf is None:
@@ -162,7 +162,9 @@ def _tied(name: str, problems: Problems, target: Array, value: Array, found: Des
     return value
 
 
-def _tied_derivative(name: str, primals: Any, tangents: Any) -> tuple[Array, Array]:
+def _tied_derivative(
+    name: str, primals: tuple[Problems, Array, Array, DesignPoint], tangents: PyTree
+) -> tuple[Array, Array]:
     problems, target, _, found = primals
     value, sound = _tied(name, *primals), has_index(found.status) | (problems.count is None)
 

@@ -1,12 +1,11 @@
 """One limit state as a function of independent standard normal variables."""
 
 from dataclasses import replace
-from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, PyTree
 
 from jaxrel.core.chunks import map_chunks
 from jaxrel.core.traced import Traced
@@ -23,7 +22,7 @@ class Model(eqx.Module):
 
     function: Traced
     joint: Joint
-    constants: dict[str, Any]
+    constants: dict[str, PyTree]
     combine: Traced | None = None
     scales: Array | float = 1.0
 

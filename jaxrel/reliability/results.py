@@ -1,16 +1,12 @@
 """What the design-point methods return."""
 
-from collections.abc import Iterable
-from dataclasses import replace
-from typing import TypeVar
-
 import equinox as eqx
 import jax
 import numpy as np
 from jaxtyping import Array
 
-from jaxrel.core.arrays import is_traced
-from jaxrel.core.errors import InputError, Note, warn
+from jaxrel.core.boundary import refuse_tracers
+from jaxrel.core.errors import InputError, Note
 from jaxrel.core.printing import Printed, columns_table, lowest_rows
 from jaxrel.core.text import Block, Table
 from jaxrel.reliability.status import Status, has_index
@@ -38,16 +34,6 @@ class Outcome(Printed, eqx.Module):
         )
 
 
-Result = TypeVar("Result", bound=Outcome)
-
-
-def with_warnings(result: Result, notes: Iterable[Note]) -> Result:
-    """Issue the notes, and keep them on the result."""
-    result = replace(result, warnings=tuple(notes))
-    warn(result.warnings)
-    return result
-
-
 class FormResult(Outcome):
     """With a batch, every array has its leading axis. A problem that failed has NaN.
 
@@ -69,8 +55,9 @@ class FormResult(Outcome):
     @property
     def design_points(self) -> "tuple[FormResult, ...]":
         """Every design point that was found, nearest first, each as a result of its own."""
-        if is_traced(self) or self.beta.ndim:
-            raise InputError("design_points needs one problem, solved outside jit, vmap and grad.")
+        refuse_tracers("design_points", self)
+        if self.beta.ndim:
+            raise InputError("design_points needs one problem, and this is a batch.")
         if self._others is None:
             return (self,) if self.converged else ()
         others = jax.device_get(self._others)

@@ -1,35 +1,34 @@
 """`sorm`: the second-order reliability method, from the exact Hessian."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxrel.core.arrays import HIGHEST, is_traced, plain_values
+from jaxrel.core.arrays import HIGHEST, plain_values
 from jaxrel.core.devices import split_jit
 from jaxrel.core.errors import Note
 from jaxrel.probability import normal_score
-from jaxrel.reliability.cautions import search_notes
+from jaxrel.probability.dependence import Correlation, DataFrame, NamedMatrix
+from jaxrel.probability.from_scipy import Variables
+from jaxrel.reliability.cautions import search_notes, with_diagnosis
 from jaxrel.reliability.derivatives import differentiable, map_problems
 from jaxrel.reliability.first_order import first_order_result
 from jaxrel.reliability.inputs import LimitState, Problems, gather, require_derivatives
 from jaxrel.reliability.model import Model
 from jaxrel.reliability.problem import DesignPoint
-from jaxrel.reliability.results import SormResult, with_warnings
+from jaxrel.reliability.results import SormResult
 from jaxrel.reliability.solve import solve
 from jaxrel.reliability.status import Status
 
 
 def sorm(
     limit_state: LimitState,
-    variables: Mapping[str, Any],
+    variables: Variables,
     *,
-    correlation: Any = None,
-    covariance: Any = None,
-    batch: Mapping[str, Any] | None = None,
+    correlation: Correlation | None = None,
+    covariance: NamedMatrix | None = None,
+    batch: Variables | DataFrame | None = None,
     starts: int | None = None,
 ) -> SormResult:
     """The failure probability beyond the paraboloid that fits the nearest design point.
@@ -43,12 +42,13 @@ def sorm(
     first = first_order_result(problems, solution)
     figures = _second_order(problems, differentiable(problems, solution.found))
     result = SormResult(**(vars(first) | figures), pf_form=first.pf)
-    if is_traced(solution):
-        return result
-    known = jax.device_get(plain_values(figures))
-    doubts = _formula_notes(known, np.asarray(solution.found.status))
-    notes = search_notes(problems, solution, known["pf"])
-    return with_warnings(result, [*notes, *doubts])
+
+    def diagnose() -> list[Note]:
+        known = jax.device_get(plain_values(figures))
+        doubts = _formula_notes(known, np.asarray(solution.found.status))
+        return [*search_notes(problems, solution, known["pf"]), *doubts]
+
+    return with_diagnosis(result, solution, diagnose)
 
 
 @split_jit

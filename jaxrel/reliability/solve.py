@@ -6,14 +6,14 @@ finds a design point that the cheap search might have missed, it takes them all.
 """
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array
+from jaxtyping import Array, PyTree
 
-from jaxrel.core.arrays import is_traced, whole_number
+from jaxrel.core.arrays import is_traced, on_host, plain_values, whole_number
 from jaxrel.core.chunks import map_chunks, redo_where
 from jaxrel.core.devices import split_jit, under_jit
 from jaxrel.reliability.inputs import Problems
@@ -41,8 +41,7 @@ class Solution(NamedTuple):
 def solve(problems: Problems, starts: int | None) -> Solution:
     """It has no derivative. `starts` forces that many starts on every problem."""
     starts = None if starts is None else whole_number(starts, "starts", 1)
-    if is_traced(problems):
-        problems = jax.lax.stop_gradient(problems)
+    problems = plain_values(problems)
     if problems.count is not None:
         return _solve_batch(problems, starts)
     if starts == 1:
@@ -54,7 +53,7 @@ def solve(problems: Problems, starts: int | None) -> Solution:
     return solution
 
 
-def must_compile_all(inputs: Any) -> bool:
+def must_compile_all(inputs: PyTree) -> bool:
     """Under `jit` or `vmap` no stage can be skipped for what an earlier one found."""
     return is_traced(inputs) or under_jit()
 
@@ -106,9 +105,9 @@ def _pilot(problems: Problems, beta: Array) -> Array:
     return jnp.zeros(len(beta), bool).at[rows].set(True)
 
 
-def _unsolved(lanes: Solution) -> Any:
+def _unsolved(lanes: Solution) -> Array:
     """The lanes where the quick search failed, rather than the screen."""
-    status = lanes.found.status if is_traced(lanes) else np.asarray(lanes.found.status)
+    status = cast(Array, on_host(lanes.found.status))
     return ~has_index(status) & (status != int(Status.NOT_NEAREST))
 
 
@@ -117,7 +116,7 @@ def _first_pass(problems: Problems, quick: bool, screen: bool) -> Solution:
     outline = problems.outline()
     size = outline.joint.size
 
-    def search(lane: dict[str, Any]) -> Solution:
+    def search(lane: dict[str, PyTree]) -> Solution:
         problem, unknown = Problem(problems.model(lane)), jnp.full(size, jnp.nan, float)
         found = DesignPoint(unknown[0], unknown, jnp.int32(Status.STALLED))
         if quick:
@@ -132,7 +131,7 @@ def _first_pass(problems: Problems, quick: bool, screen: bool) -> Solution:
 def _guarded_pass(problems: Problems, lanes: Solution, screen: bool) -> Solution:
     outline = problems.outline()
 
-    def search(lane: dict[str, Any]) -> DesignPoint:
+    def search(lane: dict[str, PyTree]) -> DesignPoint:
         problem = Problem(problems.model(lane))
         found, _ = local_search(problem, near_origin(outline.joint.size))
         return screened(problem, found) if screen else found
@@ -148,7 +147,7 @@ def _survey_pass(
 ) -> tuple[Solution, Array]:
     """Also says which problems need it again, with corners."""
 
-    def search(lane: dict[str, Any]) -> tuple[Solution, Array]:
+    def search(lane: dict[str, PyTree]) -> tuple[Solution, Array]:
         result = survey(problems.model(lane), starts, corners)
         return _surveyed(result), result.needs_corners
 

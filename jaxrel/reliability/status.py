@@ -1,7 +1,7 @@
 """How a search or a sampler ended. Failure is data: one status for each problem."""
 
 from enum import IntEnum
-from typing import Any
+from typing import TypeVar
 
 import jax.numpy as jnp
 import numpy as np
@@ -9,6 +9,8 @@ from jaxtyping import Array, Int
 
 from jaxrel.core.arrays import is_traced
 from jaxrel.core.errors import Note
+
+Statuses = TypeVar("Statuses", Array, np.ndarray)
 
 
 class Status(IntEnum):
@@ -75,7 +77,7 @@ def first_status(*cases: tuple[Array, Status | Array], otherwise: Status | Array
     return status
 
 
-def has_index(status: Array | np.ndarray) -> Any:
+def has_index(status: Statuses) -> Statuses:
     return status < int(Status.STEP_LIMIT)
 
 

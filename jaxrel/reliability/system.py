@@ -2,19 +2,21 @@
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, PyTree
 
 from jaxrel.core.arrays import whole_number
 from jaxrel.core.errors import InputError, unknown
+from jaxrel.core.types import ArrayLike
+from jaxrel.probability.dependence import DataFrame
+from jaxrel.probability.from_scipy import Variables
 from jaxrel.reliability.entries import lanes_of
 from jaxrel.reliability.tracing import margins, names_taken
 
-Function = Callable[..., Any]
+Function = Callable[..., ArrayLike]
 Components = Function | Sequence[Function] | Mapping[str, Function]
 
 
@@ -36,12 +38,16 @@ class System:
     sets: tuple[tuple[int, ...], ...] | None = None
 
     @classmethod
-    def series(cls, components: Components, *, over: Any = None) -> "System":
+    def series(
+        cls, components: Components, *, over: Variables | DataFrame | None = None
+    ) -> "System":
         """Fails when any component does."""
         return cls.k_out_of_n(components, fail=1, over=over)
 
     @classmethod
-    def parallel(cls, components: Components, *, over: Any = None) -> "System":
+    def parallel(
+        cls, components: Components, *, over: Variables | DataFrame | None = None
+    ) -> "System":
         """Fails when all components do."""
         return cls.k_out_of_n(components, survive=1, over=over)
 
@@ -52,7 +58,7 @@ class System:
         *,
         fail: int | None = None,
         survive: int | None = None,
-        over: Any = None,
+        over: Variables | DataFrame | None = None,
     ) -> "System":
         """Fails when at least `fail` components do, or else stands while `survive` of them do."""
         if (fail is None) == (survive is None):
@@ -64,7 +70,11 @@ class System:
 
     @classmethod
     def cut_sets(
-        cls, components: Components, sets: Sequence[Sequence[int | str]], *, over: Any = None
+        cls,
+        components: Components,
+        sets: Sequence[Sequence[int | str]],
+        *,
+        over: Variables | DataFrame | None = None,
     ) -> "System":
         """Fails when all the components of any one set do. Sets hold names, or places from 0."""
         system = _components(components, over)
@@ -88,7 +98,7 @@ class System:
             raise InputError(f"the component does not take {name}, which is in over.")
         return taken - own
 
-    def __call__(self, /, **values: Any) -> Array:
+    def __call__(self, /, **values: PyTree) -> Array:
         return self.combine(self.innermost(values))
 
     def combine(self, innermost: list) -> Array:
@@ -103,17 +113,17 @@ class System:
             return each.max() if self.rank else each.min()
         return jnp.where(jnp.isnan(each).any(), jnp.nan, jnp.sort(each)[self.rank])
 
-    def margins(self, /, **values: Any) -> Float[Array, " component"]:
+    def margins(self, /, **values: PyTree) -> Float[Array, " component"]:
         """Every component's margin."""
         return self._each(self.innermost(values))
 
-    def innermost(self, values: dict[str, Any]) -> list:
+    def innermost(self, values: dict[str, PyTree]) -> list:
         """An entry for each function: its margins or, for a system within this one, its list."""
         if self.over is not None:
             return [jax.vmap(lambda own: self._innermost_of(0, values | own))(self.over)]
         return [self._innermost_of(place, values) for place in range(len(self.functions))]
 
-    def margin_of(self, place: Array, values: dict[str, Any]) -> Array:
+    def margin_of(self, place: Array, values: dict[str, PyTree]) -> Array:
         if self.over is not None:
             return self._margin(0, values | {name: a[place] for name, a in self.over.items()})
         if self.vector:
@@ -121,17 +131,17 @@ class System:
         branches = [lambda n=n: self._margin(n, values) for n in range(len(self.functions))]
         return jax.lax.switch(place, branches)
 
-    def _margin(self, place: int, values: dict[str, Any]) -> Array:
+    def _margin(self, place: int, values: dict[str, PyTree]) -> Array:
         return self._joined(place, self._innermost_of(place, values))
 
-    def _innermost_of(self, place: int, values: dict[str, Any]) -> Any:
+    def _innermost_of(self, place: int, values: dict[str, PyTree]) -> Array | list:
         function = self.functions[place]
         taken = {name: values[name] for name in self._taken_by(place, values)}
         if isinstance(function, System):
             return function.innermost(taken)
         return margins(function(**taken), self._label(place), ndim=self.vector)
 
-    def _joined(self, place: int, entry: Any) -> Array:
+    def _joined(self, place: int, entry: PyTree) -> Array:
         function = self.functions[place]
         return function.combine(entry) if isinstance(function, System) else entry
 
@@ -154,7 +164,7 @@ class System:
             raise InputError(f"the system asks for {count} components, and has {len(each)}.")
 
 
-def _components(components: Components, over: Any) -> System:
+def _components(components: Components, over: Variables | DataFrame | None) -> System:
     if callable(components):
         arrays = None if over is None else lanes_of(over, "over")
         if over is not None and not (
@@ -174,11 +184,11 @@ def _components(components: Components, over: Any) -> System:
     return System(tuple(functions), names, None, vector=False)
 
 
-def _is_list(members: Any) -> bool:
+def _is_list(members: object) -> bool:
     return isinstance(members, Collection) and not isinstance(members, str)
 
 
-def _place(member: Any, names: tuple[str, ...] | None) -> int:
+def _place(member: object, names: tuple[str, ...] | None) -> int:
     if not isinstance(member, str) or names is None:
         return whole_number(member, "a component's place in a cut set", 0)
     if member not in names:

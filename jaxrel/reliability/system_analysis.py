@@ -1,20 +1,21 @@
 """`system_reliability`: a system's failure probability, with its components' indices."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import equinox as eqx
 import jax
 import numpy as np
 from jaxtyping import Array, Float
 
 from jaxrel.core.arrays import HIGHEST, as_floats
+from jaxrel.core.boundary import with_warnings
 from jaxrel.core.errors import InputError, Note
 from jaxrel.core.text import GAP, Block, Table
+from jaxrel.core.types import KeyLike
+from jaxrel.probability.dependence import Correlation, NamedMatrix
+from jaxrel.probability.from_scipy import Variables
 from jaxrel.reliability.ditlevsen import bounds_of_planes, leading_rows
 from jaxrel.reliability.first_order import first_order_result
 from jaxrel.reliability.inputs import Problems, by_component, gather, require_derivatives
-from jaxrel.reliability.results import FormResult, with_warnings
+from jaxrel.reliability.results import FormResult
 from jaxrel.reliability.sampling.methods import METHODS, Job
 from jaxrel.reliability.sampling.probability import concrete_key, goal_of
 from jaxrel.reliability.sampling.result import ProbabilityResult, conclude
@@ -66,12 +67,12 @@ class SystemResult(ProbabilityResult):
 
 def system_reliability(
     system: System,
-    variables: Mapping[str, Any],
+    variables: Variables,
     *,
-    key: Any = None,
+    key: KeyLike | None = None,
     target_cov: float | None = None,
-    correlation: Any = None,
-    covariance: Any = None,
+    correlation: Correlation | None = None,
+    covariance: NamedMatrix | None = None,
     max_evaluations: int | None = None,
     starts: int | None = None,
 ) -> SystemResult:
@@ -115,7 +116,7 @@ def system_reliability(
     return with_warnings(result, notes)
 
 
-def _components(system: System, whole: Problems, variables: Mapping[str, Any]) -> Problems:
+def _components(system: System, whole: Problems, variables: Variables) -> Problems:
     parts = by_component(system, whole, variables)
     if system.vector and (parts.count or 0) > _LARGE:
         raise InputError(

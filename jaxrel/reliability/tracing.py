@@ -2,15 +2,15 @@
 
 import inspect
 from collections.abc import Callable, Collection
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array
+from jaxtyping import Array, PyTree
 
 from jaxrel.core.errors import InputError, unknown
 from jaxrel.core.traced import Traced, traced
+from jaxrel.core.types import ArrayLike
 
 _TRACER_FAULTS = {
     jax.errors.TracerArrayConversionError: (
@@ -29,7 +29,7 @@ _TRACER_FAULTS = {
 }
 
 
-def trace(function: Callable[[Any], Any], arguments: Any) -> Traced:
+def trace(function: Callable[[PyTree], Array], arguments: PyTree) -> Traced:
     try:
         return traced(function, arguments)
     except tuple(_TRACER_FAULTS) as error:
@@ -44,7 +44,7 @@ def trace(function: Callable[[Any], Any], arguments: Any) -> Traced:
         ) from error
 
 
-def margins(value: Any, what: str, ndim: int = 0) -> Array:
+def margins(value: object, what: str, ndim: int = 0) -> Array:
     """What a limit state returned, as floats with at most `ndim` axes."""
     expected = "one number or a vector" if ndim else "one number, a scalar"
     if not isinstance(value, jax.Array | np.ndarray | np.number | int | float):
@@ -60,7 +60,9 @@ def margins(value: Any, what: str, ndim: int = 0) -> Array:
     return value.astype(float)
 
 
-def names_taken(function: Any, offered: Collection[str], what: str) -> list[str]:
+def names_taken(
+    function: Callable[..., ArrayLike], offered: Collection[str], what: str
+) -> list[str]:
     """Those of the `offered` names that `function` takes. They must cover all that it needs."""
     if not callable(function):
         raise InputError(f"{what} must be a function; got {function!r:.60}.")

@@ -12,8 +12,8 @@ from jaxrel.probability import nataf
 class PeakLaw(NamedTuple):
     """Each term's peak over its median is `exp(log_std * (root @ u))`, for standard normal `u`."""
 
-    log_std: AnyArray
-    root: AnyArray | None  # the symmetric root of the scores' correlation; None if independent
+    log_std: np.ndarray
+    root: np.ndarray | None  # the symmetric root of the scores' correlation; None if independent
 
     def multiples(self, u: np.ndarray) -> np.ndarray:
         return np.exp(self.log_std * self.mix(u))

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any
 
 import equinox as eqx
 import jax
@@ -11,11 +10,12 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from jaxrel.core.arrays import HIGHEST, as_floats, as_key, whole_number
+from jaxrel.core.arrays import HIGHEST, AnyArray, as_floats, as_key, whole_number
 from jaxrel.core.chunks import map_batches
 from jaxrel.core.errors import Note
 from jaxrel.core.printing import Printed, columns_table, lowest_rows, spread_rows
 from jaxrel.core.text import Block
+from jaxrel.core.types import ArrayLike, KeyLike
 from jaxrel.probability import run_designs
 from jaxrel.probability.chaos import sobol
 from jaxrel.probability.chaos.basis import traced_basis
@@ -54,11 +54,11 @@ class PolynomialChaos(Printed, eqx.Module):
     runs: int = eqx.field(static=True)
     warnings: tuple[Note, ...] = eqx.field(static=True)
 
-    def __call__(self, /, **values: Any) -> Array:
+    def __call__(self, /, **values: ArrayLike) -> Array:
         rows, batch = as_rows(values, self.joint.shapes)
         return _evaluate(self, points_of(self.joint, rows)).reshape(batch + self.error.shape)
 
-    def sample(self, key: Any, count: int) -> Float[Array, " sample *output"]:
+    def sample(self, key: KeyLike, count: int) -> Float[Array, " sample *output"]:
         return _sample(self, as_key(key), whole_number(count, "count", 1))
 
     @property
@@ -101,7 +101,7 @@ class PolynomialChaos(Printed, eqx.Module):
     def _table(self) -> np.ndarray:
         return np.asarray(self.coefficients, float).reshape(len(self.powers), -1)
 
-    def _shaped(self, values: Any) -> PerOutput:
+    def _shaped(self, values: np.ndarray) -> PerOutput:
         return as_floats(np.reshape(values, self.error.shape), "a moment")
 
     def _mean(self) -> np.ndarray:
@@ -163,7 +163,7 @@ class PolynomialChaos(Printed, eqx.Module):
             totals |= {f"total, {label}": x for label, x in zip(labels, entries, strict=True)}
         names = list(totals)
         largest = lowest_rows([-shares.max() for shares in totals.values()], _ROWS_SHOWN)
-        figures: dict[str, Any] = {"mean": self.mean, "std": self.std, "error": self.error}
+        figures: dict[str, AnyArray] = {"mean": self.mean, "std": self.std, "error": self.error}
         figures |= {names[row]: totals[names[row]] for row in largest}
         columns = {name: (values, ".4g") for name, values in figures.items()}
         table = columns_table(columns, spread_rows(count, _ROWS_SHOWN), "outputs", "output")

@@ -1,20 +1,23 @@
 """`polynomial_chaos`: the runs of a model or a table, and the fit to them."""
 
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable
 
 import jax
 import numpy as np
+from jaxtyping import PyTree
 
 from jaxrel.core.arrays import as_floats, whole_number
 from jaxrel.core.errors import InputError, Note, warn
 from jaxrel.core.names import known_name
 from jaxrel.core.options import host_generator
+from jaxrel.core.types import ArrayLike, KeyLike
 from jaxrel.probability import regression, run_designs
 from jaxrel.probability.chaos import projection
 from jaxrel.probability.chaos.basis import Powers, basis_at, factor_rows, total_degree
 from jaxrel.probability.chaos.expansion import PolynomialChaos
 from jaxrel.probability.chaos.sparse import sparse_fit
+from jaxrel.probability.dependence import Correlation
+from jaxrel.probability.from_scipy import Variables
 from jaxrel.probability.joint import Joint
 from jaxrel.probability.quadratic_surface import ResponseSurface, run_ranges
 from jaxrel.probability.regression import Fit, Outputs, replicates
@@ -36,17 +39,17 @@ _EXTRA_RUNS = 200
 
 
 def polynomial_chaos(
-    model: Callable[..., Any] | Runs,
-    variables: Mapping[str, Any],
+    model: Callable[..., ArrayLike] | Runs,
+    variables: Variables,
     *,
     degree: int = 3,
     method: str = "least-squares",
     log: bool = False,
-    correlation: Any = None,
+    correlation: Correlation | None = None,
     runs: int | None = None,
     levels: int | None = None,
     spread: float | None = None,
-    key: Any = 0,
+    key: KeyLike = 0,
 ) -> PolynomialChaos:
     """Fit Hermite polynomials in the Nataf variables to a model with one output or many.
 
@@ -109,7 +112,12 @@ def polynomial_chaos(
 
 
 def _planned_points(
-    method: str, powers: Powers, random: np.random.Generator, runs: Any, levels: Any, spread: Any
+    method: str,
+    powers: Powers,
+    random: np.random.Generator,
+    runs: int | None,
+    levels: int | None,
+    spread: float | None,
 ) -> tuple[Points, int]:
     """The points, and how many at their end are for checking alone."""
     (design, per_term), (terms, size) = _METHODS[method], powers.shape
@@ -129,7 +137,7 @@ def _require_runs(method: str, runs: int, powers: Powers) -> None:
         regression.require_runs(runs, len(powers), '; or lower the degree, or use method="sparse"')
 
 
-def _table_points(table: Runs, joint: Joint, constants: dict[str, Any]) -> Points:
+def _table_points(table: Runs, joint: Joint, constants: dict[str, PyTree]) -> Points:
     for name, column in table.inputs.items():
         if name not in joint.shapes and np.ptp(np.asarray(column), axis=0).any():
             given = "is a constant" if name in constants else "is not"
@@ -155,7 +163,7 @@ def _table_points(table: Runs, joint: Joint, constants: dict[str, Any]) -> Point
     return points
 
 
-def _is_at(found: np.ndarray, constant: Any) -> bool:
+def _is_at(found: np.ndarray, constant: PyTree) -> bool:
     """To the digits that a table is likely to keep. What is no number cannot be compared."""
     try:
         return bool(np.allclose(found, constant, rtol=1e-3, atol=0))

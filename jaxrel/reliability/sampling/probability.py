@@ -8,7 +8,8 @@ import numpy as np
 from jaxrel.core.arrays import as_floats, as_key, require, single, whole_number
 from jaxrel.core.errors import InputError, warn
 from jaxrel.core.names import known_name
-from jaxrel.core.types import ArrayLike, KeyLike
+from jaxrel.core.types import KeyLike
+from jaxrel.probability.dependence import Correlation, NamedMatrix
 from jaxrel.reliability.inputs import LimitState, Problems, gather
 from jaxrel.reliability.sampling.methods import METHODS, Job
 from jaxrel.reliability.sampling.result import ProbabilityResult, conclude, stacked
@@ -25,8 +26,8 @@ def failure_probability(
     key: KeyLike | None = None,
     target_cov: float | None = None,
     method: str = "auto",
-    correlation: object = None,
-    covariance: ArrayLike | None = None,
+    correlation: Correlation | None = None,
+    covariance: NamedMatrix | None = None,
     batch: Mapping[str, object] | None = None,
     max_evaluations: int | None = None,
     samples: int | None = None,

@@ -2,16 +2,22 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 
-from jaxrel.core.arrays import as_floats, is_traced, positive, require, single
+from jaxrel.core.arrays import as_floats, positive, require, single
+from jaxrel.core.boundary import refuse_tracers
 from jaxrel.core.errors import InputError
 from jaxrel.core.foreign import native
+from jaxrel.core.types import Amount, ArrayLike
 from jaxrel.core.units import SI, known_unit
 from jaxrel.signals.spectrum import Spectrum, octave_frequencies
 from jaxrel.signals.srs_table import SrsTable, quality_factor
+
+Band: TypeAlias = tuple[float, float]
+Profile: TypeAlias = Mapping[Band, float] | ArrayLike
+Value = TypeVar("Value")
 
 USUAL_KIND = "maximax total absolute-acceleration"
 # Frequencies written with four digits still count as the same.
@@ -28,7 +34,7 @@ class Axis:
     kind: str | None = None
 
     @staticmethod
-    def given(frequencies: Any, unit: str | None, q: Any) -> "Axis":
+    def given(frequencies: Amount | None, unit: str | None, q: ArrayLike | None) -> "Axis":
         return Axis(
             None if frequencies is None else _rising(SI.convert(frequencies, "frequency")),
             None if unit is None else known_unit(unit, "acceleration"),
@@ -86,7 +92,7 @@ def _same(first: Axis, second: Axis) -> bool:
     return ours.shape == theirs.shape and np.allclose(ours, theirs, rtol=SAME_FREQUENCY, atol=0)
 
 
-def _rising(frequencies: Any) -> tuple[float, ...]:
+def _rising(frequencies: object) -> tuple[float, ...]:
     values = np.asarray(positive(frequencies, "frequencies"), float)
     if values.ndim != 1 or not values.size:
         raise InputError(f"frequencies must be a list; got shape {values.shape}.")
@@ -102,15 +108,14 @@ def frequencies_across(table: SrsTable, per_octave: float = 6) -> np.ndarray:
     return np.union1d(spaced[apart], breakpoints)
 
 
-def one_number(value: Any, name: str) -> float:
+def one_number(value: object, name: str) -> float:
     """At full precision, whatever the working one."""
-    if is_traced(value):
-        raise InputError(f"{name} is traced, and a specification needs plain numbers.")
+    refuse_tracers("a specification", value, instead=f"Give {name} as a plain number.")
     single(as_floats(value, name), name)
     return float(native(value))
 
 
-def probability(value: Any, name: str) -> float:
+def probability(value: object, name: str) -> float:
     if not 0 < (number := one_number(value, name)) < 1:
         raise InputError(
             f"{name} must be a probability between 0 and 1, such as 0.01 for 1 %; got {number:g}."
@@ -118,7 +123,9 @@ def probability(value: Any, name: str) -> float:
     return number
 
 
-def lines_by_band(bands: Mapping[Any, Any], frequencies: np.ndarray) -> list[tuple[Any, Any]]:
+def lines_by_band(
+    bands: Mapping[Band, Value], frequencies: np.ndarray
+) -> list[tuple[np.ndarray, Value]]:
     """For each `(low, high)` in Hz, which frequencies lie in it, ends included, and its value."""
     found = []
     spans: list[np.ndarray] = []
@@ -136,7 +143,7 @@ def lines_by_band(bands: Mapping[Any, Any], frequencies: np.ndarray) -> list[tup
     return found
 
 
-def profile_weights(profile: Any, axis: Axis, lines: int) -> np.ndarray:
+def profile_weights(profile: Profile | None, axis: Axis, lines: int) -> np.ndarray:
     """How often each line may be exceeded, beside the most lenient one."""
     if profile is None:
         return np.ones(lines)

@@ -2,18 +2,18 @@
 
 import math
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from scipy.special import betainc
 
 from jaxrel.core.errors import InputError, Note, located
-from jaxrel.shock.specification.axis import Axis, probability, profile_weights
+from jaxrel.core.types import Amount, ArrayLike, KeyLike
+from jaxrel.shock.specification.axis import Axis, Profile, probability, profile_weights
 from jaxrel.shock.specification.counting import USUAL_DRAWS, count_exceedances, surrogate_notes
 from jaxrel.shock.specification.ranks import leaders
 from jaxrel.shock.specification.repeats import NEGLIGIBLE, among, fingerprints
 from jaxrel.shock.specification.results import Exceedance, Specification, specification
-from jaxrel.shock.specification.spectra import Spectra, Stored, stored, stored_or_drawn
+from jaxrel.shock.specification.spectra import Spectra, SpectraLike, Stored, stored, stored_or_drawn
 
 _HELD_OUT = 0.25
 # Samples over the specification: ten fix its probability to a third, and 100 to a tenth.
@@ -22,16 +22,16 @@ _MOST_USUAL_DRAWS = 100_000_000
 
 
 def balanced_spec(
-    spectra: Any,
+    spectra: SpectraLike,
     *,
     pf: float,
-    profile: Any = None,
-    check: Any = None,
-    frequencies: Any = None,
+    profile: Profile | None = None,
+    check: SpectraLike | None = None,
+    frequencies: Amount | None = None,
     unit: str | None = None,
-    q: Any = None,
+    q: ArrayLike | None = None,
     samples: int | None = None,
-    key: Any = 0,
+    key: KeyLike = 0,
 ) -> Specification:
     """The levels that are exceeded equally often at each frequency, and anywhere with probability
     `pf` (Field, Red-Horse and Paez, Eqs. 10 to 13).
@@ -52,7 +52,9 @@ def balanced_spec(
     return balanced(source, pf, profile, check, key)
 
 
-def balanced(source: Spectra, pf: float, profile: Any, check: Any, key: Any) -> Specification:
+def balanced(
+    source: Spectra, pf: float, profile: Profile | None, check: SpectraLike | None, key: KeyLike
+) -> Specification:
     pf = probability(pf, "pf")
     weights = profile_weights(profile, source.axis, source.lines)
     share = 1 - _HELD_OUT if check is None else 1.0
@@ -74,7 +76,7 @@ def balanced(source: Spectra, pf: float, profile: Any, check: Any, key: Any) -> 
     return specification(method, values, source, found, notes, 1 - marginal_pf)
 
 
-def _check_spectra(check: Any, source: Spectra) -> Stored:
+def _check_spectra(check: SpectraLike, source: Spectra) -> Stored:
     with located("check"):
         unused = stored(check, source.axis)
         if unused.lines != source.lines:

@@ -1,19 +1,21 @@
 """Whether the record of a test meets a specification, within its tolerance bands."""
 
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import equinox as eqx
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from jaxrel.core.arrays import as_floats, is_traced
+from jaxrel.core.arrays import as_floats
+from jaxrel.core.boundary import refuse_tracers
 from jaxrel.core.errors import InputError, Note
 from jaxrel.core.names import known_name
 from jaxrel.core.printing import Printed
 from jaxrel.core.text import Block, Table
+from jaxrel.core.types import Amount
 from jaxrel.core.units import SI
-from jaxrel.shock.specification.axis import frequencies_across, lines_by_band, one_number
+from jaxrel.shock.specification.axis import Band, frequencies_across, lines_by_band, one_number
 from jaxrel.shock.specification.results import Specification
 from jaxrel.signals.record import Record
 from jaxrel.signals.spectrum import srs
@@ -78,7 +80,7 @@ def check_shock_test(
     record: Record,
     spec: SrsTable | Specification,
     *,
-    tolerance_db: Any = 3.0,
+    tolerance_db: Amount | Mapping[Band, Amount] = 3.0,
     least_above: float = 0.0,
     per_octave: float = 6,
     accept: str | Iterable[str] = (),
@@ -95,12 +97,9 @@ def check_shock_test(
     codes = [accept] if isinstance(accept, str) else accept
     accepted = {known_name("warning to accept", code, _DOUBTS) for code in codes}
     table = spec.to_table(None) if isinstance(spec, Specification) else spec
-    if (
-        not isinstance(record, Record)
-        or not isinstance(table, SrsTable)
-        or is_traced(record, table)
-    ):
-        raise InputError("give a Record, and an SrsTable or a Specification, outside jit and grad.")
+    if not isinstance(record, Record) or not isinstance(table, SrsTable):
+        raise InputError("give a Record, and an SrsTable or a Specification.")
+    refuse_tracers("check_shock_test", record, table)
     if (record.unit is None) != (table.unit is None):
         raise InputError("only one of the record and the specification has a unit. Give both one.")
     if not 0 <= (least_above := one_number(least_above, "least_above")) <= 1:
@@ -134,7 +133,7 @@ def check_shock_test(
     )
 
 
-def _bands(tolerance_db: Any, frequencies: np.ndarray) -> np.ndarray:
+def _bands(tolerance_db: Amount | Mapping[Band, Amount], frequencies: np.ndarray) -> np.ndarray:
     """The lowest and highest error at each frequency. Where bands meet, the tighter holds."""
     if not isinstance(tolerance_db, Mapping):
         return np.tile(_edges(tolerance_db), (len(frequencies), 1))
@@ -147,7 +146,7 @@ def _bands(tolerance_db: Any, frequencies: np.ndarray) -> np.ndarray:
     return np.column_stack([low, high])
 
 
-def _edges(given: Any) -> np.ndarray:
+def _edges(given: Amount) -> np.ndarray:
     edges = np.asarray(as_floats(given, "tolerance_db"), float)
     edges = edges * [-1, 1] if not edges.ndim else edges
     if edges.shape != (2,) or not edges[0] <= 0 < edges[1]:

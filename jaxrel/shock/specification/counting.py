@@ -1,7 +1,7 @@
 """How often any specification is exceeded, by counting: Eqs. 3 to 5 of the paper."""
 
 from dataclasses import replace
-from typing import Any
+from typing import TypeAlias
 
 import jax
 import numpy as np
@@ -9,14 +9,17 @@ from scipy.special import ndtri
 
 from jaxrel.core.arrays import as_floats, as_key, finite
 from jaxrel.core.errors import InputError, Note, warn
+from jaxrel.core.types import Amount, ArrayLike, KeyLike
 from jaxrel.reliability.sampling.estimate import clopper_pearson
 from jaxrel.shock.specification.axis import SAME_FREQUENCY, Axis, frequencies_across
 from jaxrel.shock.specification.repeats import NEGLIGIBLE, among, fingerprints
 from jaxrel.shock.specification.results import Exceedance, Specification
-from jaxrel.shock.specification.spectra import Drawn, Spectra, stored_or_drawn
+from jaxrel.shock.specification.spectra import Drawn, Spectra, SpectraLike, stored_or_drawn
 from jaxrel.signals.record import Record
 from jaxrel.signals.spectrum import Spectrum
 from jaxrel.signals.srs_table import SrsTable
+
+SpecLike: TypeAlias = Specification | SrsTable | Spectrum | ArrayLike
 
 USUAL_DRAWS = 1_000_000
 # The share by which a surrogate's error may move a probability before that is worth a warning.
@@ -26,14 +29,14 @@ _UNSEEN = 2 ** (1 / 6)
 
 
 def spec_exceedance(
-    spec: Any,
-    spectra: Any,
+    spec: SpecLike,
+    spectra: SpectraLike,
     *,
-    frequencies: Any = None,
+    frequencies: Amount | None = None,
     unit: str | None = None,
-    q: Any = None,
+    q: ArrayLike | None = None,
     samples: int | None = None,
-    key: Any = 0,
+    key: KeyLike = 0,
 ) -> Exceedance:
     """A specification's marginal reliability, and the probability that it is exceeded anywhere.
 
@@ -63,7 +66,7 @@ def spec_exceedance(
     return replace(found, warnings=tuple(notes))
 
 
-def _axis_for(spec: Any, spectra: Any, asked: Axis) -> Axis:
+def _axis_for(spec: SpecLike, spectra: SpectraLike, asked: Axis) -> Axis:
     """Records are computed at the specification's Q, and across its frequencies."""
     if isinstance(spec, Specification):
         axis = asked.agreed(spec.axis, "what was asked for", "the specification")
@@ -76,7 +79,7 @@ def _axis_for(spec: Any, spectra: Any, asked: Axis) -> Axis:
     return replace(asked, q=asked.q or float(spec.q))
 
 
-def _own_notes(spec: Any, spectra: Spectra) -> list[Note]:
+def _own_notes(spec: SpecLike, spectra: Spectra) -> list[Note]:
     if not isinstance(spec, Specification) or isinstance(spectra, Drawn):
         return []
     own = fingerprints([np.asarray(spec.spectra)])
@@ -92,7 +95,7 @@ def _own_notes(spec: Any, spectra: Spectra) -> list[Note]:
     return [Note("repeated-spectra", message)]
 
 
-def levels_of(spec: Any, spectra: Spectra) -> tuple[np.ndarray, list[Note]]:
+def levels_of(spec: SpecLike, spectra: Spectra) -> tuple[np.ndarray, list[Note]]:
     if isinstance(spec, SrsTable):
         return _table_levels(spec, spectra.axis)
     if isinstance(spec, Spectrum):
@@ -148,7 +151,7 @@ def count_exceedances(levels: np.ndarray, spectra: Spectra, which: str = "") -> 
     )
 
 
-def surrogate_notes(spectra: Spectra, marginal_pf: Any) -> list[Note]:
+def surrogate_notes(spectra: Spectra, marginal_pf: float) -> list[Note]:
     """An error of e standard deviations at a normal score z moves a probability by about e z."""
     if not isinstance(spectra, Drawn):
         return []

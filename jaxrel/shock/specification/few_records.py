@@ -3,27 +3,33 @@
 import math
 import re
 from dataclasses import replace
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 from scipy import stats
 from scipy.optimize import brentq
 
-from jaxrel.core.arrays import as_floats, is_traced, whole_number
+from jaxrel.core.arrays import as_floats, whole_number
+from jaxrel.core.boundary import refuse_tracers
 from jaxrel.core.errors import InputError, Note
 from jaxrel.core.foreign import native
-from jaxrel.shock.specification.axis import Axis, one_number, probability, profile_weights
+from jaxrel.core.types import Amount, ArrayLike
+from jaxrel.shock.specification.axis import Axis, Profile, one_number, probability, profile_weights
 from jaxrel.shock.specification.counting import count_exceedances
 from jaxrel.shock.specification.lognormal_model import NEPERS_PER_DB, LognormalModel
 from jaxrel.shock.specification.results import Exceedance, Specification, specification
-from jaxrel.shock.specification.spectra import Stored, stored
+from jaxrel.shock.specification.spectra import SpectraLike, Stored, stored
+
+Level: TypeAlias = str | ArrayLike
 
 # The scatter between flights that SMC-S-016 assumes.
 USUAL_SCATTER_DB = 3.0
 _LEVEL = re.compile(r"(?i)\s*P?\s*(\d+(?:\.\d+)?)\s*/\s*(\d+(?:\.\d+)?)\s*")
 
 
-def tolerance_factor(samples: int, level: Any = "P95/50", *, known_scatter: bool = False) -> float:
+def tolerance_factor(
+    samples: int, level: Level = "P95/50", *, known_scatter: bool = False
+) -> float:
     """The k for which `mean + k std` of a normal sample is a one-sided tolerance limit.
 
     Args:
@@ -39,14 +45,14 @@ def tolerance_factor(samples: int, level: Any = "P95/50", *, known_scatter: bool
 
 
 def tolerance_spec(
-    spectra: Any,
-    level: Any = "P95/50",
+    spectra: SpectraLike,
+    level: Level = "P95/50",
     *,
     scatter_db: float | None = None,
     distribution_free: bool = False,
-    frequencies: Any = None,
+    frequencies: Amount | None = None,
     unit: str | None = None,
-    q: Any = None,
+    q: ArrayLike | None = None,
 ) -> Specification:
     """At each frequency, a limit that covers a share of all shocks with some confidence.
 
@@ -64,7 +70,7 @@ def tolerance_spec(
 
 
 def tolerance_limit(
-    source: Stored, level: Any, scatter_db: Any, distribution_free: bool
+    source: Stored, level: Level, scatter_db: float | None, distribution_free: bool
 ) -> Specification:
     name = "P{:g}/{:g}".format(*(100 * share for share in _shares(level)))
     if distribution_free:
@@ -116,13 +122,13 @@ def _ranked_limit(source: Stored, name: str, coverage: float, confidence: float)
 
 
 def envelope_spec(
-    spectra: Any,
+    spectra: SpectraLike,
     *,
     margin_db: float,
     scatter_db: float | None = None,
-    frequencies: Any = None,
+    frequencies: Amount | None = None,
     unit: str | None = None,
-    q: Any = None,
+    q: ArrayLike | None = None,
 ) -> Specification:
     """The largest of the spectra at each frequency, raised by a margin.
 
@@ -134,7 +140,7 @@ def envelope_spec(
     return envelope(stored(spectra, Axis.given(frequencies, unit, q)), margin_db, scatter_db)
 
 
-def envelope(source: Stored, margin_db: Any, scatter_db: Any) -> Specification:
+def envelope(source: Stored, margin_db: float, scatter_db: float | None) -> Specification:
     if not 0 <= (margin_db := one_number(margin_db, "margin_db")) <= 200:
         raise InputError(f"margin_db must be from 0 to 200; got {margin_db:g}.")
     if scatter_db is None and not np.ptp(source.values, axis=0).any():
@@ -146,15 +152,15 @@ def envelope(source: Stored, margin_db: Any, scatter_db: Any) -> Specification:
 
 
 def lognormal_spec(
-    spectra: Any,
+    spectra: SpectraLike,
     *,
     pf: float,
     confidence: float = 0.5,
     scatter_db: float | None = None,
-    profile: Any = None,
-    frequencies: Any = None,
+    profile: Profile | None = None,
+    frequencies: Amount | None = None,
     unit: str | None = None,
-    q: Any = None,
+    q: ArrayLike | None = None,
 ) -> Specification:
     """A balanced specification from a lognormal model of a few spectra.
 
@@ -171,7 +177,7 @@ def lognormal_spec(
 
 
 def balanced_lognormal(
-    source: Stored, pf: Any, confidence: Any, scatter_db: Any, profile: Any
+    source: Stored, pf: float, confidence: float, scatter_db: float | None, profile: Profile | None
 ) -> Specification:
     pf, confidence = probability(pf, "pf"), probability(confidence, "confidence")
     if not 0.01 <= confidence <= 0.99:
@@ -203,7 +209,9 @@ def balanced_lognormal(
     return specification(method, values, source, found, notes, None, compared)
 
 
-def _factors(model: LognormalModel, weights: np.ndarray, pf: float, confidence: float) -> Any:
+def _factors(
+    model: LognormalModel, weights: np.ndarray, pf: float, confidence: float
+) -> np.ndarray:
     """Standard deviations at each frequency. A new spectrum's distance from the sample's mean has
     Student's law, through which a profile's weights become factors."""
     count = model.spectra.count
@@ -232,13 +240,14 @@ def _doubt(found: Exceedance, pf: float) -> list[Note]:
     return [Note("uncertain-spec", message)]
 
 
-def _shares(level: Any) -> tuple[float, float]:
+def _shares(level: Level) -> tuple[float, float]:
     if isinstance(level, str) and (match := _LEVEL.fullmatch(level)):
         if min(float(match[1]), float(match[2])) < 1:
             raise InputError(f'a level in text is in percent, such as "P95/50"; got {level!r}.')
         level = float(match[1]) / 100, float(match[2]) / 100
     level = native(level)
-    level = level.tolist() if hasattr(level, "tolist") and not is_traced(level) else level
+    refuse_tracers("a specification", level)
+    level = level.tolist() if hasattr(level, "tolist") else level
     if not isinstance(level, tuple | list) or len(level) != 2:
         raise InputError(f'level must be such as "P95/50" or (0.95, 0.5); got {level!r:.60}.')
     return probability(level[0], "the level's coverage"), probability(level[1], "its confidence")

@@ -7,7 +7,6 @@ gives the law of the true probability, exactly if the correlation between freque
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
@@ -39,7 +38,7 @@ class LognormalModel:
     scatter_db: float | None  # assumed, or None to take the sample's
 
     @staticmethod
-    def fitted(spectra: Stored, scatter_db: Any) -> "LognormalModel":
+    def fitted(spectra: Stored, scatter_db: float | None) -> "LognormalModel":
         require(spectra.values, lambda x: x > 0, "each spectrum", "positive")
         if scatter_db is not None:
             if not 0 < (scatter_db := one_number(scatter_db, "scatter_db")) < np.inf:
@@ -59,7 +58,7 @@ class LognormalModel:
             return (self.logs - self.logs[0]).std(0, ddof=1)
         return np.full(self.spectra.lines, self.scatter_db * NEPERS_PER_DB)
 
-    def levels(self, factors: Any) -> np.ndarray:
+    def levels(self, factors: np.ndarray | float) -> np.ndarray:
         """`factors` standard deviations above the mean of the logarithms."""
         levels = np.exp(np.minimum(self.logs.mean(0) + factors * self.std, self._ceiling + 1))
         # Rounding must not leave a level just under a value that every record has.

@@ -1,6 +1,6 @@
 """A specification, and how often it is exceeded."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import equinox as eqx
 import numpy as np
@@ -119,7 +119,7 @@ def specification(
     spectra: Spectra,
     exceedance: Exceedance,
     notes: list[Note],
-    marginal: Any = None,
+    marginal: np.ndarray | None = None,
     compared: dict[str, np.ndarray] | None = None,
 ) -> Specification:
     """Gather the result, and warn of its notes and of those that came with the spectra."""

@@ -1,18 +1,20 @@
 """Spectra from wherever they come, in blocks, so that a million are never copied or all held."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TypeAlias
 
 import jax
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxrel.core.arrays import as_key, floats_in_place, is_traced, whole_number
+from jaxrel.core.arrays import as_key, floats_in_place, whole_number
+from jaxrel.core.boundary import refuse_tracers
 from jaxrel.core.errors import InputError, Note, holding_notes, located
 from jaxrel.core.foreign import native
+from jaxrel.core.options import host_generator
+from jaxrel.core.types import ArrayLike, KeyLike
 from jaxrel.probability.chaos.expansion import PolynomialChaos
-from jaxrel.probability.run_designs import generator
 from jaxrel.shock.specification.axis import Axis
 from jaxrel.shock.specification.repeats import fingerprints, repeat_notes
 from jaxrel.signals.record import Record
@@ -20,6 +22,8 @@ from jaxrel.signals.spectrum import Spectrum, default_band, octave_frequencies, 
 from jaxrel.signals.srs_table import SrsTable
 
 Block = Float[np.ndarray, "sample frequency"]
+Labelled: TypeAlias = Spectrum | SrsTable | Record
+SpectraLike: TypeAlias = ArrayLike | Labelled | Sequence[Labelled] | PolynomialChaos
 
 _BLOCK_FLOATS = 2**19
 _DRAWN_FLOATS = 2**20  # more, since each block is a call into JAX
@@ -46,9 +50,9 @@ class Stored:
         for rows in (slice(start, start + step) for start in range(0, len(self.values), step)):
             yield self.values[rows] if self.chosen is None else self.values[rows][self.chosen[rows]]
 
-    def split(self, held: int, key: Any) -> tuple["Stored", "Stored"]:
+    def split(self, held: int, key: KeyLike) -> tuple["Stored", "Stored"]:
         """The rest, and `held` taken at random, since rows may come in some order."""
-        aside = generator(key).permutation(self.count) < held
+        aside = host_generator(key).permutation(self.count) < held
         return replace(self, chosen=~aside), replace(self, chosen=aside)
 
     def some(self) -> Block:
@@ -81,7 +85,7 @@ class Drawn:
                 )
             yield block.reshape(step, -1)[: self.count - start]
 
-    def split(self, held: int, key: Any) -> tuple["Drawn", "Drawn"]:
+    def split(self, held: int, key: KeyLike) -> tuple["Drawn", "Drawn"]:
         first, second = jax.random.split(self.key)
         return replace(self, count=self.count - held, key=first), replace(
             self, count=held, key=second
@@ -94,7 +98,9 @@ class Drawn:
 Spectra = Stored | Drawn
 
 
-def stored_or_drawn(given: Any, axis: Axis, samples: Any, usual: int, key: Any) -> Spectra:
+def stored_or_drawn(
+    given: SpectraLike, axis: Axis, samples: int | None, usual: int, key: KeyLike
+) -> Spectra:
     if not isinstance(given, PolynomialChaos):
         if samples is not None:
             raise InputError("samples is how many to draw from an expansion. Leave it out here.")
@@ -104,17 +110,16 @@ def stored_or_drawn(given: Any, axis: Axis, samples: Any, usual: int, key: Any) 
     return Drawn(given, axis, count, as_key(key))
 
 
-def stored(given: Any, axis: Axis) -> Stored:
+def stored(given: SpectraLike, axis: Axis) -> Stored:
     """From an array, or from one or a list of `Spectrum`, `SrsTable` or `Record`."""
     if isinstance(given, PolynomialChaos):
         raise InputError("this takes measured spectra. For an expansion, use balanced_spec.")
-    if is_traced(given):
-        raise InputError("a specification cannot be made or judged under jit, vmap or grad.")
+    refuse_tracers("a specification", given)
     items = given if isinstance(given, list | tuple) else [given]
-    labelled = [isinstance(item, Spectrum | SrsTable | Record) for item in items]
-    if any(labelled) and not all(labelled):
+    labelled = [item for item in items if isinstance(item, Spectrum | SrsTable | Record)]
+    if 0 < len(labelled) < len(items):
         raise InputError("give bare arrays, or spectra that state their Q and unit, but not both.")
-    return _from_items(items, axis) if any(labelled) else _checked(Stored(_matrix(given), axis))
+    return _from_items(labelled, axis) if labelled else _checked(Stored(_matrix(given), axis))
 
 
 def _checked(spectra: Stored) -> Stored:
@@ -132,7 +137,7 @@ def _checked(spectra: Stored) -> Stored:
     return replace(spectra, notes=(*spectra.notes, *notes))
 
 
-def _matrix(given: Any) -> Block:
+def _matrix(given: object) -> Block:
     """An array or a data frame of floats is used where it lies."""
     given = native(given)
     values = np.asarray(given) if isinstance(given, np.ndarray | jax.Array) else None
@@ -151,12 +156,12 @@ def _require_lines(axis: Axis, lines: int) -> None:
         )
 
 
-def _from_items(items: Any, wanted: Axis) -> Stored:
+def _from_items(items: Sequence[Labelled], wanted: Axis) -> Stored:
     named = {f"spectrum {number}": item for number, item in enumerate(items, 1)}
     return combined(named, wanted)
 
 
-def combined(items: dict[str, Spectrum | SrsTable | Record], wanted: Axis) -> Stored:
+def combined(items: dict[str, Labelled], wanted: Axis) -> Stored:
     """Records are computed at the frequencies and Q of the spectra among them, if there are any."""
     axis, notes = wanted, []
     rows: dict[str, np.ndarray] = {}
@@ -178,7 +183,7 @@ def combined(items: dict[str, Spectrum | SrsTable | Record], wanted: Axis) -> St
     return _checked(Stored(np.vstack(table) if len(table) > 1 else table[0], axis, tuple(notes)))
 
 
-def _spectrum_of(record: Record, frequencies: Any, q: float | None) -> Spectrum:
+def _spectrum_of(record: Record, frequencies: ArrayLike, q: float | None) -> Spectrum:
     with holding_notes():  # they are given again, with the record's name
         return srs(record, frequencies=frequencies, q=q)
 

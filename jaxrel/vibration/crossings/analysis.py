@@ -1,7 +1,6 @@
 """`rel.upcrossing_rate`."""
 
 from dataclasses import replace
-from typing import Any
 
 import jax
 import numpy as np
@@ -10,15 +9,16 @@ from jaxrel.core.arrays import as_floats, require
 from jaxrel.core.errors import InputError, Note, warn
 from jaxrel.core.names import known_name
 from jaxrel.core.options import flag
+from jaxrel.core.types import Amount, ArrayLike
 from jaxrel.probability.empirical import Empirical
 from jaxrel.vibration.crossings.blocks import Blocks
 from jaxrel.vibration.crossings.cautions import blind_notes, clipping_notes, record_notes
-from jaxrel.vibration.crossings.choice import chosen, stated
+from jaxrel.vibration.crossings.choice import MarginalLike, chosen, stated
 from jaxrel.vibration.crossings.counting import Counted
 from jaxrel.vibration.crossings.envelope import Envelope, demodulated, is_window
 from jaxrel.vibration.crossings.fits import Knowledge
 from jaxrel.vibration.crossings.goodness import fit_notes, steep_notes
-from jaxrel.vibration.crossings.intake import Pool, on_host, pooled
+from jaxrel.vibration.crossings.intake import Pool, Samples, finite_on_host, pooled
 from jaxrel.vibration.crossings.modelled import Modelled
 from jaxrel.vibration.crossings.result import CrossingRate
 
@@ -26,17 +26,17 @@ _METHODS = ("translation", "rice")
 
 
 def upcrossing_rate(
-    samples: Any,
+    samples: Samples,
     *,
-    dt: Any = None,
-    levels: Any = None,
-    marginal: Any = None,
+    dt: Amount | None = None,
+    levels: ArrayLike | None = None,
+    marginal: MarginalLike | None = None,
     method: str | None = None,
     two_sided: bool = False,
-    symmetric_about: Any = None,
-    lower: Any = None,
-    upper: Any = None,
-    envelope: Any = None,
+    symmetric_about: float | None = None,
+    lower: float | None = None,
+    upper: float | None = None,
+    envelope: Amount | None = None,
 ) -> CrossingRate:
     """How often a stationary process rises through each level, from a record of it.
 
@@ -72,12 +72,14 @@ def upcrossing_rate(
 class Evidence:
     """A record and what is known of it, ready for any number of estimates."""
 
-    def __init__(self, pool: Pool, two_sided: bool, known: Knowledge, envelope: Any) -> None:
+    def __init__(
+        self, pool: Pool, two_sided: bool, known: Knowledge, envelope: Amount | None
+    ) -> None:
         self.pool, self.two_sided, self.known = pool, flag(two_sided, "two_sided"), known
         self.counted = Counted(Blocks(pool), self.two_sided)
         self.steady, self.envelope = self.counted.blocks, Envelope()
         self.enveloped = envelope is not None
-        self._rescaled = self.enveloped and is_window(envelope)
+        self._rescaled = envelope is not None and is_window(envelope)
         if self._rescaled and known.bounded:
             raise InputError(_NO_SCALE.format("bounds"))
         if self.enveloped and known.centre:
@@ -87,27 +89,27 @@ class Evidence:
                     f"{known.centre:g} from the samples and the levels."
                 )
             self.known = replace(known, centre=0.0)
-        if self.enveloped:
+        if envelope is not None:
             steady, self.envelope = demodulated(pool, envelope, known.centre)
             self.steady = Blocks(steady)
         found = record_notes(self.counted.blocks, self.steady, self.known)
         self.notes: list[Note] = [*found, *self.envelope.notes]
 
-    def levels(self, given: Any) -> np.ndarray:
+    def levels(self, given: ArrayLike | None) -> np.ndarray:
         if given is None:
             mean, std = self.pool.values.mean(), self.pool.values.std()
             if self.enveloped:
                 std = self.steady.pool.values.std() * self.envelope.heights[0]
             levels = (abs(mean) if self.two_sided else mean) + std * np.arange(1, 6.1, 0.5)
             given = levels.round(2 - int(np.floor(np.log10(std))))
-        levels = on_host(given, "levels")
+        levels = finite_on_host(given, "levels")
         if not levels.size:
             raise InputError("levels is empty. Give at least one.")
         if self.two_sided:
             require(levels, lambda level: level >= 0, "two-sided levels", "at least 0")
         return levels
 
-    def _estimator(self, marginal: Any, method: str | None) -> Counted | Modelled:
+    def _estimator(self, marginal: MarginalLike | None, method: str | None) -> Counted | Modelled:
         if marginal is None:
             if method not in (None, "counting"):
                 raise InputError(f"method {method!r} needs a marginal, such as 'normal'.")
@@ -121,7 +123,9 @@ class Evidence:
         self.steady.pool.require_cycles(10, "to fit a marginal")
         return Modelled(self.steady, choice, self.known, self.envelope, method, self.two_sided)
 
-    def estimate(self, levels: Any, marginal: Any, method: str | None = None) -> CrossingRate:
+    def estimate(
+        self, levels: ArrayLike | None, marginal: MarginalLike | None, method: str | None = None
+    ) -> CrossingRate:
         levels, estimator = self.levels(levels), self._estimator(marginal, method)
         flat, notes, name = levels.ravel(), list(self.notes), "counting"
         # A fit feels both ends of the record, whichever is asked about.

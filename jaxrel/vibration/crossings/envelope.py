@@ -1,7 +1,6 @@
 """A record as `centre + envelope(t) Y(t)`, with `Y` stationary and the envelope slow."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
@@ -9,6 +8,7 @@ from scipy.ndimage import uniform_filter1d
 from jaxrel.core.arrays import require
 from jaxrel.core.errors import InputError, Note
 from jaxrel.core.foreign import native
+from jaxrel.core.types import Amount
 from jaxrel.signals.record import seconds
 from jaxrel.vibration.crossings.blocks import REPLICATES, segment_powers
 from jaxrel.vibration.crossings.intake import Pool, as_rows
@@ -49,14 +49,14 @@ class Envelope:
         return np.exp(self.error * np.random.default_rng(1).standard_normal(REPLICATES))
 
 
-def is_window(envelope: Any) -> bool:
+def is_window(envelope: Amount) -> bool:
     envelope = native(envelope)
     if isinstance(envelope, bool | np.bool_):
         raise InputError("envelope is a window in seconds, or a value for each sample; not a flag.")
     return not isinstance(envelope, list | tuple) and not np.ndim(envelope)
 
 
-def demodulated(pool: Pool, envelope: Any, centre: float | None) -> tuple[Pool, Envelope]:
+def demodulated(pool: Pool, envelope: Amount, centre: float | None) -> tuple[Pool, Envelope]:
     """`Y`, without its quiet stretches, and the envelope: the one given, or a moving RMS."""
     if is_window(envelope):
         centre = float(pool.values.mean()) if centre is None else centre
@@ -96,7 +96,7 @@ def _moving_rms(row: np.ndarray, window: int) -> np.ndarray:
     return np.sqrt(np.maximum(uniform_filter1d(row**2, window, mode="reflect"), 0))
 
 
-def _given(pool: Pool, envelope: Any) -> np.ndarray:
+def _given(pool: Pool, envelope: Amount) -> np.ndarray:
     rows, lengths = as_rows(envelope, "the envelope"), [len(row) for row in pool.records]
     rows = rows * len(lengths) if len(rows) == 1 else rows
     if [len(row) for row in rows] != lengths:

@@ -1,15 +1,20 @@
 """One record or several, as one run of samples that knows where its joins are."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 
-from jaxrel.core.arrays import floats_in_place, is_traced, require
+from jaxrel.core.arrays import floats_in_place, require
+from jaxrel.core.boundary import refuse_tracers
 from jaxrel.core.errors import InputError, located
 from jaxrel.core.foreign import native
+from jaxrel.core.types import Amount, ArrayLike
 from jaxrel.signals.record import Record, seconds
+
+Samples: TypeAlias = Record | Sequence[Record] | ArrayLike
 
 _FEWEST_SAMPLES = 16
 
@@ -53,43 +58,40 @@ class Pool:
             )
 
 
-def on_host(value: Any, name: str) -> np.ndarray:
+def finite_on_host(value: object, name: str) -> np.ndarray:
     """Finite numbers, in double precision."""
-    if is_traced(value):
-        raise InputError(
-            f"{name} cannot be traced: a record's statistics are found outside jit, vmap and "
-            "grad. rel.rice_rate works under them."
-        )
+    instead = f"Give {name} as plain numbers, or use rel.rice_rate."
+    refuse_tracers("a record's crossing rate", value, instead=instead)
     array = np.asarray(floats_in_place(value, name), float)
     require(array, np.isfinite, name, "finite")
     return array
 
 
-def one_number(value: Any, name: str) -> float:
-    array = on_host(value, name)
+def one_number(value: object, name: str) -> float:
+    array = finite_on_host(value, name)
     if array.ndim:
         raise InputError(f"{name} must be one number; got shape {array.shape}.")
     return float(array)
 
 
-def as_rows(samples: Any, name: str) -> list[np.ndarray]:
+def as_rows(samples: object, name: str) -> list[np.ndarray]:
     """An array with time on its last axis, or a list of arrays of any lengths, row by row."""
     samples = native(samples)
     if isinstance(samples, list | tuple) and samples and np.ndim(samples[0]):
         return [row for entry in samples for row in as_rows(entry, name)]
-    array = on_host(samples, name)
+    array = finite_on_host(samples, name)
     if not array.ndim or not array.size:
         raise InputError(f"{name} must be an array with time on its last axis; got {array!s:.40}.")
     return list(array.reshape(-1, array.shape[-1]))
 
 
-def pooled(samples: Any, dt: Any, unit: str | None = None) -> Pool:
+def pooled(samples: Samples, dt: Amount | None, unit: str | None = None) -> Pool:
     entries = samples if isinstance(samples, list | tuple) else [samples]
-    if len(entries) and isinstance(entries[0], Record):
-        if dt is not None or not all(isinstance(entry, Record) for entry in entries):
+    if records := [entry for entry in entries if isinstance(entry, Record)]:
+        if dt is not None or len(records) < len(entries):
             raise InputError("give Records, which have their own dt, or else arrays with dt.")
-        samples = [record.values for record in entries]
-        dt, unit = common_sampling([(record.dt, record.unit) for record in entries])
+        samples = [record.values for record in records]
+        dt, unit = common_sampling([(record.dt, record.unit) for record in records])
     elif dt is None:
         raise InputError("give dt, the time between samples.")
     rows = as_rows(samples, "the samples")

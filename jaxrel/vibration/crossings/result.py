@@ -1,7 +1,7 @@
 """Crossing rates, and the reliability over a duration that follows from them."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from jaxtyping import Array, Float, Int
@@ -10,6 +10,7 @@ from jaxrel.core.arrays import as_floats, require
 from jaxrel.core.errors import Note, warn
 from jaxrel.core.printing import Printed, spread_rows
 from jaxrel.core.text import Block, Table
+from jaxrel.core.types import Amount
 from jaxrel.probability.distribution import Distribution
 from jaxrel.signals.record import seconds
 from jaxrel.vibration.crossings.choice import as_law
@@ -58,7 +59,7 @@ class CrossingRate(Printed):
             return "counting"
         return self._estimator.choice.name + (", Rice" if self.method == "rice" else "")
 
-    def pf(self, duration: Any, *, confidence: Any = None) -> Float[Array, "*level"]:
+    def pf(self, duration: Amount, *, confidence: float | None = None) -> Float[Array, "*level"]:
         """The probability of passing each level within `duration`.
 
         Over the first cycle it is the upper bound `p + rate T`, where `p` is that of starting
@@ -70,27 +71,31 @@ class CrossingRate(Printed):
         """
         return as_floats(-np.expm1(self._at_levels(duration, confidence)), "pf")
 
-    def reliability(self, duration: Any, *, confidence: Any = None) -> Float[Array, "*level"]:
+    def reliability(
+        self, duration: Amount, *, confidence: float | None = None
+    ) -> Float[Array, "*level"]:
         """`1 - pf`."""
         return as_floats(np.exp(self._at_levels(duration, confidence)), "reliability")
 
-    def level_for(self, *, pf: Any, duration: Any, confidence: Any = None) -> Float[Array, ""]:
+    def level_for(
+        self, *, pf: float, duration: Amount, confidence: float | None = None
+    ) -> Float[Array, ""]:
         """The least level beyond which the probability of failure is at most `pf`.
 
         It is NaN, with a warning, where the estimate has no information so far out.
         """
         target = np.log1p(-_target(pf))
-        span, sureness = _span(duration), _sureness(confidence)
+        span, confidence = _span(duration), _checked_confidence(confidence)
         values = self._counted.pool.values
         levels = values.mean() + values.std() * np.sinh(np.linspace(-8, 40, _GRID))
         levels = np.maximum(levels, 0) if self.two_sided else levels
         # Grids come first, as a count may rise and fall. Then the bracket is halved.
         for size in (_GRID, *[3] * 22):
-            unsafe = np.flatnonzero(self._log_reliability(levels[1:-1], span, sureness) < target)
+            unsafe = np.flatnonzero(self._log_reliability(levels[1:-1], span, confidence) < target)
             last = unsafe[-1] + 1 if unsafe.size else 0
             levels = np.linspace(levels[last], levels[last + 1], size)
         found = levels[-1:]
-        if self._log_reliability(found, span, sureness) < target or self._estimator.blind(found):
+        if self._log_reliability(found, span, confidence) < target or self._estimator.blind(found):
             message = (
                 f"The record is too short for {self.name} to find a level with a failure "
                 f"probability of {float(pf):g} in {span:g} s. Use a marginal with a tail."
@@ -101,21 +106,21 @@ class CrossingRate(Printed):
             warn(steep_notes(self._estimator, found))
         return as_floats(found[0], "level")
 
-    def _at_levels(self, duration: Any, confidence: Any) -> np.ndarray:
+    def _at_levels(self, duration: Amount, confidence: float | None) -> np.ndarray:
         levels = np.asarray(self.levels, float).ravel()
-        found = self._log_reliability(levels, _span(duration), _sureness(confidence))
+        found = self._log_reliability(levels, _span(duration), _checked_confidence(confidence))
         if confidence is None:
             unknown = self._estimator.blind(levels) & (self._estimator.outside(levels) < 0.5)
             found = np.where(unknown, np.nan, found)
         return found.reshape(self.levels.shape)
 
     def _log_reliability(
-        self, levels: np.ndarray, span: float, sureness: float | None
+        self, levels: np.ndarray, span: float, confidence: float | None
     ) -> np.ndarray:
         estimator = self._estimator
         rate = estimator.rate(levels, span)
-        if sureness is not None:
-            rate = np.maximum(rate, estimator.bound(levels, sureness, span))
+        if confidence is not None:
+            rate = np.maximum(rate, estimator.bound(levels, confidence, span))
         outside = estimator.outside(levels, span)
         # Within one cycle no crossing repeats another, so to take them as independent is too low.
         first = min(span, self._counted.pool.duration / self._counted.pool.cycles)
@@ -148,11 +153,11 @@ class CrossingRate(Printed):
         return [f"{what} ({how})", table, *self.warnings]
 
 
-def _span(duration: Any) -> float:
+def _span(duration: Amount) -> float:
     return one_number(seconds(duration, "duration"), "duration")
 
 
-def _sureness(confidence: Any) -> float | None:
+def _checked_confidence(confidence: float | None) -> float | None:
     """The bootstrap has too few replicates to read a percentile beyond the 99th."""
     if confidence is None:
         return None
@@ -161,7 +166,7 @@ def _sureness(confidence: Any) -> float | None:
     return number
 
 
-def _target(pf: Any) -> float:
+def _target(pf: float) -> float:
     number = one_number(pf, "pf")
     require(number, lambda p: (p > 0) & (p < 1), "pf", "above 0 and under 1")
     return number

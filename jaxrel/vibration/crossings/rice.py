@@ -1,18 +1,18 @@
 """Rice's formula, for a process whose law is known."""
 
 import math
-from typing import Any
 
-from jaxtyping import Array, ArrayLike
+from jaxtyping import Array
 
 from jaxrel.core.arrays import finite, non_negative, positive
 from jaxrel.core.errors import InputError
 from jaxrel.core.options import flag
-from jaxrel.probability.from_scipy import as_distribution
+from jaxrel.core.types import ArrayLike
+from jaxrel.probability.from_scipy import LawLike, as_distribution
 
 
 def rice_rate(
-    marginal: Any, *, velocity_std: ArrayLike, levels: ArrayLike, two_sided: bool = False
+    marginal: LawLike, *, velocity_std: ArrayLike, levels: ArrayLike, two_sided: bool = False
 ) -> Array:
     """The mean rate of upcrossings, `f(level) velocity_std / sqrt(2 pi)`, for the density `f`.
 

@@ -317,7 +317,7 @@ def test_a_bad_duration_or_target_is_refused():
     for confidence in (95, 0.998):
         with pytest.raises(rel.InputError, match="confidence must be"):
             found.pf(1, confidence=confidence)
-    with pytest.raises(rel.InputError, match="cannot be traced"):
+    with pytest.raises(rel.InputError, match="does not work under jit"):
         jax.jit(lambda x: rel.upcrossing_rate(x, dt=DT, levels=1).rate)(SHORT)
 
 

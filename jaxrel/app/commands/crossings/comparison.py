@@ -110,7 +110,7 @@ def compare(
 
 def _estimate(result: CrossingRate, target: Target) -> Estimate:
     pf = None if target.duration is None else np.asarray(result.pf(target.duration))
-    if target.pf is None:
+    if target.pf is None or target.duration is None:
         return Estimate(result, pf, None, None)
     with holding_notes() as notes:
         level, limit = (

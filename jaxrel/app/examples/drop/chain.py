@@ -47,11 +47,11 @@ def run_chain(fresh_runs: int, progress: Progress) -> Chain:
     surface = response_surface(box_behnken)
     papers = polynomial_chaos(surface, variables, method="projection", runs=100_000, key=5)
     papers_spec = balanced_spec(papers, pf=TARGET, samples=10**6, check=fresh, key=6, **_AXIS)
-    envelope = envelope_spec(tests.outputs, margin_db=MARGIN_DB, **_AXIS)
+    envelope = envelope_spec(tests.results(), margin_db=MARGIN_DB, **_AXIS)
     others = {
         "balanced, the paper's way": (papers_spec, box_behnken.count),
         f"envelope of {TESTS} tests + {MARGIN_DB} dB": (envelope, TESTS),
-        f"P95/50 of {TESTS} tests": (tolerance_spec(tests.outputs, **_AXIS), TESTS),
+        f"P95/50 of {TESTS} tests": (tolerance_spec(tests.results(), **_AXIS), TESTS),
     }
     return Chain(spec, chaos, box_behnken, tests, others, fresh)
 
