@@ -160,7 +160,8 @@ STEERED = {
     simulation: ["response/peaks/search", "shock/simulation/superposed", "shock/simulation/direct"],
     sampling: [f"reliability/sampling/{n}" for n in ("plain", "importance", "lines", "subset")],
     transient_and_probability: [
-        f"shock/{n}" for n in ("form_index", "transient", "level", "separate")
+        "response/stepping",
+        *(f"shock/{n}" for n in ("form_index", "level", "separate")),
     ],
 }
 

@@ -1,15 +1,12 @@
 """The modes' motion through a shock and its free decay, at the instants that could hold a peak."""
 
 import math
-from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxrel.signals.oscillator import Oscillators, State, subdivide
+from jaxrel.response.stepping import Modes, Stepper
 from jaxrel.signals.spectrum import peak_responses
 
 PerMode = Float[np.ndarray, " mode"]
@@ -23,8 +20,8 @@ _MOST_FREE_CYCLES, _MOST_FREE_SEGMENTS = 200, 500
 
 class Motion(NamedTuple):
     """Each mode's `omega^2 x`, and, if the free decay was cut off, a bound on all that could
-    follow. A last column is the motion of a mode too stiff to ring. `units` are about each part's
-    peak stress."""
+    follow. A last column is the input, which the missing mass follows. `units` are about each
+    part's peak stress."""
 
     history: Float[np.ndarray, "instant mode"]
     ringing: PerMode | None
@@ -50,7 +47,7 @@ def modal_motion(
     Each part is judged by its own stress, since the brittle one may bear far less than the rest.
     The free decay is followed until it is below `quiet` times that.
     """
-    omega, root = 2 * np.pi * frequencies, np.sqrt(1 - damping**2)
+    omega = 2 * np.pi * frequencies
     peaks = np.asarray(
         peak_responses(drive, dt, frequencies, damping, "pseudo-acceleration", refine=True)
     )
@@ -65,30 +62,19 @@ def modal_motion(
     def longest_step(reach: PerMode) -> float:
         return math.sqrt(8 * _MISSED / max(weights[:-1] @ (omega**2 * reach), 1e-30))
 
-    def thinned(history: Any) -> np.ndarray:
+    def thinned(history: Array) -> np.ndarray:
         return _thinned(np.asarray(history), weights)
 
     step = longest_step(peaks * (1 + 2 * damping) + np.abs(drive).max())
-    substeps = min(2 ** max(math.ceil(math.log2(dt / step)), 0), _MOST_SUBSTEPS)
-    span, kept = _SEGMENT // substeps, [np.zeros((1, len(weights)))]
-    padded = np.pad(drive, (1, 1 + -(len(drive) + 1) % span))
-    state: Any = np.zeros(len(omega), complex)
-    for start in range(0, len(padded) - 1, span):
-        samples = padded[start : start + span + 1]
-        history, state = _advance(omega, damping, dt, samples, state, substeps)
-        kept.append(thinned(history))
-
-    cycles = 0.0
+    stepper, kept = Stepper(Modes(omega, damping), _SEGMENT), [np.zeros((1, len(weights)))]
+    kept += map(thinned, stepper.forced(drive, dt, step, _MOST_SUBSTEPS))
     for _ in range(_MOST_FREE_SEGMENTS):
-        ringing = np.abs(np.asarray(state)) / root
+        ringing = stepper.envelope
         if (sizes[:, :-1] @ ringing).max() <= quiet:
             return Motion(np.concatenate(kept), None, units)
-        if cycles >= _MOST_FREE_CYCLES:
+        if stepper.free_cycles >= _MOST_FREE_CYCLES:
             break
-        step = longest_step(ringing)
-        history, state = _advance(omega, damping, step, np.zeros(_SEGMENT + 1), state, 1)
-        kept.append(thinned(history))
-        cycles += _SEGMENT * step * frequencies.min()
+        kept.append(thinned(stepper.free(longest_step(ringing))))
     return Motion(np.concatenate(kept), np.append(ringing, 0), units)
 
 
@@ -99,13 +85,3 @@ def _thinned(history: np.ndarray, weights: PerMode) -> np.ndarray:
     while stride > 1 and weights @ np.minimum(bend * stride**2 / 8, swing) > _MISSED:
         stride //= 2
     return history[::stride].copy()
-
-
-@partial(jax.jit, static_argnums=5)
-def _advance(
-    omega: Array, damping: Array, dt: float, samples: Array, state: State, substeps: int
-) -> tuple[Array, State]:
-    """The first of `samples` is the last of the segment before."""
-    fine = subdivide(samples[1:], substeps, samples[0])
-    history, state = Oscillators.tuned(omega, damping, dt / substeps).history(fine, state)
-    return jnp.column_stack([history, -fine]), state

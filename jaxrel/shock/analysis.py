@@ -1,16 +1,16 @@
 """`shock_reliability`: from a modal model and a shock to every location's probability and index."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Callable
 from functools import cache, partial
-from typing import Any
 
 import numpy as np
-from jaxtyping import ArrayLike
 
 from jaxrel.core.arrays import is_traced
-from jaxrel.core.errors import InputError, warn
-from jaxrel.shock.case import index_of, second_moments, set_up
+from jaxrel.core.boundary import refuse_tracers, with_warnings
+from jaxrel.core.errors import InputError
+from jaxrel.core.types import Amount, ArrayLike, Direction
+from jaxrel.response.transient import STILL_RINGING, transient_peaks
+from jaxrel.shock.case import index_of, prepare_shock, second_moments
 from jaxrel.shock.cautions import cautions
 from jaxrel.shock.demand import Shock
 from jaxrel.shock.failure import (
@@ -23,27 +23,25 @@ from jaxrel.shock.failure import (
 from jaxrel.shock.figures import tabulate
 from jaxrel.shock.probability import bound_probability
 from jaxrel.shock.result import ShockLocations, ShockResult
-from jaxrel.shock.transient import STILL_RINGING, nominal_transient
 from jaxrel.signals.record import Record
-from jaxrel.structures.gravity import GravityCase
-from jaxrel.structures.gravity_check import held_to_gravity
+from jaxrel.structures.gravity import GravityCases
 from jaxrel.structures.modal import ModalModel
-from jaxrel.structures.strength import Strength
+from jaxrel.structures.strength import Strengths
 
 
 def shock_reliability(
     model: ModalModel,
     shock: Shock,
-    strength: Strength | Mapping[str, Any],
+    strength: Strengths,
     *,
-    direction: Any = None,
-    damping: ArrayLike | None = None,
-    energy_cov: ArrayLike | None = None,
-    scatter_db: ArrayLike | None = None,
+    direction: Direction | None = None,
+    damping: Amount | None = None,
+    energy_cov: Amount | None = None,
+    scatter_db: Amount | None = None,
     level: str | None = None,
     correlation: ArrayLike | None = None,
     criterion: str | None = None,
-    static: GravityCase | Sequence[GravityCase] | None = None,
+    static: GravityCases | None = None,
     transient: bool = True,
     probability: bool = False,
     progress: Callable[[str], None] = lambda stage: None,
@@ -59,7 +57,8 @@ def shock_reliability(
         shock: a `Record`, an `SrsTable` or `ModalEnergies`.
         strength: one `Strength`, or one for each part by name, with "*" for all the others.
         direction: of the base's acceleration: an axis such as "z", or three numbers.
-        damping: share of critical: one, or one a mode. A table's own is the default for it.
+        damping: share of critical: one, one a mode, or rows of [Hz, ratio].
+            An SRS table's own is the default for it.
         energy_cov: the coefficient of variation of the peak modal energies, whose means are the
             nominal ones: one, or one a mode.
         scatter_db: in its place, one standard deviation of a lognormal level, in decibels.
@@ -67,7 +66,8 @@ def shock_reliability(
         correlation: between peak energies: one number, or a matrix. By default it is 1 under
             `scatter_db` and 0 under `energy_cov`. A matrix of twice the size also covers the
             failure energies, as in Eq. 16.
-        criterion: "von-mises", a stress component such as "xx", or one of the model's responses.
+        criterion: "von-mises", a stress component such as "xx", "displacement" (relative to the
+            base) or one of the model's responses.
         static: stresses under gravity along the shock, which add the missing-mass term and
             settle any doubt of the participation factors.
         transient: whether to run the nominal transient of a record or pulse.
@@ -78,8 +78,7 @@ def shock_reliability(
     if not isinstance(probability, bool | np.bool_):
         raise InputError(f"probability must be True or False; got {probability!r:.60}.")
     progress("Finding each mode's peak")
-    model = held_to_gravity(model, static)
-    case = set_up(
+    model, setup = prepare_shock(
         model,
         shock,
         strength,
@@ -92,7 +91,8 @@ def shock_reliability(
         criterion=criterion,
         static=static,
     )
-    measure, demand, unit_static = case.criterion, case.demand, case.static
+    case = setup.under(shock, model.units)
+    measure, demand, concrete = case.response.quantity, case.demand, not is_traced(case)
 
     clusters, terms, moments = second_moments(case, halved=False)
     loads, median = summed_loads(case, terms, moments)
@@ -100,22 +100,20 @@ def shock_reliability(
     bound = None
     if probability:
         progress("Bounding the failure probability")
-        if is_traced(loads, case):
-            raise InputError(
-                "probability=True searches on the host, so it does not work under jit, vmap or "
-                "grad. Leave it out: the result's pf is an upper bound there too."
-            )
+        instead = "Leave it out: the result's pf is an upper bound there too."
+        refuse_tracers("probability=True", case, instead=instead)
         peaks = peaks_on_host(case, loads, moments, model.mode_numbers)
         bound = bound_probability(summed(), *peaks, loads, model.parts)
     progress(f"Searching for the design points of {len(model.ids):,} locations")
     index = index_of(case, moments)
-    concrete, halved_beta, peak, settled = not is_traced(index), None, None, False
+    halved_beta, peak, settled = None, None, False
     if concrete and model.frequencies.size > 1 and not model.complete:
         progress("Checking truncation")
         halved_beta = index_of(case, second_moments(case, halved=True)[2]).beta
     if concrete and transient and isinstance(shock, Record):
         progress("Running the nominal transient")
-        peak, settled = nominal_transient(model, measure, demand, unit_static, shock, terms)
+        peaks_of = demand.pseudo_acceleration(), terms.summed_on_host()
+        peak, settled = transient_peaks(model, case.response, shock, *peaks_of)
     progress("Finding the failure probability")
     if peak is not None and moves_as_one(case, loads):
         failure, exact = of_transient(case, loads, median, peak), settled and case.preload is None
@@ -140,6 +138,4 @@ def shock_reliability(
     if not concrete:
         return result
     ringing = [STILL_RINGING] if peak is not None and not settled else []
-    result = replace(result, warnings=(*cautions(result, static is not None), *ringing))
-    warn(result.warnings)
-    return result
+    return with_warnings(result, (*cautions(result, case.response), *ringing))

@@ -1,40 +1,38 @@
 """A model, a shock and strengths, checked, and reduced to the second moments of energies."""
 
-from collections.abc import Sequence
-from typing import Any
-
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array
+from jaxtyping import Array, Int
 
-from jaxrel.core.arrays import as_floats, is_traced, safe_sqrt
-from jaxrel.core.errors import InputError
+from jaxrel.core.arrays import as_floats, is_traced, on_host
+from jaxrel.core.types import Amount, ArrayLike, Direction
 from jaxrel.probability.shock_scatter import environment_scatter
+from jaxrel.response.basis import BaseResponse, in_lower_half
 from jaxrel.shock.clusters import Clusters, merge_equal_modes
 from jaxrel.shock.combination import Terms, modal_terms
-from jaxrel.shock.demand import Demand, Shock, modal_demand
+from jaxrel.shock.demand import Demand, Shock, modal_demand, shock_response
 from jaxrel.shock.index import EnergyIndex, solve_batch, solve_energy_index
 from jaxrel.shock.laws import has_one_strength
 from jaxrel.shock.limit_state import PerMode
-from jaxrel.shock.missing_mass import GravityCase, static_stress
 from jaxrel.shock.one_level import OneLevelEnergies
 from jaxrel.shock.scatter import (
     full_correlation,
     is_alike,
 )
+from jaxrel.structures.gravity import GravityCases
 from jaxrel.structures.modal import ModalModel
-from jaxrel.structures.quantity import Quantity, choose_quantity
-from jaxrel.structures.strength import StrengthLaw, part_laws
+from jaxrel.structures.quantity import Quantity
+from jaxrel.structures.strength import StrengthLaw, Strengths, part_laws
 
 
-class Case(eqx.Module):
-    criterion: Quantity
-    demand: Demand
-    static: Array | None
+class Setup(eqx.Module):
+    """All that is known before the shock is applied."""
+
+    response: BaseResponse
     capacity: StrengthLaw
-    part_index: Any
+    part_index: Int[Array, " location"]
     mean_factor: PerMode
     peak_cov: PerMode
     correlation: Array | None
@@ -42,43 +40,48 @@ class Case(eqx.Module):
     one_level: bool = eqx.field(static=True)  # all peak energies move together, and alike
     one_strength: bool = eqx.field(static=True)  # a part has one, independent of the shock
 
+    def under(self, shock: Shock, units: str) -> "Case":
+        """The first of the kernels: each mode's peak."""
+        return Case(**vars(self), demand=modal_demand(self.response, shock, units))
 
-def set_up(
+
+class Case(Setup):
+    """With what the nominal shock asks of each mode."""
+
+    demand: Demand
+
+
+def prepare_shock(
     model: ModalModel,
     shock: Shock,
-    strength: Any,
+    strength: Strengths,
     *,
-    direction: Any,
-    damping: Any,
-    energy_cov: Any,
-    scatter_db: Any,
-    level: str | None,
-    correlation: Any,
-    criterion: str | None,
-    static: GravityCase | Sequence[GravityCase] | None,
-) -> Case:
-    """The arguments are those of `shock_reliability`."""
-    if not isinstance(model, ModalModel):
-        raise InputError(f"model must be a ModalModel, as from read_model; got {model!r}.")
-    modes = model.frequencies.size
-    measure = choose_quantity(model, criterion)
-    capacity = part_laws(model, strength, measure.dimension)
+    direction: Direction | None = None,
+    damping: Amount | None = None,
+    energy_cov: Amount | None = None,
+    scatter_db: Amount | None = None,
+    level: str | None = None,
+    correlation: ArrayLike | None = None,
+    criterion: str | None = None,
+    static: GravityCases | None = None,
+) -> tuple[ModalModel, Setup]:
+    """Check these arguments of `shock_reliability`. The model is at the criterion's locations."""
+    model, response = shock_response(model, shock, direction, damping, criterion, static)
+    modes, quantity = model.frequencies.size, response.quantity
+    capacity = part_laws(model, strength, quantity.dimension)
     scatter = environment_scatter(modes, energy_cov, scatter_db, level)
-    demand = modal_demand(model, shock, direction, damping)
-    unit_static = None if static is None else static_stress(static, model, measure, demand)
     # `scatter_db` is that of the shock's level, which all modes feel.
     correlation = 1.0 if correlation is None and scatter_db is not None else correlation
-    matrix = full_correlation(correlation, modes, None if static is None else demand.omega.argmax())
+    highest = None if static is None else on_host(model.frequencies).argmax(keepdims=True)
+    matrix = full_correlation(correlation, modes, highest)
     together, one_strength = _dependence(correlation, modes)
     one_level = together and is_alike(energy_cov if scatter_db is None else scatter_db)
-    preload = None
-    if model.preload is not None and measure.dimension == "stress":
-        preload = _size(measure, model.preload)
-    loaded = measure, demand, unit_static, capacity, model.part_index
-    return Case(*loaded, *scatter, matrix, preload, one_level, one_strength)
+    preload = None if response.preload is None else _size(quantity, response.preload)
+    parts = capacity, model.part_index
+    return model, Setup(response, *parts, *scatter, matrix, preload, one_level, one_strength)  # type: ignore[arg-type]
 
 
-def _dependence(correlation: Any, modes: int) -> tuple[bool, bool]:
+def _dependence(correlation: ArrayLike | None, modes: int) -> tuple[bool, bool]:
     """Whether the peak energies are known to move together, and a part to have one strength."""
     if correlation is None:
         return False, True
@@ -91,19 +94,16 @@ def _dependence(correlation: Any, modes: int) -> tuple[bool, bool]:
     return one_strength and bool((matrix[:modes, :modes] == 1).all()), one_strength
 
 
-@jax.jit
-def _size(criterion: Quantity, stress: Array) -> Array:
-    return safe_sqrt(jnp.sum(criterion.project(stress) ** 2, axis=1))
+_size = jax.jit(Quantity.size)
 
 
 @jax.jit
 def second_moments(case: Case, halved: bool) -> tuple[Clusters, Terms, dict[str, Array]]:
     """The energies' moments, from all modes, or from the lower half in whole clusters."""
-    omega, clusters = case.demand.omega, merge_equal_modes(case.demand)
-    kept = jnp.logical_not(halved) | (
-        omega[clusters.leader] <= jnp.sort(omega)[(omega.size - 1) // 2]
-    )
-    terms = modal_terms(case.criterion, case.demand, clusters, case.static, kept)
+    response, omega = case.response, case.demand.omega
+    clusters = merge_equal_modes(case.demand, response.leaders())
+    kept = jnp.logical_not(halved) | in_lower_half(omega, omega[clusters.leader])
+    terms = modal_terms(response, case.demand, clusters, kept)
     # A cluster scatters as its widest member does, and the missing mass as the highest mode.
     slots = jnp.append(jnp.arange(omega.size), omega.argmax())[: terms.energy.size]
     mean_factor, peak_cov = (
@@ -134,7 +134,9 @@ def index_of(case: Case, moments: dict[str, Array]) -> EnergyIndex:
 
 
 @jax.jit
-def _with_preload(case: Case, moments: dict[str, Array]) -> tuple[Array, Array, Array, Any]:
+def _with_preload(
+    case: Case, moments: dict[str, Array]
+) -> tuple[Array, Array, Array, Array | None]:
     assert case.preload is not None
     term = Terms(jnp.full(1, 0.5), case.preload[:, None], case.preload)
     failure = term.failure_energy(case.capacity.rms_limit[case.part_index])

@@ -9,35 +9,45 @@ from jaxtyping import Array
 
 from jaxrel.core.errors import Note
 from jaxrel.reliability.status import status_notes
+from jaxrel.response.basis import BaseResponse
+from jaxrel.response.cautions import (
+    Chosen,
+    averaged_between_parts,
+    low_effective_mass,
+    mass_remedy,
+    model_cautions,
+    modes_lie,
+    record_cautions,
+    truncation,
+)
 from jaxrel.shock.figures import PartResult
 from jaxrel.shock.result import ShockResult
-from jaxrel.signals.faults import record_notes, too_coarse
 from jaxrel.signals.record import Record
 from jaxrel.signals.srs_table import SrsTable
-from jaxrel.structures.boundaries import averaged_between_parts
-from jaxrel.structures.gravity_check import standing_notes
 from jaxrel.structures.modal import ModalModel
+from jaxrel.structures.quantity import COMPONENTS
 
-_ENOUGH_MASS = 0.8
 _ENOUGH_MODES = 0.05
 
 
-def cautions(result: ShockResult, with_static: bool) -> Iterator[Note]:
+def cautions(result: ShockResult, response: BaseResponse) -> Iterator[Note]:
+    """Of a result that is not traced."""
+    model, with_static = result.model, bool(response.static)
     parts = {name: jax.device_get(part) for name, part in result.parts.items()}
     yield from status_notes(result.locations.status, "locations")
     if result.probability is not None:
         status = result.probability.locations.status
         yield from status_notes(status, "locations (with distributions)")
     yield from _overload(result)
-    yield from standing_notes(result.model, with_static)
-    yield from averaged_between_parts(result.model, result.summed_peak_stress, result.utilisation)
-    yield from _too_few_modes(result, parts, with_static)
+    yield from model_cautions(model, response, with_static)
+    size, used = result.summed_peak_stress, result.utilisation
+    yield from averaged_between_parts(model, response, size, used)
+    yield from low_effective_mass(model, response.direction, mass_remedy(with_static))
+    yield from _truncation(parts)
     if isinstance(result.shock, SrsTable):
-        yield from table_cautions(
-            result.shock, result.model.frequencies, result.damping, partial(_modes, result)
-        )
+        yield from table_cautions(model, result.shock, response.damping, partial(_share, result))
     if isinstance(result.shock, Record):
-        yield from _record_cautions(result, result.shock)
+        yield from record_cautions(model, result.shock, partial(_share, result))
     yield from _ceiling(result, parts)
 
 
@@ -53,40 +63,23 @@ def _overload(result: ShockResult) -> Iterator[Note]:
         )
 
 
-def low_effective_mass(share: Array | None, with_static: bool) -> Iterator[Note]:
-    remedy = "Extract more modes, or give a static result for the missing mass."
-    if with_static:
-        remedy = "The missing mass is counted as if it did not ring: extract more modes to be sure."
-    if share is not None and (known := float(share)) < _ENOUGH_MASS:
-        yield Note(
-            "low-effective-mass",
-            f"The modes hold {100 * known:.1f} % of the effective mass in the shock's direction, "
-            f"which is under 80 %, so the reliability may be overstated. {remedy}",
-        )
-
-
-def _too_few_modes(
-    result: ShockResult, parts: dict[str, PartResult], with_static: bool
-) -> Iterator[Note]:
-    yield from low_effective_mass(result.effective_mass_share, with_static)
-    moved = [
-        f"{name} from {part.beta:.3f} to {part.beta_with_half_the_modes:.3f}"
+def _truncation(parts: dict[str, PartResult]) -> Iterator[Note]:
+    moved = {
+        name: f"{part.beta:.3f} with them, {part.beta_with_half_the_modes:.3f} without"
         for name, part in sorted(parts.items())
         if part.truncation_change is not None and part.truncation_change > _ENOUGH_MODES
-    ]
-    if moved:
-        yield Note(
-            "truncation",
-            f"Dropping the upper half of the modes moves an index by over 5 % ({'; '.join(moved)}),"
-            " so modes that were not extracted may move it too. Extract twice as many to see.",
-        )
+    }
+    return truncation("moves an index by over 5 %", moved)
 
 
 def table_cautions(
-    table: SrsTable, frequencies: Array, damping: Array, name_modes: Callable[[np.ndarray], str]
+    model: ModalModel,
+    table: SrsTable,
+    damping: Array,
+    aside: Callable[[Chosen], str] = lambda chosen: "",
 ) -> Iterator[Note]:
-    """`name_modes` starts a sentence on the chosen modes, as far as its verb."""
-    frequencies, damping = jax.device_get((frequencies, damping))
+    """Where the modes lie outside the table, or have another damping than its own."""
+    frequencies, damping = jax.device_get((model.frequencies, damping))
     low, high = np.asarray(table.frequencies)[[0, -1]]
     for outside, where in (
         (frequencies < low, f"below the SRS table's {low:g} Hz, where its first pseudo-velocity"),
@@ -95,7 +88,8 @@ def table_cautions(
         if outside.any():
             yield Note(
                 "modes-outside-srs",
-                f"{name_modes(outside)} {where} was held. Extend the table to cover them.",
+                f"{modes_lie(model, outside, aside(outside))} {where} was held. Extend the table "
+                "to cover them.",
             )
     own = 0.5 / float(table.q)
     differs = np.abs(damping - own) > 0.01 * own
@@ -113,18 +107,6 @@ def table_cautions(
             f"The table is for Q = {float(table.q):g}, or damping {own:.3g}, but the model has as "
             f"much as {damping.max():.3g}. Its levels were not lowered, so the response may be too "
             "high. A table for the model's damping would be closer.",
-        )
-
-
-def _record_cautions(result: ShockResult, record: Record) -> Iterator[Note]:
-    yield from record_notes(record)
-    coarse = too_coarse(np.asarray(result.model.frequencies), float(record.dt))
-    if coarse.any():
-        remedy = "Take a record at a higher rate" if record.measured else "Give it more samples"
-        yield Note(
-            "coarse-sampling",
-            f"{_modes(result, coarse)} above {0.1 / record.dt:.4g} Hz, a tenth of the sample rate, "
-            f"where the shock may hold more than its samples show. {remedy}.",
         )
 
 
@@ -151,17 +133,8 @@ def _ceiling(result: ShockResult, parts: dict[str, PartResult]) -> Iterator[Note
         )
 
 
-def _modes(result: ShockResult, chosen: np.ndarray) -> str:
-    """ "Modes 7, 8 (2 % of the worst stress) lie", to start a sentence."""
+def _share(result: ShockResult, chosen: Chosen) -> str:
     numbers = set(np.array(result.model.mode_numbers)[chosen].tolist())
     share = sum(b.stress_share for b in result.blame(result.weakest) if set(b.modes) & numbers)
-    return modes_lie(result.model, chosen, f" ({100 * share:.1f} % of the worst stress)")
-
-
-def modes_lie(model: ModalModel, chosen: np.ndarray, aside: str = "") -> str:
-    numbers = sorted(np.array(model.mode_numbers)[chosen].tolist())
-    listed = ", ".join(
-        map(str, numbers if len(numbers) < 7 else [*numbers[:3], "...", numbers[-1]])
-    )
-    noun, verb = ("Mode", "lies") if len(numbers) == 1 else ("Modes", "lie")
-    return f"{noun} {listed}{aside} {verb}"
+    measure = "stress" if result.criterion in ("von-mises", *COMPONENTS) else result.criterion
+    return f" ({100 * share:.1f} % of the worst {measure})"

@@ -2,15 +2,15 @@
 
 import equinox as eqx
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 
 from jaxrel.core.arrays import HIGHEST, safe_divide, safe_sqrt
 from jaxrel.core.chunks import map_chunks
+from jaxrel.response.basis import BaseResponse
 from jaxrel.shock.clusters import Clusters
 from jaxrel.shock.demand import Demand
 from jaxrel.shock.limit_state import PerMode
-from jaxrel.shock.missing_mass import static_of_modes
-from jaxrel.structures.quantity import Quantity
 
 _CHUNK_NUMBERS = 300_000
 
@@ -29,6 +29,10 @@ class Terms(eqx.Module):
     def peaks(self) -> Float[Array, "location term"]:
         return self.unit_response * safe_sqrt(2 * self.energy)
 
+    def summed_on_host(self) -> Float[np.ndarray, " location"]:
+        """The sum of the peaks, with nothing to compile."""
+        return np.asarray(self.unit_response) @ np.sqrt(2 * np.asarray(self.energy))
+
     def failure_energy(self, limit: Float[Array, " location"]) -> Float[Array, "location term"]:
         """Eqs. 9 and 47. It is infinite where a mode has no stress."""
         # A quotient this large would overflow in its derivative, and adds nothing to the sum.
@@ -37,24 +41,22 @@ class Terms(eqx.Module):
         return jnp.where(limit[:, None] > 0, jnp.where(slight, jnp.inf, ratio**2 / 2), jnp.nan)
 
 
-def modal_terms(
-    criterion: Quantity, demand: Demand, clusters: Clusters, static: Array | None, kept: Array
-) -> Terms:
+def modal_terms(response: BaseResponse, demand: Demand, clusters: Clusters, kept: Array) -> Terms:
     """The terms of the `kept` modes. The missing mass takes up whatever those leave."""
-    energy = jnp.where(kept, clusters.energy, 0.0)
+    quantity, energy = response.quantity, jnp.where(kept, clusters.energy, 0.0)
     root = safe_sqrt(2 * energy)
     coupling = root[:, None] * modal_correlation(demand.omega, demand.damping) * root
 
     def at_location(field: Array) -> tuple[PerMode, Array]:
-        merged = jnp.matmul(clusters.weights, criterion.project(field), precision=HIGHEST)
+        merged = jnp.matmul(clusters.weights, quantity.project(field), precision=HIGHEST)
         coupled = jnp.matmul(coupling, merged, precision=HIGHEST)
         return safe_sqrt(jnp.sum(merged**2, axis=1)), jnp.sum(merged * coupled)
 
-    size = max(8, _CHUNK_NUMBERS // criterion.field[0].size)
-    unit_response, cqc_squared = map_chunks(at_location, criterion.field, size)
-    if static is not None:
+    size = max(8, _CHUNK_NUMBERS // quantity.field[0].size)
+    unit_response, cqc_squared = map_chunks(at_location, quantity.field, size)
+    if response.static:
         assert demand.rigid_acceleration is not None
-        left = criterion.project(static - static_of_modes(criterion, demand, kept))
+        left = quantity.project(response.missing_mass(kept))
         squared = jnp.sum((left * demand.rigid_acceleration) ** 2, axis=1)
         unit_response = jnp.column_stack([unit_response, safe_sqrt(squared / 2)])
         energy, cqc_squared = jnp.append(energy, 1.0), cqc_squared + squared

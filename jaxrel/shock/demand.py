@@ -1,19 +1,23 @@
 """What a shock asks of each mode."""
 
-from typing import Any
+from dataclasses import replace
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 
-from jaxrel.core.arrays import is_traced, non_negative, one_each, require, safe_sqrt
+from jaxrel.core.arrays import non_negative, on_host, require, safe_sqrt
 from jaxrel.core.errors import InputError
+from jaxrel.core.types import Amount, ArrayLike, Direction
 from jaxrel.core.units import known_unit, unit_system
+from jaxrel.response.basis import BaseResponse, base_response
 from jaxrel.shock.limit_state import PerMode
 from jaxrel.signals.record import Record
 from jaxrel.signals.spectrum import peak_responses
-from jaxrel.signals.srs_table import SrsTable, damping_ratio
+from jaxrel.signals.srs_table import SrsTable
+from jaxrel.structures.gravity import GravityCases
 from jaxrel.structures.modal import ModalModel
 
 
@@ -26,7 +30,7 @@ class ModalEnergies(eqx.Module):
     values: PerMode
     unit: str | None = eqx.field(static=True)
 
-    def __init__(self, values: Any, unit: str | None = None) -> None:
+    def __init__(self, values: ArrayLike, unit: str | None = None) -> None:
         self.values = jnp.atleast_1d(non_negative(values, "peak energies"))
         self.unit = None if unit is None else known_unit(unit, "energy")
 
@@ -45,39 +49,57 @@ class Demand(eqx.Module):
     energy: PerMode  # (omega Gamma Sd)^2 / 2, Eq. 31
     rigid_acceleration: Float[Array, ""] | None  # what the modes that were left out feel
 
+    def pseudo_acceleration(self) -> np.ndarray:
+        """The peak of each mode's `omega^2 x`, or 0 where the shock does not move it."""
+        omega, peak, factor = map(np.asarray, (self.omega, self.peak, self.participation))
+        return omega**2 * peak / np.where(factor == 0, 1, factor)
 
-def modal_demand(model: ModalModel, shock: Shock, direction: Any, damping: Any) -> Demand:
+
+def shock_response(
+    model: ModalModel,
+    shock: Shock,
+    direction: Direction | None,
+    damping: Amount | None,
+    criterion: str | None,
+    static: GravityCases | None,
+) -> tuple[ModalModel, BaseResponse]:
+    """As `base_response`, with the checks and the default damping of each kind of shock."""
     if not isinstance(shock, Shock):
         raise InputError(
             "shock must be a Record (from read_record, pulse or decayed_sines), an SrsTable or "
             f"ModalEnergies; got {type(shock).__name__}."
         )
-    system, modes = unit_system(model.units), model.frequencies.size
-    if direction is None:
-        raise InputError('give the direction of the shock: an axis such as "z", or three numbers.')
-    direction = model.base_direction(direction)
-    damping = one_each(_damping(shock, damping), modes, "damping", "elastic mode")
-    if isinstance(shock, SrsTable) and not is_traced(shock.q_exponent) and float(shock.q_exponent):
-        rule = "above 0 under an SRS table, which sets no bound on an undamped mode"
-        require(damping, lambda ratio: ratio > 0, "damping", f"{rule} (or give q_exponent = 0)")
-    if isinstance(shock, ModalEnergies) and shock.values.shape != (modes,):
-        raise InputError(f"give {modes} peak energies, one a mode; got {shock.values.size}.")
-    scale = system.factor(
-        shock.unit, "energy" if isinstance(shock, ModalEnergies) else "acceleration"
+    if damping is None and not isinstance(shock, Record):
+        damping = 0.5 / on_host(shock.q) if isinstance(shock, SrsTable) else 0.0
+    model, response = base_response(
+        model, direction=direction, damping=damping, criterion=criterion, static=static
     )
-    return _respond(model.frequencies, model.participation, shock, scale, direction, damping)
+    if isinstance(shock, SrsTable):
+        rule = "above 0 under an SRS table, which sets no bound on an undamped mode"
+        bounded = on_host(response.damping) + (on_host(shock.q_exponent) == 0)
+        require(bounded, lambda ratio: ratio > 0, "damping", f"{rule} (or give q_exponent = 0)")
+    if isinstance(shock, ModalEnergies):
+        if shock.values.shape != (modes := model.frequencies.shape):
+            raise InputError(f"give {modes[0]} peak energies, one a mode; got {shock.values.size}.")
+        if response.static:
+            raise InputError(
+                "the missing mass needs a peak acceleration, which energies do not give."
+            )
+    return model, response
+
+
+def modal_demand(response: BaseResponse, shock: Shock, units: str) -> Demand:
+    """Each mode's peak under the nominal shock."""
+    dimension = "energy" if isinstance(shock, ModalEnergies) else "acceleration"
+    scale = unit_system(units).factor(shock.unit, dimension)
+    # Without the locations, so that one compilation serves every mesh.
+    return _respond(replace(response, quantity=None, static=(), preload=None), shock, scale)  # type: ignore[arg-type]
 
 
 @jax.jit
-def _respond(
-    frequencies: PerMode,
-    factors: Array,
-    shock: Shock,
-    scale: float,
-    direction: Array,
-    damping: PerMode,
-) -> Demand:
-    omega, participation = 2 * jnp.pi * frequencies, jnp.sum(factors * direction, axis=1)
+def _respond(modes: BaseResponse, shock: Shock, scale: float) -> Demand:
+    frequencies, omega, damping = modes.frequencies, modes.omega, modes.damping
+    direction, participation = modes.direction, modes.participation
     rigid = None
     if isinstance(shock, ModalEnergies):
         peak = jnp.where(participation < 0, -1, 1) * safe_sqrt(2 * scale * shock.values) / omega
@@ -94,11 +116,3 @@ def _respond(
         )
         peak, rigid = scale * participation * displacement, scale * jnp.abs(shock.values).max()
     return Demand(direction, omega, damping, participation, peak, (omega * peak) ** 2 / 2, rigid)
-
-
-def _damping(shock: Shock, damping: Any) -> Array:
-    if damping is not None:
-        return damping_ratio(damping)
-    if isinstance(shock, Record):
-        raise InputError("a record or pulse needs the model's damping, such as 0.05 for 5 %.")
-    return 0.5 / shock.q if isinstance(shock, SrsTable) else jnp.zeros(())

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxrel.core.arrays import as_floats, is_traced, require
+from jaxrel.core.arrays import AnyArray, as_floats, is_traced, require
 from jaxrel.core.errors import InputError
 from jaxrel.probability.correlation import check_correlation
 
@@ -19,7 +19,7 @@ def is_alike(scatter: Any) -> bool:
     return np.unique(np.asarray(scatter)).size == 1
 
 
-def full_correlation(correlation: Any, modes: int, last: Array | None) -> Array | None:
+def full_correlation(correlation: Any, modes: int, last: AnyArray | None) -> Array | None:
     """The matrix for `energy_index`, from one number or a matrix for the peak energies alone, or
     from one for all `2 modes` energies. Under a matrix any missing mass moves with the `last` mode.
     """

@@ -22,10 +22,11 @@ from jaxrel.core.tangents import larger
 from jaxrel.core.text import Block
 from jaxrel.core.types import Amount, ArrayLike
 from jaxrel.core.units import SI
+from jaxrel.signals.damping import damping_at
 from jaxrel.signals.faults import SAMPLES_PER_CYCLE, record_notes, too_coarse
 from jaxrel.signals.oscillator import Oscillators, peaks
 from jaxrel.signals.record import Record, seconds
-from jaxrel.signals.srs_table import damping_ratio, quality_factor
+from jaxrel.signals.srs_table import quality_factor
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -109,7 +110,8 @@ def srs(
     Args:
         acceleration: a `Record`, or an array with time on its last axis and a step of `dt` seconds.
         frequencies: Hz. By default six to the octave, up to a tenth of the sample rate.
-        q: the quality factor, 10 by default. Or give `damping`, which is `1 / (2 q)` and may be 0.
+        q: the quality factor, 10 by default. Or give `damping`, which is `1 / (2 q)` and may be 0,
+            or rows of [Hz, ratio].
         response: "absolute-acceleration", "pseudo-acceleration", "pseudo-velocity",
             "relative-velocity", "relative-displacement", or "energy": the peak strain energy
             for a unit mass, which is half the squared pseudo-velocity.
@@ -121,7 +123,7 @@ def srs(
     peak, window = known_name("peak", peak, PEAKS), known_name("window", window, WINDOWS)
     samples, step, unit = _samples(acceleration, dt, response)
     hertz = _frequencies(frequencies, step, samples.shape[-1])
-    ratios = one_each(_damping(q, damping), hertz.size, "q or damping", "frequency")
+    ratios = _damping(q, damping, hertz)
     # The warnings are about the inputs, so they are given for traced samples too.
     notes = record_notes(acceleration) if isinstance(acceleration, Record) else []
     if not is_traced(hertz, step):
@@ -213,13 +215,14 @@ def _samples(
     return samples, acceleration.dt, unit
 
 
-def _damping(q: ArrayLike | None, damping: Amount | None) -> Array:
+def _damping(q: ArrayLike | None, damping: Amount | None, frequencies: Array) -> Array:
     if damping is None:
         with jax.ensure_compile_time_eval():
-            return 0.5 / quality_factor(10.0 if q is None else q)
+            ratio = 0.5 / quality_factor(10.0 if q is None else q)
+        return one_each(ratio, frequencies.size, "q", "frequency")
     if q is not None:
         raise InputError("give q or damping, but not both: damping is 1 / (2 q).")
-    return damping_ratio(damping)
+    return damping_at(damping, frequencies, "frequency")
 
 
 def _sampling_notes(frequencies: np.ndarray, dt: float) -> list[Note]:

@@ -83,11 +83,3 @@ def quality_factor(q: ArrayLike) -> Array:
     array = as_floats(q, "q")
     require(array, lambda x: x > 0.5, "q", "above 0.5 (it is 1 / (2 damping); 10 is usual)")
     return array
-
-
-def damping_ratio(damping: object) -> Array:
-    """A share of critical damping, checked. It may be text such as "5 %"."""
-    array = as_floats(damping, "damping")
-    rule = "a share of critical damping, from 0 to below 1 (5 % is 0.05)"
-    require(array, lambda x: (x >= 0) & (x < 1), "damping", rule)
-    return array

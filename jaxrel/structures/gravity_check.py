@@ -6,7 +6,7 @@ stresses are orthogonal in the strain energy, so least squares in that measure g
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import equinox as eqx
 import jax
@@ -18,7 +18,7 @@ from jaxrel.core.errors import InputError, Note
 from jaxrel.core.units import unit_system
 from jaxrel.structures.cells import cell_type, volume_table
 from jaxrel.structures.direction import direction_name
-from jaxrel.structures.gravity import GravityCase, checked_cases
+from jaxrel.structures.gravity import GravityCase, GravityCases, checked_cases
 from jaxrel.structures.mesh_stress import point_volumes
 from jaxrel.structures.modal import ModalModel
 from jaxrel.structures.model_check import ModelCheck, Outcome, Status
@@ -85,16 +85,16 @@ class _Fit(NamedTuple):
         return scaled or self.size(self.fitted - self.stated) > modal + leak
 
 
-def held_to_gravity(model: ModalModel, static: Any) -> ModalModel:
+def held_to_gravity(model: ModalModel, static: GravityCases | None) -> ModalModel:
     """The model, with a doubt of its factors settled, or with a note that the two disagree.
 
     Factors that are not in doubt stand: the likelier fault is then in the static case. Under
     `jit`, `vmap` or `grad` of either, the model is left as it is.
     """
-    if static is None or not isinstance(model, ModalModel) or model.stress is None:
+    if static is None or model.stress is None:
         return model
     cases = checked_cases(static, len(model.ids))
-    if is_traced(model, cases):
+    if is_traced(model, cases) or any(case.stress is None for case in cases):
         return model
     fits, before = _fits(model, cases), _outcome(model)
     notes = [note for note in model.notes if note.code != _MISMATCH]
@@ -160,7 +160,11 @@ def _outcome(model: ModalModel) -> Outcome:
 
 
 def _with(
-    model: ModalModel, factors: np.ndarray, total: Any, outcome: Outcome, notes: list[Note]
+    model: ModalModel,
+    factors: np.ndarray,
+    total: np.ndarray | None,
+    outcome: Outcome,
+    notes: list[Note],
 ) -> ModalModel:
     assert model.check is not None
     outcomes = {each.test: each for each in (*model.check.outcomes, outcome)}
@@ -232,7 +236,11 @@ def _weight(model: ModalModel, case: GravityCase) -> float | None:
 
 
 def _mass(
-    model: ModalModel, fits: list[_Fit], factors: np.ndarray, total: Any, doubted: bool
+    model: ModalModel,
+    fits: list[_Fit],
+    factors: np.ndarray,
+    total: np.ndarray | None,
+    doubted: bool,
 ) -> float | None:
     """By the reactions, if the stated total needs it and they can be of all the restraints."""
     masses = [mass for fit in fits if (mass := _weight(model, fit.case)) is not None]

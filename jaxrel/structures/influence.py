@@ -3,9 +3,10 @@
 from collections.abc import Mapping
 
 import equinox as eqx
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Array, Float
 
 from jaxrel.core.arrays import finite
+from jaxrel.core.types import ArrayLike
 
 
 class Influence(eqx.Module):

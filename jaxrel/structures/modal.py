@@ -3,27 +3,30 @@
 import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float, Int
+from jaxtyping import Array, Float, Int
 
 from jaxrel.core.arrays import finite, is_traced, one_each, positive, require, safe_divide
 from jaxrel.core.errors import InputError, Note, located
+from jaxrel.core.names import find_name
 from jaxrel.core.printing import Printed, columns_table
 from jaxrel.core.text import MOST_ROWS, Block
+from jaxrel.core.types import ArrayLike, Direction
 from jaxrel.core.units import system_name
 from jaxrel.structures.direction import unit_vector
 from jaxrel.structures.influence import Influence
-from jaxrel.structures.labels import index_parts, numbering
+from jaxrel.structures.labels import LocationSet, PartNames, index_parts, numbering
 from jaxrel.structures.mesh import Mesh
 from jaxrel.structures.model_check import ModelCheck
 from jaxrel.structures.rigid import elastic_modes
 
 _FIBRES = {-1: "bottom", 1: "top"}
+# The notes that say nothing of a response at other locations.
+_OF_THE_STRESS = ("skipped-elements", "partial-stress", "element-axes", "preload-")
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,7 @@ class ModalModel(Printed, eqx.Module):
         stress: (locations, modes, 6), as xx, yy, zz, xy, yz, zx.
         units: a consistent system, such as "m-kg-s" or "mm-t-s".
         responses: other linear responses by name, each (locations, modes), such as "force".
+        response_locations: by name, the locations of each response that has its own.
         part: the name of each location's part, or one name for all.
         ids: each location's number in the solver; by default they count from 1.
         fibres: (locations,) -1 at a shell's bottom fibre, 1 at its top and 0 elsewhere.
@@ -70,6 +74,7 @@ class ModalModel(Printed, eqx.Module):
     participation: Float[Array, "mode 3"]
     stress: Float[Array, "location mode 6"] | None
     responses: dict[str, Float[Array, "location mode"]]
+    response_locations: dict[str, LocationSet]
     shapes: Float[Array, "location mode 3"] | None
     preload: Float[Array, "location 6"] | None
     total_mass: Float[Array, "3"] | None
@@ -95,9 +100,10 @@ class ModalModel(Printed, eqx.Module):
         *,
         units: str,
         responses: Mapping[str, ArrayLike] | None = None,
-        part: str | Sequence[str] | np.ndarray = "model",
-        ids: Any = None,
-        fibres: Any = None,
+        response_locations: Mapping[str, LocationSet] | None = None,
+        part: PartNames = "model",
+        ids: ArrayLike | None = None,
+        fibres: ArrayLike | None = None,
         kind: str = "node",
         modal_mass: ArrayLike | None = None,
         total_mass: ArrayLike | None = None,
@@ -127,13 +133,18 @@ class ModalModel(Printed, eqx.Module):
                 one_each(positive(modal_mass, "modal_mass"), modes, "modal_mass", "mode")
             )
 
-        if stress is None and not responses:
+        self.response_locations = apart = dict(response_locations or {})
+        if stray := apart.keys() - (responses or {}).keys():
+            raise InputError(f"the response {min(stray)!r} has locations, and no values.")
+        if stress is None and len(responses or {}) == len(apart):
             raise InputError("a model needs the modes' stress, or some other responses.")
         counts = set()
 
-        def at_locations(value: Any, name: str, *components: int) -> Array:
-            array = _shaped(value, name, (None, modes, *components))
-            counts.add(len(array))
+        def at_locations(value: ArrayLike, name: str, *components: int) -> Array:
+            own = len(apart[name].ids) if name in apart and not components else None
+            array = _shaped(value, name, (own, modes, *components))
+            if own is None:
+                counts.add(len(array))
             if root_mass is not None:
                 array = array / root_mass.reshape(modes, *(1 for _ in components))
             return array[:, kept]
@@ -146,7 +157,7 @@ class ModalModel(Printed, eqx.Module):
         (locations,) = counts
         self.preload = _checked_preload(preload, self.stress)
 
-        def influence(given: Any, place: str, static: bool) -> Influence:
+        def influence(given: Influence, place: str, static: bool) -> Influence:
             with located(place):
                 self._check_influence(given, modes, locations, static)
             modal = given.modal if root_mass is None else given.modal / root_mass
@@ -171,16 +182,17 @@ class ModalModel(Printed, eqx.Module):
         self.mesh, self.kind, self.units, self.complete = mesh, kind, units, complete
         self.notes, self.check = (*notes, *rigid_notes), check
 
-    def _check_influence(self, given: Any, modes: int, locations: int, static: bool) -> None:
+    def _check_influence(self, given: Influence, modes: int, locations: int, static: bool) -> None:
         if not isinstance(given, Influence):
             raise InputError(f"it must be an Influence; got {type(given).__name__}.")
         _shaped(given.modal, "modal", (modes,))
         if given.stress is not None:
             _shaped(given.stress, "stress", (locations, 6))
         if given.displacements is not None:
-            _shaped(given.displacements, "displacements", (locations, 3))
+            rows = None if self.shapes is None else locations
+            _shaped(given.displacements, "displacements", (rows, 3))
         for name, values in given.responses.items():
-            _shaped(values, name, (locations,))
+            _shaped(values, name, (len(self.responses[name]) if name in self.responses else None,))
         has, needs = (
             sorted([*each.responses, *(() if each.stress is None else ["stress"])])
             for each in (given, self)
@@ -204,10 +216,35 @@ class ModalModel(Printed, eqx.Module):
             stress = jnp.broadcast_to(stress, (len(self.ids), 6))
         return self._with(preload=_checked_preload(stress, self.stress), notes=notes)
 
+    def at(self, criterion: str | None) -> "ModalModel":
+        """The model as a criterion sees it: itself, unless that has locations of its own."""
+        name = find_name("criterion", criterion, self.responses)
+        if name is None or name not in self.response_locations:
+            return self
+
+        def of_response(each: Influence) -> Influence:
+            static = {key: values for key, values in each.responses.items() if key == name}
+            return Influence(each.modal, None, static, each.displacements)
+
+        notes = [note for note in self.notes if not note.code.startswith(_OF_THE_STRESS)]
+        if self.preload is not None:
+            message = f"The model's preload is a stress, so the {name} under it is not counted."
+            notes.append(Note("preload-ignored", message))
+        return self._with(
+            **vars(self.response_locations[name]),
+            **dict.fromkeys(("stress", "shapes", "preload", "fibres", "mesh")),
+            responses={name: self.responses[name]},
+            response_locations={},
+            supports={key: of_response(each) for key, each in self.supports.items()},
+            loads={key: of_response(each) for key, each in self.loads.items()},
+            notes=tuple(notes),
+        )
+
     def with_check(self, check: ModelCheck | None, notes: Sequence[Note]) -> "ModalModel":
+        """The same model with these in place of its own."""
         return self._with(check=check, notes=tuple(notes))
 
-    def _with(self, **fields: Any) -> "ModalModel":
+    def _with(self, **fields: object) -> "ModalModel":
         """The constructor would scale the modes again, and `tree_at` cannot reach the notes."""
         changed = copy.copy(self)
         for name, value in fields.items():
@@ -215,11 +252,12 @@ class ModalModel(Printed, eqx.Module):
         return changed
 
     def location(self, row: int) -> Location:
+        """The one in that row of the arrays."""
         fibre = None if self.fibres is None else _FIBRES.get(int(self.fibres[row]))
         part = self.parts[self.part_index[row]]
         return Location(part, self.kind, int(self.ids[row]), int(row), fibre)
 
-    def base_direction(self, direction: Any) -> Float[Array, "3"]:
+    def base_direction(self, direction: Direction) -> Float[Array, "3"]:
         """As a unit vector, if the model can answer for a base that moves along it."""
         along = unit_vector(direction)
         for axis in "" if self.check is None or is_traced(along) else self.check.held_axes:
@@ -232,7 +270,7 @@ class ModalModel(Printed, eqx.Module):
                 )
         return along
 
-    def effective_mass_share(self, direction: Any) -> Array | None:
+    def effective_mass_share(self, direction: Direction) -> Array | None:
         """The share of the mass that these modes move along `direction`, if the mass is known."""
         if self.total_mass is None:
             return None
@@ -271,7 +309,7 @@ def _mass_share(participation: Array, total_mass: Array, direction: Array) -> Ar
     return safe_divide(moved, jnp.sum(total_mass * direction**2))
 
 
-def _shaped(value: Any, name: str, shape: tuple[int | None, ...]) -> Array:
+def _shaped(value: ArrayLike, name: str, shape: tuple[int | None, ...]) -> Array:
     array = finite(value, name)
     fits = array.ndim == len(shape) and all(
         wanted in (None, size) for wanted, size in zip(shape, array.shape, strict=True)
@@ -282,7 +320,7 @@ def _shaped(value: Any, name: str, shape: tuple[int | None, ...]) -> Array:
     return array
 
 
-def _checked_preload(preload: Any, stress: Array | None) -> Array | None:
+def _checked_preload(preload: ArrayLike | None, stress: Array | None) -> Array | None:
     if preload is None:
         return None
     if stress is None:
@@ -290,7 +328,7 @@ def _checked_preload(preload: Any, stress: Array | None) -> Array | None:
     return _shaped(preload, "preload", (len(stress), 6))
 
 
-def _named(influences: Any) -> list[tuple[str, Any]]:
+def _named(influences: Mapping[str, Influence] | None) -> list[tuple[str, Influence]]:
     if not isinstance(influences, Mapping | None):
         raise InputError("supports and loads must each map names to an Influence.")
     return [(str(name), influence) for name, influence in (influences or {}).items()]

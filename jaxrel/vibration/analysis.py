@@ -1,27 +1,28 @@
 """`vibration_reliability`: from a modal model and a PSD to the risk at every location."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike
+from jaxtyping import Array, Float
 
-from jaxrel.core.arrays import finite, is_traced, require, safe_sqrt, single
-from jaxrel.core.errors import InputError, Note, warn
+from jaxrel.core.arrays import as_floats, finite, require, safe_sqrt, single
+from jaxrel.core.boundary import diagnosed, refuse_tracers
+from jaxrel.core.errors import Note
 from jaxrel.core.progress import Progress
-from jaxrel.response.basis import as_stress
-from jaxrel.response.random.forcing import Inputs, Pairs
+from jaxrel.core.types import Amount, ArrayLike, Direction
+from jaxrel.response.basis import Response, StaticSolution
+from jaxrel.response.cautions import averaged_between_parts
+from jaxrel.response.random.forcing import Forcing, Inputs, Pairs, prepare_random
 from jaxrel.signals.record import seconds
-from jaxrel.structures.boundaries import averaged_between_parts
-from jaxrel.structures.fem.static import StaticResult
-from jaxrel.structures.gravity import GravityCase
+from jaxrel.structures.gravity import GravityCases
 from jaxrel.structures.modal import ModalModel, lowest_by_part
-from jaxrel.structures.quantity import Quantity, has_element_axes
-from jaxrel.structures.strength import Strength
+from jaxrel.structures.quantity import Quantity
+from jaxrel.structures.strength import Strengths
 from jaxrel.vibration import failure
 from jaxrel.vibration.blame import worst_rows
 from jaxrel.vibration.cautions import response_cautions
@@ -41,15 +42,15 @@ _SETTLED, _SCATTER = 1e-3, 0.1
 def vibration_reliability(
     model: ModalModel,
     inputs: Inputs,
-    strength: Strength | Mapping[str, Any],
+    strength: Strengths,
     *,
-    duration: Any = None,
-    direction: Any = None,
-    damping: ArrayLike | None = None,
+    duration: Amount | None = None,
+    direction: Direction | None = None,
+    damping: Amount | None = None,
     coherence: Pairs | None = None,
     criterion: str | None = None,
-    static: GravityCase | Sequence[GravityCase] | None = None,
-    preload: ArrayLike | StaticResult | None = None,
+    static: GravityCases | None = None,
+    preload: ArrayLike | StaticSolution | None = None,
     fatigue: SNCurve | Mapping[str, SNCurve] | None = None,
     fatigue_method: str | None = None,
     target_pf: float | None = None,
@@ -71,20 +72,28 @@ def vibration_reliability(
         target_pf: adds the limit that each part needs for this probability, with its own scatter.
         progress: is called with the name of each stage as it starts.
     """
-    span = None if duration is None else seconds(duration, "duration")
-    if target_pf is not None:
-        target = single(finite(target_pf, "target_pf"), "target_pf")
-        require(target, lambda pf: (pf > 0) & (pf < 1), "target_pf", "above 0 and below 1")
     progress("Integrating over frequency")
-    response = respond(model, inputs, direction, damping, coherence, criterion, static)
-    model, measure, owners = response.model, response._columns.quantity, model.part_index
-    strengths = failure.part_strengths(model, strength, measure.dimension)
-    curves = part_curves(model, fatigue, fatigue_method, span)
-    mean = _own_preload(model, measure) if preload is None else _preload(preload, model, measure)
+    model, columns, forcing, strengths, curves, span, target = prepare_vibration(
+        model,
+        inputs,
+        strength,
+        duration=duration,
+        direction=direction,
+        damping=damping,
+        coherence=coherence,
+        criterion=criterion,
+        static=static,
+        preload=preload,
+        fatigue=fatigue,
+        fatigue_method=fatigue_method,
+        target_pf=target_pf,
+    )
+    response = respond(model, columns, forcing)
+    measure, mean, owners = columns.quantity, columns.preload, model.part_index
     matrices = response.covariance, response.rate_covariance, response.cross_covariance
     stresses = Stresses(*matrices, mean, response.spectral_moments)
     if measure.name != "von-mises":
-        stresses = failure.embed(stresses, as_stress(measure))
+        stresses = failure.embed(stresses, _as_stress(measure))
     steady, rms = (None, response.rms) if mean is None else _with_mean(measure, mean, response.rms)
     damage = damage_by_location(response, curves, fatigue_method, span, steady)
 
@@ -103,11 +112,8 @@ def vibration_reliability(
         each, together = estimate(strengths, locations.pf_duration, locations.pf_instant)
         by_part, whole = by_part.estimated(*each), whole.estimated(*together)
     result = VibrationResult(response, locations, span, strengths.limit, by_part, whole)
-    if is_traced(result):
-        if target_pf is not None:
-            raise InputError("target_pf does not work under jit, vmap or grad. Remove it there.")
-        return result
-    if target_pf is not None:
+    if target is not None:
+        refuse_tracers("target_pf", result, instead="Remove it there.")
         progress("Finding the strengths for the target")
 
         def over_parts(trial: PartStrengths, pf: Array) -> Array:
@@ -118,40 +124,55 @@ def vibration_reliability(
 
         needed = _required_limits(result, stresses, strengths, float(target), over_parts)
         result = replace(result, target_pf=float(target), _required=needed)
-    result = replace(
-        result, warnings=tuple(_cautions(result, preload is None and mean is not None))
+    return diagnosed(result, lambda: _cautions(result, columns))
+
+
+class Vibration(NamedTuple):
+    """An analysis's arguments, checked. The model is at the criterion's locations."""
+
+    model: ModalModel
+    columns: Response
+    forcing: Forcing
+    strengths: PartStrengths
+    curves: list[SNCurve]
+    duration: float | None
+    target_pf: Array | None
+
+
+def prepare_vibration(
+    model: ModalModel,
+    inputs: Inputs,
+    strength: Strengths,
+    *,
+    duration: Amount | None = None,
+    direction: Direction | None = None,
+    damping: Amount | None = None,
+    coherence: Pairs | None = None,
+    criterion: str | None = None,
+    static: GravityCases | None = None,
+    preload: ArrayLike | StaticSolution | None = None,
+    fatigue: SNCurve | Mapping[str, SNCurve] | None = None,
+    fatigue_method: str | None = None,
+    target_pf: float | None = None,
+) -> Vibration:
+    """Check the arguments of `vibration_reliability`."""
+    span, target = None if duration is None else seconds(duration, "duration"), None
+    if target_pf is not None:
+        target = single(finite(target_pf, "target_pf"), "target_pf")
+        require(target, lambda pf: (pf > 0) & (pf < 1), "target_pf", "above 0 and below 1")
+    model, columns, forcing = prepare_random(
+        model, inputs, direction, damping, coherence, criterion, static, preload
     )
-    warn(result.warnings)
-    return result
+    strengths = failure.part_strengths(model, strength, columns.quantity.dimension)
+    curves = part_curves(model, fatigue, fatigue_method, span)
+    return Vibration(model, columns, forcing, strengths, curves, span, target)
 
 
-def _own_preload(model: ModalModel, criterion: Quantity) -> Array | None:
-    return model.preload if criterion.dimension == "stress" else None
-
-
-def _preload(preload: Any, model: ModalModel, criterion: Quantity) -> Array:
-    count, _, components = criterion.field.shape
-    solved = isinstance(preload, StaticResult)
-    if solved:
-        if not is_traced(preload.ids, model.ids) and not np.array_equal(preload.ids, model.ids):
-            raise InputError("preload has other locations. Solve both with the same stress_at.")
-        stress = preload.stress if criterion.dimension == "stress" else None
-        if (preload := preload.responses.get(criterion.name, stress)) is None:
-            raise InputError(f"preload: give the static {criterion.name} at each location.")
-    values = finite(preload, "preload")
-    one = () if components == 1 else (components,)
-    if values.shape not in (one, (count, *one)):
-        raise InputError(
-            f"preload must have the shape {(count, *one)}, or {one} for the same everywhere; got "
-            f"{values.shape}."
-        )
-    own_axes = components == 6 and has_element_axes(model)
-    if own_axes and (solved or values.ndim == 1):
-        raise InputError(
-            "preload is in one set of axes, and this model has stresses in their elements' own, so "
-            "the two cannot be added. Give a static result of the same solver, on the same mesh."
-        )
-    return jnp.broadcast_to(values.reshape(-1, components), (count, components))
+def _as_stress(quantity: Quantity) -> Float[Array, "component 6"]:
+    """The map to a tensor whose von Mises stress is the quantity's size."""
+    # Up to three shears, each over the root of 3, have a von Mises stress equal to their length.
+    projection = np.asarray(quantity.projection)
+    return as_floats(projection @ np.eye(projection.shape[1], 6, 3) / 3**0.5, "projection")
 
 
 @jax.jit
@@ -200,7 +221,7 @@ def _required_limits(
     return np.where(misses < _SCATTER, needed, np.nan)
 
 
-def _cautions(result: VibrationResult, own_preload: bool) -> Iterator[Note]:
+def _cautions(result: VibrationResult, columns: Response) -> Iterator[Note]:
     model, used = result.model, np.asarray(result.utilisation)
     figures = np.column_stack(jax.tree.leaves(result.locations))
     if (lost := np.isnan(figures).any(axis=1)).any():
@@ -236,7 +257,5 @@ def _cautions(result: VibrationResult, own_preload: bool) -> Iterator[Note]:
             "With no duration, the probability is that of one instant. Over any real time it is "
             "far higher, since every cycle is another chance to fail. Give duration.",
         )
-    if own_preload:
-        yield from (note for note in model.notes if note.code == "preload-added")
     yield from response_cautions(result.response, np.asarray(result.locations.pf), used)
-    yield from averaged_between_parts(model, result.locations.rms_von_mises, used)
+    yield from averaged_between_parts(model, columns, result.locations.rms_von_mises, used)

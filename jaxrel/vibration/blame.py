@@ -1,20 +1,17 @@
 """Which location of a part is the worst, and which modes are to blame there."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Int
 
-from jaxrel.core.arrays import HIGHEST
+from jaxrel.core.arrays import HIGHEST, AnyArray
 from jaxrel.response.basis import Response, joined
 from jaxrel.response.random.forcing import Forcing
 from jaxrel.response.random.integrals import Integrals
 from jaxrel.structures.modal import ModalModel
-
-_SAME_FREQUENCY = 1e-4
 
 
 @dataclass(frozen=True)
@@ -30,7 +27,7 @@ class Share:
     share: float
 
 
-def worst_rows(model: ModalModel, *measures: Any) -> Int[np.ndarray, " part"]:
+def worst_rows(model: ModalModel, *measures: AnyArray) -> Int[np.ndarray, " part"]:
     """Each part's highest location by the first measure, of equals by the next, and then the lowest
     id. NaN is highest."""
     owners = np.asarray(model.part_index)
@@ -46,14 +43,15 @@ def in_order_of_ids(model: ModalModel) -> list[np.ndarray]:
 def shares_at(
     model: ModalModel, forcing: Forcing, columns: Response, integrals: Integrals, row: int
 ) -> list[Share]:
-    terms = np.asarray(_terms(columns, integrals, row), float)
+    """The largest first. Merged modes have one share."""
+    terms, leaders = jax.device_get(_terms(columns, integrals, row))
+    terms = terms.astype(float)
     if not terms.sum() > 0:
         return []
     shares, frequencies = terms / terms.sum(), np.asarray(forcing.frequencies)
     order = np.argsort(frequencies, kind="stable")
-    apart = np.diff(frequencies[order]) > _SAME_FREQUENCY * frequencies[order][1:]
     found = []
-    for group in np.split(order, np.flatnonzero(apart) + 1):
+    for group in (order[leaders[order] == leader] for leader in order if leaders[leader] == leader):
         modes, hertz = tuple(model.mode_numbers[k] for k in group), float(frequencies[group[0]])
         name = f"mode {'+'.join(map(str, modes))} ({hertz:.5g} Hz)"
         found.append(Share(name, modes, hertz, float(shares[group].sum())))
@@ -68,7 +66,8 @@ def shares_at(
 
 
 @jax.jit
-def _terms(columns: Response, integrals: Integrals, row: int) -> Float[Array, " column"]:
+def _terms(columns: Response, integrals: Integrals, row: int) -> tuple[Array, Array]:
     lanes = jax.tree.map(lambda array: array[row], columns.lanes)
     axes = columns.quantity.project(joined(integrals.carried, lanes))
-    return jnp.sum(jnp.matmul(integrals.moments[0], axes, precision=HIGHEST) * axes, axis=1)
+    terms = jnp.sum(jnp.matmul(integrals.moments[0], axes, precision=HIGHEST) * axes, axis=1)
+    return terms, columns.leaders()

@@ -1,14 +1,16 @@
 """The warnings of a random response, each with its code."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from jaxrel.core.errors import Note
+from jaxrel.response.basis import in_lower_half
+from jaxrel.response.cautions import low_effective_mass, mass_remedy, model_cautions, truncation
 from jaxrel.response.random.excitation import Excitation
 from jaxrel.response.random.forcing import input_place
-from jaxrel.structures.gravity_check import standing_notes
 from jaxrel.structures.modal import Location, ModalModel
 from jaxrel.structures.quantity import DISPLACEMENT
 from jaxrel.vibration.blame import Share, worst_rows
@@ -19,7 +21,6 @@ if TYPE_CHECKING:
 
 Blamed = dict[Location, list[Share]]
 
-_ENOUGH_MASS = 0.8
 _UPPER_SHARE = 0.1  # of a mean square, which is 5 % of the RMS
 _NOTABLE_SHARE = 0.02  # a mode that the PSD just misses has some tens of times less than it could
 _ROUND_OFF = 1e-5  # result files keep six digits
@@ -35,7 +36,7 @@ def response_cautions(response: "RandomResponse", *severity: np.ndarray) -> Iter
     blamed = {location: response.blame(location) for location in worst}
     inputs = list(response.inputs.values())
     with_static = any(inputs[row].kind == "base" for row in response._forcing.direct)
-    yield from (n for n in standing_notes(model, with_static) if n.code != "preload-added")
+    yield from model_cautions(model, response._columns, with_static)
     for row, name in enumerate(response.inputs):
         if not _acts(response, row):
             yield Note(
@@ -78,42 +79,26 @@ def _modes_left_out(response: "RandomResponse", row: int, name: str) -> Iterator
                 "where it acts, however far past the PSD they reach. Give it as one of the "
                 "model's loads, with its static stress.",
             )
-    elif (share := _mass_share(model, each)) < _ENOUGH_MASS:
-        remedy = ", or give a static result for the missing mass" if each.kind == "base" else ""
-        yield Note(
-            "low-effective-mass",
-            f"The modes hold {100 * share:.1f} % of the effective mass along {place}, which is "
-            f"under 80 %, so the stress may be understated. Extract more modes{remedy}.",
-        )
+    elif (direction := _direction(model, each)).any():
+        remedy = mass_remedy(False) if each.kind == "base" else "Extract more modes."
+        yield from low_effective_mass(model, direction, remedy, along=f"along {place}")
 
 
-def _mass_share(model: ModalModel, each: Excitation) -> float:
-    """NaN where it is unknown. A support's direction is that of the place that it moves most."""
-    direction = None if each.direction is None else np.asarray(each.direction)
-    if (
-        each.support is not None
-        and (moved := model.supports[each.support].displacements) is not None
-    ):
-        direction = np.asarray(moved)[np.linalg.norm(np.asarray(moved), axis=1).argmax()]
-    known = direction is not None and direction.any()
-    share = model.effective_mass_share(direction) if known else None
-    return np.nan if share is None else float(share)
+def _direction(model: ModalModel, each: Excitation) -> np.ndarray:
+    """Zero where it is unknown. A support's is that of the place that it moves most."""
+    moved = each.direction if each.support is None else model.supports[each.support].displacements
+    rows = np.zeros((1, 3)) if moved is None else np.atleast_2d(moved)
+    return rows[np.linalg.norm(rows, axis=1).argmax()]
 
 
 def _truncation(model: ModalModel, blamed: Blamed) -> Iterator[Note]:
-    frequencies = np.sort(np.asarray(model.frequencies))
-    middle = frequencies[(len(frequencies) - 1) // 2]
+    kept = partial(in_lower_half, np.asarray(model.frequencies))
     upper = {
-        location.part: sum(each.share for each in shares if (each.frequency_hz or 0) > middle)
+        location.part: sum(each.share for each in shares if not kept(each.frequency_hz or 0))
         for location, shares in blamed.items()
     }
-    if heavy := [f"{part}: {s:.0%}" for part, s in upper.items() if abs(s) > _UPPER_SHARE]:
-        yield Note(
-            "truncation",
-            f"The upper half of the modes carries over 10 % of a part's worst mean square "
-            f"({'; '.join(heavy)}), so modes that were not extracted may add to it. Extract twice "
-            "as many to see.",
-        )
+    heavy = {part: f"{share:.0%}" for part, share in upper.items() if abs(share) > _UPPER_SHARE}
+    return truncation("carries over 10 % of a part's worst mean square", heavy)
 
 
 def _resonances(response: "RandomResponse", blamed: Blamed) -> list[Resonance]:

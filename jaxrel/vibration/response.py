@@ -1,27 +1,25 @@
 """`random_response`: the covariances of a model's response to stationary random inputs."""
 
-from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float, Int
+from jaxtyping import Array, Float, Int
 
-from jaxrel.core.arrays import HIGHEST, is_traced, non_negative
-from jaxrel.core.errors import InputError, Note, warn
+from jaxrel.core.arrays import HIGHEST, non_negative
+from jaxrel.core.boundary import diagnosed
+from jaxrel.core.errors import Note
 from jaxrel.core.printing import Printed, batch_table
 from jaxrel.core.text import Block
-from jaxrel.core.units import unit_system
-from jaxrel.response.basis import Response, joined, response_columns
+from jaxrel.core.types import Amount, ArrayLike, Direction
+from jaxrel.response.basis import Response, joined
 from jaxrel.response.random.excitation import Excitation
-from jaxrel.response.random.forcing import Forcing, Inputs, Pairs, make_forcing, named_inputs
+from jaxrel.response.random.forcing import Forcing, Inputs, Pairs, prepare_random
 from jaxrel.response.random.integrals import Integrals, amplitudes, integrate
 from jaxrel.response.random.second_moments import Matrices, second_moments
-from jaxrel.structures.gravity import GravityCase
-from jaxrel.structures.gravity_check import held_to_gravity
+from jaxrel.structures.gravity import GravityCases
 from jaxrel.structures.modal import Location, ModalModel
 from jaxrel.vibration.blame import Share, shares_at
 from jaxrel.vibration.cautions import response_cautions
@@ -61,8 +59,7 @@ class RandomResponse(Printed, eqx.Module):
     @property
     def unit(self) -> str:
         """The name of the criterion's unit in the model's system, or "" if it has none."""
-        dimension = self._columns.quantity.dimension
-        return unit_system(self.model.units).label(dimension) if dimension else ""
+        return self._columns.quantity.unit(self.model.units)
 
     @property
     def inputs(self) -> dict[str, Excitation]:
@@ -97,11 +94,11 @@ def random_response(
     model: ModalModel,
     inputs: Inputs,
     *,
-    direction: Any = None,
-    damping: ArrayLike | None = None,
+    direction: Direction | None = None,
+    damping: Amount | None = None,
     coherence: Pairs | None = None,
     criterion: str | None = None,
-    static: GravityCase | Sequence[GravityCase] | None = None,
+    static: GravityCases | None = None,
 ) -> RandomResponse:
     """Eqs. 2 to 14 of Chen and Harichandran, with every cross-modal term.
 
@@ -110,37 +107,23 @@ def random_response(
     Args:
         inputs: a `Psd` of the base's acceleration along `direction`; or an `Excitation`; or
             several, by name or in a list, which names them "1", "2" and so on.
-        damping: share of critical: one, or one a mode.
+        damping: share of critical: one, one a mode, or rows of [Hz, ratio].
         coherence: a `Coherence`, or its value, for each pair of names. Other pairs are independent.
         criterion: "von-mises", a stress component such as "xx", "displacement" (relative to the
             whole base) or one of the model's responses.
         static: stresses under gravity, which add the missing mass to the motion of the base.
     """
-    response = respond(model, inputs, direction, damping, coherence, criterion, static)
-    if is_traced(response):
-        return response
-    rms = np.asarray(response.rms)
-    response = replace(response, warnings=tuple(response_cautions(response, rms)))
-    warn(response.warnings)
-    return response
+    model, columns, forcing = prepare_random(
+        model, inputs, direction, damping, coherence, criterion, static
+    )
+    found = respond(model, replace(columns, preload=None), forcing)
+    return diagnosed(found, lambda: response_cautions(found, np.asarray(found.rms)))
 
 
-def respond(
-    model: ModalModel,
-    inputs: Any,
-    direction: Any,
-    damping: Any,
-    coherence: Any,
-    criterion: str | None,
-    static: Any,
-) -> RandomResponse:
-    if not isinstance(model, ModalModel):
-        raise InputError(f"model must be a ModalModel, as from read_model; got {model!r:.60}.")
-    named, model = named_inputs(inputs, direction), held_to_gravity(model, static)
-    columns, direct = response_columns(model, named, criterion, static)
-    forcing = make_forcing(model, named, damping, coherence, direct)
+def respond(model: ModalModel, columns: Response, forcing: Forcing) -> RandomResponse:
+    """The kernels: the integrals over frequency, and their products at every location."""
     integrals = integrate(forcing)
-    found = second_moments(columns, integrals)
+    found = second_moments(replace(columns, preload=None), integrals)
     return RandomResponse(model, *found, forcing, columns, integrals)  # type: ignore[call-arg]
 
 

@@ -8,7 +8,7 @@ from typer.testing import CliRunner
 
 import jaxrel as rel
 from jaxrel.app.cli import app
-from jaxrel.signals.srs_table import damping_ratio
+from jaxrel.signals.damping import damping_ratio
 from jaxrel.structures.strength import by_part
 from tests.formats import calculix_files as made
 

@@ -160,7 +160,7 @@ def test_a_transient_in_slabs_is_that_of_the_whole(monkeypatch, with_static):
     case = rel.GravityCase(model.stress[:, 0] * 1e-6, gravity=1, direction="z")
     options = {"shock": record, "static": case if with_static else None}
     whole = analyse(model, **options)
-    monkeypatch.setattr("jaxrel.shock.transient._SLAB_NUMBERS", 2 * STRESS[0].size)
+    monkeypatch.setattr("jaxrel.response.transient._SLAB_NUMBERS", 2 * STRESS[0].size)
     found = analyse(model, **options)
     np.testing.assert_allclose(found.transient_peak_stress, whole.transient_peak_stress, rtol=4e-4)
     assert codes(found) == codes(whole)

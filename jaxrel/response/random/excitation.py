@@ -1,7 +1,5 @@
 """A random input, and where it acts."""
 
-from typing import Any
-
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
@@ -10,12 +8,15 @@ from jaxtyping import Array, Float
 from jaxrel.core.arrays import HIGHEST, whole_number
 from jaxrel.core.errors import InputError
 from jaxrel.core.names import known_name
+from jaxrel.core.types import Direction
 from jaxrel.core.units import unit_system
 from jaxrel.signals.psd import Psd
 from jaxrel.signals.psd_text import density_unit
 from jaxrel.structures.direction import direction_name, unit_vector
+from jaxrel.structures.gravity import GravityCases, under_base_acceleration
 from jaxrel.structures.influence import Influence
 from jaxrel.structures.modal import ModalModel
+from jaxrel.structures.quantity import Quantity
 
 _FORMS = {
     ("direction",): "base",
@@ -49,7 +50,7 @@ class Excitation(eqx.Module):
         self,
         psd: Psd,
         *,
-        direction: Any = None,
+        direction: Direction | None = None,
         node: int | None = None,
         load: str | None = None,
         support: str | None = None,
@@ -83,7 +84,9 @@ class Excitation(eqx.Module):
 def describe(excitation: Excitation, model: ModalModel) -> str:
     if excitation.direction is None:
         return f"{excitation.kind} {excitation.load or excitation.support!r}"
-    place = f"force at {model.kind} {excitation.node}" if excitation.kind == "force" else "base"
+    # A model that is seen at its springs has no shapes, and the force is at one of its nodes.
+    kind = "node" if model.shapes is None else model.kind
+    place = f"force at {kind} {excitation.node}" if excitation.kind == "force" else "base"
     return f"{place} along {direction_name(excitation.direction)}"
 
 
@@ -95,7 +98,7 @@ def unit_factor(excitation: Excitation, model: ModalModel) -> float:
 
 def modal_force(excitation: Excitation, model: ModalModel) -> Float[Array, " mode"]:
     """The right side of each modal equation, for a unit of the input."""
-    if (terms := influence_of(excitation, model)) is not None:
+    if (terms := _influence(excitation, model)) is not None:
         return terms.modal if excitation.kind == "load" else -terms.modal
     assert excitation.direction is not None
     if excitation.node is None:
@@ -105,7 +108,21 @@ def modal_force(excitation: Excitation, model: ModalModel) -> Float[Array, " mod
     return jnp.matmul(along, direction, precision=HIGHEST)
 
 
-def influence_of(excitation: Excitation, model: ModalModel) -> Influence | None:
+def static_response(
+    excitation: Excitation, model: ModalModel, quantity: Quantity, gravity: GravityCases | None
+) -> Float[Array, "location component"] | None:
+    """To a unit of the input, where that is known."""
+    if (terms := _influence(excitation, model)) is not None:
+        if (whole := quantity.under(terms)) is None and excitation.kind == "support":
+            raise InputError("the support has no static displacements. Add them to its Influence.")
+        return whole
+    if gravity is None or excitation.kind != "base":
+        return None
+    assert excitation.direction is not None
+    return under_base_acceleration(gravity, model, quantity, excitation.direction)
+
+
+def _influence(excitation: Excitation, model: ModalModel) -> Influence | None:
     if (name := excitation.support if excitation.load is None else excitation.load) is None:
         return None
     known = model.supports if excitation.load is None else model.loads

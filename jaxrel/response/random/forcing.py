@@ -1,20 +1,29 @@
 """The inputs of an analysis, checked against its model and brought into its units."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from dataclasses import replace
 
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Complex, Float
 
-from jaxrel.core.arrays import epsilon, is_traced, one_each, require
+from jaxrel.core.arrays import epsilon, is_traced, require
 from jaxrel.core.errors import InputError, located
 from jaxrel.core.names import known_name
+from jaxrel.core.types import Amount, ArrayLike, Direction
+from jaxrel.response.basis import (
+    Response,
+    StaticSolution,
+    checked_model,
+    dynamic_stiffness,
+    modal_response,
+)
 from jaxrel.response.random.coherence import Coherence, coherency
-from jaxrel.response.random.excitation import Excitation, modal_force, unit_factor
+from jaxrel.response.random.excitation import Excitation, modal_force, static_response, unit_factor
 from jaxrel.signals.psd import Psd, levels_at
-from jaxrel.signals.srs_table import damping_ratio
+from jaxrel.structures.gravity import GravityCases
+from jaxrel.structures.gravity_check import held_to_gravity
 from jaxrel.structures.modal import ModalModel
 
 Inputs = Psd | Excitation | Sequence[Excitation] | Mapping[str, Excitation]
@@ -34,7 +43,7 @@ class Forcing(eqx.Module):
     frequencies: Float[Array, " mode"]
     damping: Float[Array, " mode"]
     inputs: tuple[Excitation, ...]
-    scales: tuple[Any, ...]
+    scales: tuple[float, ...]
     modal_forces: tuple[Float[Array, " mode"], ...]
     coherences: tuple[Coherence, ...]
     names: tuple[str, ...] = eqx.field(static=True)
@@ -55,9 +64,8 @@ class Forcing(eqx.Module):
 
     def transfer(self, lines: Float[Array, " line"]) -> Complex[Array, "line input column"]:
         """Each coordinate for a unit of each input (Eq. 6)."""
-        ratio = lines[:, None] / self.frequencies
-        detuning = (self.frequencies - lines[:, None]) / self.frequencies * (1 + ratio)
-        modal = self.static_coordinates() / (detuning + 2j * self.damping * ratio)[:, None]
+        stiffness = dynamic_stiffness(self.frequencies, self.damping, lines)
+        modal = self.static_coordinates() / stiffness[:, None]
         direct = jnp.zeros((len(lines), len(self.inputs), len(self.direct)))
         for column, row in enumerate(self.direct):
             each = self.inputs[row]
@@ -90,56 +98,65 @@ def _displacement(psd: Psd, lines: Array) -> Array:
     return jnp.where(cut, 0.0, -1 / (2 * jnp.pi * jnp.where(cut, 1.0, lines)) ** 2)
 
 
-def named_inputs(inputs: Any, direction: Any) -> dict[str, Excitation]:
+def _named_inputs(inputs: Inputs, direction: Direction | None) -> dict[str, Excitation]:
     if isinstance(inputs, Psd):
         return {ONLY_INPUT: Excitation(inputs, direction=direction)}
     if isinstance(inputs, Excitation):
         inputs = {ONLY_INPUT: inputs}
     if isinstance(inputs, list | tuple):
         inputs = {str(number): each for number, each in enumerate(inputs, 1)}
-    entries = list(inputs.values()) if isinstance(inputs, Mapping) else []
-    if not entries or not all(isinstance(each, Excitation) for each in entries):
+    named = inputs if isinstance(inputs, Mapping) else {}
+    if not named or not all(isinstance(each, Excitation) for each in named.values()):
         raise InputError(
             "the input must be a Psd (from Psd, read_psd or welch_psd), an Excitation, or a list "
             "or a mapping of Excitations."
         )
     if direction is not None:
         raise InputError("direction goes with a bare Psd. An Excitation has its own: remove it.")
-    return {str(name): each for name, each in inputs.items()}
+    return {str(name): each for name, each in named.items()}
 
 
-def make_forcing(
+def prepare_random(
     model: ModalModel,
-    inputs: dict[str, Excitation],
-    damping: Any,
+    inputs: Inputs,
+    direction: Direction | None,
+    damping: Amount | None,
     coherence: Pairs | None,
-    direct: Sequence[int],
-) -> Forcing:
-    if damping is None:
-        raise InputError("random vibration needs the model's damping, such as 0.02 for 2 %.")
-    ratios = one_each(damping_ratio(damping), model.frequencies.size, "damping", "elastic mode")
+    criterion: str | None,
+    static: GravityCases | None,
+    preload: ArrayLike | StaticSolution | None = None,
+) -> tuple[ModalModel, Response, Forcing]:
+    """The model at the criterion's locations, its columns, and what drives them."""
+    model = held_to_gravity(checked_model(model), static)
+    named = _named_inputs(inputs, direction)
+    response = modal_response(model, damping, criterion, preload)
     # A resonance must span many floats, which matters in single precision.
     least = max(_LEAST_DAMPING, 800 * epsilon())
     rule = f"at least {least:.1g}, since an undamped mode's response grows without end"
-    require(ratios, lambda ratio: ratio >= least, "damping", rule)
-    forces = []
-    for name, each in inputs.items():
+    require(response.damping, lambda ratio: ratio >= least, "damping", rule)
+    if static is not None and not any(each.kind == "base" for each in named.values()):
+        raise InputError("static corrects the motion of the whole base, and no input is one.")
+    forces, direct = [], {}
+    for row, (name, each) in enumerate(named.items()):
         with located(input_place(name)):
+            if (whole := static_response(each, model, response.quantity, static)) is not None:
+                direct[row] = whole
             forces.append(modal_force(each, model))
             if each.kind == "support":
                 _check_low_end(each.psd, model)
-    pairs = coherent_pairs(coherence, list(inputs))
-    return Forcing(
-        model.frequencies,
-        ratios,
-        tuple(inputs.values()),
-        tuple(unit_factor(each, model) for each in inputs.values()),
+    pairs = coherent_pairs(coherence, list(named))
+    forcing = Forcing(
+        response.frequencies,
+        response.damping,
+        tuple(named.values()),
+        tuple(unit_factor(each, model) for each in named.values()),
         tuple(forces),
         tuple(pairs.values()),
-        tuple(inputs),
+        tuple(named),
         tuple(pairs),
         tuple(direct),
     )
+    return model.at(criterion), replace(response, static=tuple(direct.values())), forcing
 
 
 def _check_low_end(psd: Psd, model: ModalModel) -> None:
@@ -158,7 +175,7 @@ def input_place(name: str) -> str:
     return "the input" if name == ONLY_INPUT else f"input {name!r}"
 
 
-def coherent_pairs(coherence: Any, names: list[str]) -> dict[tuple[int, int], Coherence]:
+def coherent_pairs(coherence: Pairs | None, names: list[str]) -> dict[tuple[int, int], Coherence]:
     if not isinstance(coherence, Mapping | None):
         raise InputError('coherence must map pairs of names to values: {("a", "b"): 0.5}.')
     pairs: dict[tuple[int, int], Coherence] = {}

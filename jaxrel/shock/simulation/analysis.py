@@ -1,23 +1,23 @@
 """`simulate_shock`: from a modal model and a random shock to the reliability itself."""
 
-import inspect
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import fields
-from functools import partial
-from typing import Any
+from typing import Any, NamedTuple, cast
 
 import numpy as np
-from jaxtyping import ArrayLike
 
-from jaxrel.core.arrays import is_traced
+from jaxrel.core.arrays import as_floats, one_or_each
+from jaxrel.core.boundary import refuse_tracers
 from jaxrel.core.errors import InputError, Note, warn
 from jaxrel.core.progress import Progress, listener
+from jaxrel.core.types import Amount, ArrayLike, Direction, KeyLike
+from jaxrel.response.cautions import low_effective_mass, mass_remedy, model_cautions
 from jaxrel.shock.analysis import shock_reliability
-from jaxrel.shock.case import Case, set_up
-from jaxrel.shock.cautions import low_effective_mass, modes_lie, table_cautions
+from jaxrel.shock.case import Setup, prepare_shock
+from jaxrel.shock.cautions import table_cautions
 from jaxrel.shock.demand import Shock
 from jaxrel.shock.result import ShockResult
-from jaxrel.shock.simulation.cautions import cautions, record_cautions
+from jaxrel.shock.simulation.cautions import cautions, cautions_of_records
 from jaxrel.shock.simulation.energies import Energies
 from jaxrel.shock.simulation.figures import tabulate
 from jaxrel.shock.simulation.inputs import Inputs, inputs_like
@@ -30,38 +30,38 @@ from jaxrel.shock.simulation.trials import Strengths, draw_modes, run_trials
 from jaxrel.signals.random_sines import RandomSines
 from jaxrel.signals.record import Record
 from jaxrel.signals.srs_table import SrsTable
-from jaxrel.structures.gravity import GravityCase
-from jaxrel.structures.gravity_check import held_to_gravity, standing_notes
+from jaxrel.structures.gravity import GravityCases
 from jaxrel.structures.modal import ModalModel
 from jaxrel.structures.strength import Strength
 
 _OF_A_NOMINAL_SHOCK = ("input", "decay", "duration", "energy_threshold")
+_OF_THE_SCATTER = ("energy_cov", "scatter_db", "level", "correlation")
 
 
 def simulate_shock(
     model: ModalModel,
     shock: Shock | RandomSines | Sequence[Record],
-    strength: Strength | Mapping[str, Any],
+    strength: Strength | Mapping[str, object],
     *,
-    direction: Any = None,
-    damping: ArrayLike | None = None,
-    energy_cov: ArrayLike | None = None,
-    scatter_db: ArrayLike | None = None,
+    direction: Direction | None = None,
+    damping: Amount | None = None,
+    energy_cov: Amount | None = None,
+    scatter_db: Amount | None = None,
     level: str | None = None,
     correlation: ArrayLike | None = None,
     criterion: str | None = None,
-    static: GravityCase | Sequence[GravityCase] | None = None,
+    static: GravityCases | None = None,
     trials: int | None = None,
-    key: Any = 0,
+    key: KeyLike = 0,
     input: str | None = None,
     decay: float | None = None,
-    duration: Any = None,
+    duration: Amount | None = None,
     energy_threshold: float | None = None,
-    frequency_cov: ArrayLike = 0.0,
-    damping_cov: ArrayLike = 0.0,
+    frequency_cov: Amount = 0.0,
+    damping_cov: Amount = 0.0,
     draw_strengths: bool = False,
     integrator: str = "exact",
-    dt: Any = None,
+    dt: Amount | None = None,
     chunk_size: int = 1024,
     nominal: bool | ShockResult = True,
     progress: Progress | None = None,
@@ -96,9 +96,9 @@ def simulate_shock(
         progress: is called with the name of each stage, and again as the trials go on. See
             `progress_bar`.
     """
-    scatter = {"energy_cov": energy_cov, "scatter_db": scatter_db, "level": level}
     study: dict[str, Any] = {"direction": direction, "damping": damping, "static": static}
-    study |= scatter | {"correlation": correlation, "criterion": criterion}
+    study |= {"energy_cov": energy_cov, "scatter_db": scatter_db, "level": level}
+    study |= {"correlation": correlation, "criterion": criterion}
     options = {
         "trials": trials,
         "key": key,
@@ -113,132 +113,136 @@ def simulate_shock(
         "dt": dt,
         "chunk_size": chunk_size,
     }
-    if is_traced(model, shock, strength, study, options):
-        raise InputError(
-            "simulate_shock does not work under jit, vmap or grad, since its inputs set its steps. "
-            "Transform shock_reliability or peak_von_mises."
-        )
-    settings = Settings.checked(**options)
-    _check_nominal(nominal, model, static is not None)
-    model = held_to_gravity(model, static)
-    progress = listener(progress)
-    records = _records(shock)
-    if records is not None:
-        reason = "to a set of records"
-        settings.refuse(_OF_A_NOMINAL_SHOCK, reason)
-        refuse({"correlation": correlation}, f"{reason}, each of which is scaled as a whole")
-        if energy_cov is None and scatter_db is None:
-            study["energy_cov"] = 0.0
-        case = set_up(model, in_few_lengths(records[0]), strength, **study)
-    elif isinstance(shock, RandomSines):
-        reason = "to RandomSines, which state their own"
-        settings.refuse(_OF_A_NOMINAL_SHOCK, reason)
-        refuse(scatter | {"correlation": correlation}, reason)
-        study["energy_cov"] = 0.0
-        case = set_up(model, SineTrials.typical(shock), strength, **study)
-    else:
-        case = set_up(model, shock, strength, **study)  # type: ignore[arg-type]
-        if nominal is True:
-            nominal = shock_reliability(model, shock, strength, progress=progress, **study)  # type: ignore[arg-type]
+    instead = "Its inputs set its steps. Transform shock_reliability or peak_von_mises."
+    refuse_tracers("simulate_shock", model, shock, strength, study, options, instead=instead)
+    if not isinstance(nominal, bool | ShockResult):
+        raise InputError(f"nominal must be True, False or a ShockResult; got {nominal!r:.60}.")
+    prepared, progress = (
+        prepare_simulation(model, shock, strength, **study, **options),
+        listener(progress),
+    )
+    if nominal is True and isinstance(shock, Shock):
+        nominal = shock_reliability(model, shock, strength, progress=progress, **study)
     beside = nominal if isinstance(nominal, ShockResult) else None
     if beside is not None:
-        _check_same_study(beside, case)
-    return _simulate(model, records or shock, case, settings, beside, progress)
+        _check_same_study(beside, prepared.model, prepared.setup)
+    return _simulate(prepared, beside, progress)
 
 
-def check_settings(**given: Any) -> None:
-    """Some of `simulate_shock`'s settings, before there is a model to run it on."""
-    declared = inspect.signature(simulate_shock).parameters
-    Settings.checked(
-        **{field.name: declared[field.name].default for field in fields(Settings)} | given
-    )
+class Simulation(NamedTuple):
+    """A simulation's arguments, checked. The model is at the criterion's locations."""
+
+    model: ModalModel
+    shock: Shock | RandomSines | tuple[Record, ...]
+    typical: Shock  # by which the modes are gauged
+    setup: Setup
+    settings: Settings
+    trials: int
+
+
+def prepare_simulation(
+    model: ModalModel,
+    shock: Shock | RandomSines | Sequence[Record],
+    strength: Strength | Mapping[str, object],
+    **arguments: Any,
+) -> Simulation:
+    """Check the arguments of `simulate_shock`, but for `nominal` and `progress`."""
+    own = {field.name for field in fields(Settings)}
+    settings = Settings.checked(**{key: arguments[key] for key in arguments.keys() & own})
+    study = {key: arguments[key] for key in arguments.keys() - own}
+    count = settings.trials or TRIALS
+    given: Shock | RandomSines | tuple[Record, ...]
+    if isinstance(shock, list | tuple):
+        if not shock or not all(isinstance(record, Record) for record in shock):
+            raise InputError("a set of records must be a list of one or more, each a Record.")
+        settings.refuse(_OF_A_NOMINAL_SHOCK, reason := "to a set of records")
+        reason += ", each of which is scaled as a whole"
+        refuse({"correlation": study.get("correlation")}, reason)
+        if (count := settings.trials or max(TRIALS, len(shock))) < len(shock):
+            raise InputError(
+                f"trials must be at least the count of records, {len(shock):,}; got {count:,}."
+            )
+        if study.get("energy_cov") is None and study.get("scatter_db") is None:
+            study["energy_cov"] = 0.0
+        given, typical = tuple(shock), cast(Shock, in_few_lengths(shock[0]))
+    elif isinstance(shock, RandomSines):
+        settings.refuse(_OF_A_NOMINAL_SHOCK, reason := "to RandomSines, which state their own")
+        refuse({key: study.get(key) for key in _OF_THE_SCATTER}, reason)
+        study["energy_cov"] = 0.0
+        given, typical = shock, SineTrials.typical(shock)
+    else:
+        given = typical = cast(Shock, shock)
+    model, setup = prepare_shock(model, typical, strength, **study)
+    for name in ("frequency_cov", "damping_cov"):
+        one_or_each(as_floats(getattr(settings, name), name), len(setup.peak_cov), name, "mode")
+    return Simulation(model, given, typical, setup, settings, count)
+
+
+check_settings = Settings.checked
+"""Any of `simulate_shock`'s settings, before there is a model to run it on."""
 
 
 def _simulate(
-    model: ModalModel,
-    shock: Any,
-    case: Case,
-    settings: Settings,
+    prepared: Simulation,
     nominal: ShockResult | None,
     progress: Progress,
 ) -> SimulationResult:
-    records = shock if isinstance(shock, tuple) else None
-    count = settings.trials or max(TRIALS, len(records or ()))
-    if records and count < len(records):
-        raise InputError(
-            f"trials must be at least the count of records, {len(records):,}; got {count:,}."
-        )
+    model, shock, typical, setup, settings, count = prepared
+    case, records = setup.under(typical, model.units), shock if isinstance(shock, tuple) else None
     progress("Preparing the trials' inputs")
-    central = settings.integrator != "exact"
-    stepping = {"central": central, "given_dt": settings.dt, "chunk_size": settings.chunk_size}
     energies = Energies.of(model, case)
-    structure = Structure.of(model, case, energies.leader, **stepping)
+    structure = Structure.of(model, case, energies.leader, settings)
     drawn = draw_modes(structure, settings, energies.leader, count)
     if records:
         inputs = Inputs(RECORDS, RecordTrials.of_set(structure, records, Level.of(case), drawn))
     elif isinstance(shock, RandomSines):
         inputs = Inputs(SINES, SineTrials.of(structure, shock, drawn))
     else:
-        inputs = inputs_like(shock, case, energies, structure, settings, drawn)
+        inputs = inputs_like(typical, case, energies, structure, settings, drawn)
 
     strengths = Strengths.of(case.capacity)
     sampled = len(records) if records else None
     trials = run_trials(inputs.trials, drawn, strengths, settings, count, sampled, progress)
 
-    notes = [*cautions(inputs, trials, records), *_of_the_data(model, shock, case, nominal)]
+    notes = [*cautions(inputs, trials, records), *_of_the_data(prepared, nominal)]
     known = () if nominal is None else nominal.warnings
     fresh = [note for note in notes if note not in known]
     warn(fresh)
     return tabulate(inputs, trials, case, strengths, settings, drawn, nominal, (*known, *fresh))
 
 
-def _of_the_data(
-    model: ModalModel, shock: Any, case: Case, nominal: ShockResult | None
-) -> list[Note]:
+def _of_the_data(prepared: Simulation, nominal: ShockResult | None) -> Iterator[Note]:
     """Faults of the model and the shock, where no nominal analysis has looked for them."""
-    records = shock if isinstance(shock, tuple) else ()
-    if nominal is None and isinstance(shock, Record):
-        records = (shock,)
-    share = model.effective_mass_share(case.demand.direction)
-    of_table: list[Note] = []
+    model, shock, response = prepared.model, prepared.shock, prepared.setup.response
     if nominal is None and isinstance(shock, SrsTable):
-        damping = case.demand.damping
-        of_table += table_cautions(shock, model.frequencies, damping, partial(modes_lie, model))
-    return [
-        *of_table,
-        *standing_notes(model, case.static is not None),
-        *low_effective_mass(share, case.static is not None),
-        *record_cautions(records, np.asarray(model.frequencies)),
-    ]
+        yield from table_cautions(model, shock, response.damping)
+    yield from model_cautions(model, response, bool(response.static))
+    yield from low_effective_mass(model, response.direction, mass_remedy(bool(response.static)))
+    if nominal is None and isinstance(shock, Record):
+        shock = (shock,)
+    if isinstance(shock, tuple):
+        yield from cautions_of_records(model, shock)
 
 
-def _records(shock: Any) -> tuple[Record, ...] | None:
-    if not isinstance(shock, list | tuple):
-        return None
-    if not shock or not all(isinstance(record, Record) for record in shock):
-        raise InputError("a set of records must be a list of one or more, each a Record.")
-    return tuple(shock)
-
-
-def _check_same_study(nominal: ShockResult, case: Case) -> None:
+def _check_same_study(nominal: ShockResult, model: ModalModel, setup: Setup) -> None:
     """Its index is printed beside the reliability, and its warnings stand for this study's."""
-    limits = [float(part.limit) for part in nominal.parts.values()]
-    alike = {
-        "direction": np.allclose(nominal.direction, case.demand.direction),
-        "criterion": nominal.criterion == case.criterion.name,
-        "strength": np.allclose(limits, case.capacity.limit, atol=0),
-    }
-    for name in (name for name, same in alike.items() if not same):
-        raise InputError(f"nominal was found with another {name}. Use the same, or leave it out.")
 
+    def refuse_other(name: str, same: bool) -> None:
+        if not same:
+            raise InputError(
+                f"nominal was found with another {name}. Use the same, or leave it out."
+            )
 
-def _check_nominal(nominal: Any, model: Any, with_static: bool) -> None:
-    if not isinstance(nominal, bool | ShockResult):
-        raise InputError(f"nominal must be True, False or a ShockResult; got {nominal!r:.60}.")
-    if not isinstance(nominal, ShockResult) or nominal.model is model:
-        return
-    # A static case may give the nominal result a copy of the model, with its factors checked.
-    own = (nominal.model.frequencies, nominal.model.stress, nominal.model.preload)
-    others = (getattr(model, name, None) for name in ("frequencies", "stress", "preload"))
-    if not (with_static and all(a is b for a, b in zip(own, others, strict=True))):
+    refuse_other("criterion", nominal.criterion == setup.response.quantity.name)
+    # A static case gives each call a copy of the model, with its factors checked.
+    shared = (
+        "frequencies",
+        "stress",
+        "preload",
+        *([] if setup.response.static else ["participation"]),
+    )
+    if any(getattr(nominal.model, name) is not getattr(model, name) for name in shared):
         raise InputError("nominal must be the result of shock_reliability on this same model.")
+    refuse_other("direction", np.allclose(nominal.direction, setup.response.direction))
+    limits = [float(part.limit) for part in nominal.parts.values()]
+    refuse_other("strength", np.allclose(limits, setup.capacity.limit, atol=0))

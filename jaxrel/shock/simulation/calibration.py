@@ -9,10 +9,10 @@ from jaxtyping import Array, Float
 
 from jaxrel.core.arrays import as_floats
 from jaxrel.core.errors import InputError
+from jaxrel.response.stepping import Modes
 from jaxrel.shock.simulation.energies import Energies, Factors, unit_free
 from jaxrel.shock.simulation.settings import ENERGY_THRESHOLD
 from jaxrel.shock.simulation.sines import SineTrials
-from jaxrel.shock.simulation.stepping import Modes
 from jaxrel.shock.simulation.structure import Structure
 from jaxrel.signals.random_sines import RandomSines
 

@@ -2,15 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 
-import numpy as np
-
 from jaxrel.core.errors import Note
 from jaxrel.reliability.sampling.estimate import ENOUGH
+from jaxrel.response.cautions import record_cautions
 from jaxrel.shock.simulation.estimate import NEGLIGIBLE
 from jaxrel.shock.simulation.inputs import Inputs
 from jaxrel.shock.simulation.trials import Trials
-from jaxrel.signals.faults import record_notes, too_coarse
 from jaxrel.signals.record import Record
+from jaxrel.structures.modal import ModalModel
 
 _MOST_MISSED, _MOST_LISTED = 0.01, 6
 
@@ -28,18 +27,11 @@ def cautions(inputs: Inputs, trials: Trials, records: Sequence[Record] | None) -
         )
 
 
-def record_cautions(records: Sequence[Record], frequencies: np.ndarray) -> Iterator[Note]:
+def cautions_of_records(model: ModalModel, records: Sequence[Record]) -> Iterator[Note]:
     """Each fault once, for the first record that has it."""
     found: dict[str, list[tuple[int, Note]]] = {}
     for number, record in enumerate(records, 1):
-        notes = record_notes(record)
-        if too_coarse(frequencies, record.dt).any():
-            message = (
-                f"Some modes lie above {0.1 / record.dt:.4g} Hz, a tenth of the sample rate, where "
-                "the shock may hold more than its samples show."
-            )
-            notes.append(Note("coarse-sampling", message))
-        for note in notes:
+        for note in record_cautions(model, record):
             found.setdefault(note.code, []).append((number, note))
     for code, faults in found.items():
         numbers = list(dict.fromkeys(str(number) for number, _ in faults))

@@ -16,7 +16,8 @@ from jaxrel.core.devices import device_count, split_jit
 from jaxrel.core.progress import Report
 from jaxrel.response.peaks.search import search_one
 from jaxrel.response.peaks.tiles import Field
-from jaxrel.shock.simulation.stepping import Modes, Peaks, free_steps, respond
+from jaxrel.response.stepping import Modes, respond
+from jaxrel.shock.simulation.stepping import Peaks, free_steps
 
 _SPAN, _MOST_NUMBERS = 4096, 2**22
 

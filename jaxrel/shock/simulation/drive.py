@@ -9,10 +9,11 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxrel.shock.simulation.stepping import Modes
+from jaxrel.response.stepping import Modes
 from jaxrel.signals.oscillator import Oscillators, State
 
 _SPAN = 4096
@@ -42,6 +43,6 @@ class Drive(NamedTuple):
 
 @jax.jit
 def _peaks(modes: Modes, dt: float, samples: Array, state: State) -> tuple[Array, Array, State]:
-    oscillators = Oscillators.tuned(modes.omega, modes.damping, dt)
+    oscillators = Oscillators.tuned(jnp.asarray(modes.omega), jnp.asarray(modes.damping), dt)
     during, state = oscillators.peak(samples, state, two_sided=True)
     return during, oscillators.residual_peak(state, two_sided=True), state

@@ -6,8 +6,8 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxrel.probability.nataf import symmetric_root
+from jaxrel.response.transient import highest_by_part, part_scale
 from jaxrel.shock.case import Case, second_moments
-from jaxrel.shock.columns import highest_by_part, part_scale
 from jaxrel.shock.laws import peak_law
 from jaxrel.structures.modal import ModalModel
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from jaxrel.core.arrays import floats_in_place
 from jaxrel.core.errors import Note
-from jaxrel.core.units import unit_system
 from jaxrel.reliability.sampling.estimate import Estimate
 from jaxrel.shock.case import Case
 from jaxrel.shock.result import ShockResult
@@ -32,7 +31,7 @@ def tabulate(
     warnings: tuple[Note, ...],
 ) -> SimulationResult:
     source, peaks = inputs.trials, trials.peaks.values
-    model, dimension = source.structure.model, case.criterion.dimension
+    model = source.structure.model
     errors = _failure_energy_errors(trials.strengths, case)
     fit = source.fit if isinstance(source, ModalTrials) else None
     held = fit is not None or inputs.of_table
@@ -69,7 +68,7 @@ def tabulate(
         method=method,
         nominal=nominal,
         units=model.units,
-        stress_unit=unit_system(model.units).label(dimension) if dimension else "",
+        stress_unit=case.response.quantity.unit(model.units),
         _names=model.parts,
         _parts=parts,
         _laws=tuple(strengths.laws),

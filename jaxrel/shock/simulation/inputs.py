@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxrel.core.errors import InputError, Note
+from jaxrel.response.stepping import Modes
 from jaxrel.shock.case import Case
 from jaxrel.shock.demand import ModalEnergies, Shock
 from jaxrel.shock.simulation.calibration import calibrate, modes_with_sines
@@ -13,7 +14,6 @@ from jaxrel.shock.simulation.modal import ModalTrials
 from jaxrel.shock.simulation.records import Level, RecordTrials
 from jaxrel.shock.simulation.settings import SCALED, SINES, Settings
 from jaxrel.shock.simulation.sines import SineTrials
-from jaxrel.shock.simulation.stepping import Modes
 from jaxrel.shock.simulation.structure import Structure
 from jaxrel.signals.record import Record
 from jaxrel.signals.srs_table import SrsTable

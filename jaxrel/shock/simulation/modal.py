@@ -6,12 +6,13 @@ from functools import cached_property, partial
 import numpy as np
 
 from jaxrel.core.progress import Report, quietly
+from jaxrel.response.stepping import Modes
 from jaxrel.shock.simulation.calibration import Fit
 from jaxrel.shock.simulation.direct import Lanes
 from jaxrel.shock.simulation.drive import Drive
 from jaxrel.shock.simulation.reach import Reach
 from jaxrel.shock.simulation.records import RecordTrials
-from jaxrel.shock.simulation.stepping import Modes, Peaks
+from jaxrel.shock.simulation.stepping import Peaks
 from jaxrel.shock.simulation.structure import Structure
 from jaxrel.shock.simulation.superposed import Superposition
 from jaxrel.signals.random_sines import RandomSines

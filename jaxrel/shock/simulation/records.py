@@ -9,12 +9,13 @@ import numpy as np
 
 from jaxrel.core.errors import InputError
 from jaxrel.core.progress import Report, quietly
+from jaxrel.response.stepping import Modes
+from jaxrel.response.transient import TOLERANCE, highest_by_part
 from jaxrel.shock.case import Case
-from jaxrel.shock.columns import TOLERANCE, highest_by_part
 from jaxrel.shock.simulation.direct import Lanes
 from jaxrel.shock.simulation.drive import Drive
 from jaxrel.shock.simulation.reach import Reach
-from jaxrel.shock.simulation.stepping import Modes, Peaks, check_step, choose_step
+from jaxrel.shock.simulation.stepping import Peaks, check_step, choose_step
 from jaxrel.shock.simulation.structure import Structure
 from jaxrel.signals.record import Record
 from jaxrel.signals.spectrum import REFINED_SUBSTEPS

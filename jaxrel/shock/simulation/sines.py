@@ -10,12 +10,13 @@ from jaxrel.core.errors import InputError
 from jaxrel.core.progress import Report, quietly
 from jaxrel.probability.correlation import check_correlation
 from jaxrel.probability.nataf import symmetric_root
-from jaxrel.shock.columns import TOLERANCE
+from jaxrel.response.stepping import Modes
+from jaxrel.response.transient import TOLERANCE
 from jaxrel.shock.simulation.direct import Lanes
 from jaxrel.shock.simulation.drive import Drive
 from jaxrel.shock.simulation.reach import Reach
 from jaxrel.shock.simulation.records import in_few_lengths
-from jaxrel.shock.simulation.stepping import Modes, Peaks, check_step, choose_step
+from jaxrel.shock.simulation.stepping import Peaks, check_step, choose_step
 from jaxrel.shock.simulation.structure import Structure
 from jaxrel.shock.simulation.superposed import Superposition
 from jaxrel.signals.random_sines import RandomSines, amplitudes_at, sum_of_sines

@@ -1,26 +1,17 @@
-"""How the modes are stepped, and on what step."""
+"""On what step the trials are stepped, and for how long."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
 
 from jaxrel.core.errors import InputError
-from jaxrel.shock.transient import MOST_FREE_CYCLES, MOST_FREE_STEPS
-from jaxrel.signals.central_difference import STABLE_ANGLE, CentralDifference
-from jaxrel.signals.oscillator import Oscillators, Samples, State
+from jaxrel.response.stepping import Modes
+from jaxrel.response.transient import MOST_FREE_CYCLES, MOST_FREE_STEPS
+from jaxrel.signals.central_difference import STABLE_ANGLE
 
 INTEGRATORS = ("exact", "central-difference")
 _MOST_STEPS = 20_000_000
-
-
-class Modes(NamedTuple):
-    """Of one structure, or with a leading axis of trials."""
-
-    omega: Any
-    damping: Any
 
 
 class Peaks(NamedTuple):
@@ -35,25 +26,7 @@ class Peaks(NamedTuple):
         return Peaks(np.where(growing, to_come, found), bool(growing.any()))
 
 
-def respond(
-    modes: Modes, dt: Array, samples: Samples, state: State, central: bool, columns: int
-) -> tuple[Float[Array, "step column"], State, Float[Array, " column"]]:
-    """The histories; the state after them; and their free envelope.
-
-    After the modes comes the input, and then, if `columns` leaves room, a preload's constant 1.
-    """
-    steppers = (
-        CentralDifference(modes.omega * dt, modes.damping)
-        if central
-        else Oscillators.tuned(modes.omega, modes.damping, dt)
-    )
-    responses, state = steppers.history(samples, state)
-    steady = jnp.ones((len(samples), columns - state.size - 1), responses.dtype)
-    envelope = jnp.hstack([steppers.envelope(state), 0.0, steady[0]])
-    return jnp.column_stack([responses, samples, steady]), state, envelope
-
-
-def free_steps(modes: Modes, dt: Any) -> Any:
+def free_steps(modes: Modes, dt: np.ndarray | float) -> np.ndarray:
     """How long a free decay is followed, if no bound ends it sooner."""
     cycle = 2 * math.pi / (modes.omega.min(-1) * dt)
     return np.minimum(MOST_FREE_CYCLES * cycle, MOST_FREE_STEPS)

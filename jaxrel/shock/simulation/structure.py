@@ -2,29 +2,29 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
-from jaxrel.core.arrays import HIGHEST
+from jaxrel.core.arrays import AnyArray
 from jaxrel.core.errors import InputError
 from jaxrel.core.progress import Report
 from jaxrel.core.units import unit_system
+from jaxrel.response.basis import BaseResponse
 from jaxrel.response.peaks.tiles import Field, Layout, cut_blocks
+from jaxrel.response.stepping import Modes
+from jaxrel.response.transient import Gauge, history_columns, part_scale
 from jaxrel.shock.case import Case
-from jaxrel.shock.columns import Gauge, pseudo_acceleration, response_columns
-from jaxrel.shock.demand import Demand, modal_demand
+from jaxrel.shock.demand import modal_demand
 from jaxrel.shock.simulation.direct import Lanes, step_each
 from jaxrel.shock.simulation.drive import Drive
 from jaxrel.shock.simulation.reach import Reach
-from jaxrel.shock.simulation.stepping import Modes, Peaks
+from jaxrel.shock.simulation.settings import Settings
+from jaxrel.shock.simulation.stepping import Peaks
 from jaxrel.shock.simulation.superposed import Superposition
 from jaxrel.signals.random_sines import amplitudes_at
 from jaxrel.signals.record import Record
 from jaxrel.structures.modal import ModalModel
-from jaxrel.structures.quantity import Quantity
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Structure:
     """Its histories are each mode's `omega^2 x`, and then the input."""
 
     model: ModalModel
-    demand: Demand  # of the nominal shock, on the host
+    response: BaseResponse
     nominal: np.ndarray  # each history's peak under that shock
     moved: np.ndarray  # whether the base's motion reaches a mode, or one of equal frequency
     field: Field  # of each history, and then of any preload
@@ -43,25 +43,25 @@ class Structure:
     chunk_size: int
 
     @staticmethod
-    def of(model: ModalModel, case: Case, leader: np.ndarray, **stepping: Any) -> "Structure":
+    def of(model: ModalModel, case: Case, leader: np.ndarray, settings: Settings) -> "Structure":
         """`leader` names each mode's cluster of equal frequencies."""
-        demand = jax.device_get(case.demand)
+        response, demand = case.response, jax.device_get(case.demand)
         factor, peak = (_of_cluster(leader, a) for a in (demand.participation, demand.peak))
         moved = factor > 1e-9 * np.linalg.norm(np.asarray(model.participation))
         if demand.rigid_acceleration is None:
             # Given energies, and not the participation, say how a cluster's members combine.
             factor = np.where(moved, factor, 1.0)
             signed = factor * demand.peak / np.where(peak > 0, peak, 1)
-            demand = replace(demand, participation=signed.astype(demand.peak.dtype))
+            factors = np.outer(signed, demand.direction).astype(demand.peak.dtype)
+            response = replace(response, factors=jax.device_put(factors))
         pseudo = demand.omega**2 * peak / np.where(factor > 0, factor, 1)
         nominal = np.append(pseudo, demand.rigid_acceleration or 0.0)
-        columns, size = response_columns(case.criterion, demand, case.static)
-        if case.preload is not None:
-            columns, size = _with_preload(columns, size, case.criterion.projection, model.preload)
+        columns, size = history_columns(response)
         layout = Layout.of(np.asarray(model.part_index))
         field = Field(columns, _cut_blocks(size, layout, np.append(nominal, 1)[: size.shape[1]]))
         own, steady = np.split(np.asarray(size, float), [len(nominal)], axis=1)
-        return Structure(model, demand, nominal, moved, field, own, steady.sum(1), **stepping)
+        stepping = settings.integrator != "exact", settings.dt, settings.chunk_size
+        return Structure(model, response, nominal, moved, field, own, steady.sum(1), *stepping)
 
     @property
     def preloaded(self) -> bool:
@@ -73,21 +73,22 @@ class Structure:
 
     @property
     def modes(self) -> Modes:
-        return Modes(np.asarray(self.demand.omega, float), np.asarray(self.demand.damping, float))
+        omega = 2 * np.pi * np.asarray(self.response.frequencies)
+        return Modes(omega.astype(float), np.asarray(self.response.damping, float))
 
     def in_model_units(self, unit: str | None) -> float:
         return unit_system(self.model.units).factor(unit, "acceleration")
 
     def peaks_under(self, record: Record) -> np.ndarray:
         """Of each history."""
-        own = self.demand
-        demand = jax.device_get(modal_demand(self.model, record, own.direction, own.damping))
-        return np.append(pseudo_acceleration(demand), demand.rigid_acceleration)
+        demand = modal_demand(self.response, record, self.model.units)
+        return np.append(demand.pseudo_acceleration(), np.asarray(demand.rigid_acceleration))
 
     def accurate_step(self, peaks: np.ndarray, fastest_input: float = np.inf) -> float:
         """The step that keeps a part's peak, where the histories have these."""
         pseudo, drive, (omega, damping) = peaks[:-1], peaks[-1], self.modes
-        gauge = Gauge.of(self.model, self.size, omega, self.size[:, :-1] @ pseudo)
+        size = self.size[:, :-1]
+        gauge = Gauge(size, omega, part_scale(self.model, size @ pseudo))
         # A mode far above the input follows it, and rings only as much as the input's start asks.
         rings = np.minimum(1, 2 * fastest_input / omega)
         return gauge.longest_step((pseudo * (1 + 2 * damping) + drive) * rings)
@@ -96,7 +97,7 @@ class Structure:
         """A frequency moves through the stiffness, so the stress under a steady load stays as it
         is, and the displacement does not."""
         gains = np.ones((len(trial_modes.omega), self.size.shape[1]))
-        if self.field.criterion.dimension == "length":
+        if self.response.quantity.dimension == "length":
             gains[:, :-1] = (self.modes.omega / trial_modes.omega) ** 2
         return gains
 
@@ -146,18 +147,9 @@ def scattered_modes(nominal: Modes, covs: Modes, leader: np.ndarray, scores: np.
     return Modes(omega, damping)
 
 
-def _of_cluster(leader: np.ndarray, values: Any) -> np.ndarray:
+def _of_cluster(leader: np.ndarray, values: AnyArray) -> np.ndarray:
     """For each mode, the root of the sum of the squares over its cluster."""
     return np.sqrt(np.bincount(leader, np.asarray(values, float) ** 2))[leader]
-
-
-@jax.jit
-def _with_preload(
-    columns: Quantity, size: jax.Array, projection: jax.Array, preload: jax.Array
-) -> tuple[Quantity, jax.Array]:
-    steady = jnp.matmul(preload, projection, precision=HIGHEST)
-    field = jnp.concatenate([columns.field, steady[:, None]], axis=1)
-    return replace(columns, field=field), jnp.column_stack([size, jnp.linalg.norm(steady, axis=1)])
 
 
 _cut_blocks = jax.jit(cut_blocks)

@@ -19,7 +19,8 @@ from jaxrel.response.peaks.order import alike_together
 from jaxrel.response.peaks.search import search_trials
 from jaxrel.response.peaks.sweep import Best
 from jaxrel.response.peaks.tiles import WINDOW, Field, History, Windows, cut_windows
-from jaxrel.shock.simulation.stepping import Modes, Peaks, could_still_grow, free_steps, respond
+from jaxrel.response.stepping import Modes, respond
+from jaxrel.shock.simulation.stepping import Peaks, could_still_grow, free_steps
 
 _MOST_NUMBERS, _BOUNDED_AT_ONCE = 2**24, 128
 
