@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from jaxtyping import ArrayLike
+from jaxtyping import Array
 
 from jaxrel.brittle.cautions import cautions
 from jaxrel.brittle.criteria import BATDORF, CRITERIA, INDEPENDENT, Criterion, nodes_for
@@ -16,9 +16,18 @@ from jaxrel.brittle.loading import Loading
 from jaxrel.brittle.peaks import PeakStress
 from jaxrel.brittle.points import Points, bare_points, points_of, require_some
 from jaxrel.brittle.result import WeakestLinkResult, assemble
-from jaxrel.core.arrays import is_traced, plain_values, positive, require, single, whole_number
-from jaxrel.core.errors import InputError, warn
+from jaxrel.core.arrays import (
+    AnyArray,
+    is_traced,
+    plain_values,
+    positive,
+    require,
+    single,
+    whole_number,
+)
+from jaxrel.core.errors import InputError, Note, warn
 from jaxrel.core.names import known_name
+from jaxrel.core.types import Amount, ArrayLike
 from jaxrel.probability.distribution import Distribution
 from jaxrel.structures.static_stress import StaticStress
 
@@ -29,17 +38,17 @@ def weakest_link(
     stress: StaticStress | ArrayLike,
     volume: ArrayLike | None = None,
     *,
-    shape: Any = None,
-    scale: Any = None,
-    reference_volume: Any = None,
-    reference_area: Any = None,
-    threshold: Any = None,
+    shape: ArrayLike | None = None,
+    scale: Amount | None = None,
+    reference_volume: Amount | None = None,
+    reference_area: Amount | None = None,
+    threshold: Amount | None = None,
     flaws: Flaws | Sequence[Flaws] | None = None,
     area: ArrayLike | None = None,
     criterion: str = INDEPENDENT,
-    shetty_constant: Any = None,
-    load_factor: Any = 1.0,
-    proof_factor: Any = None,
+    shetty_constant: ArrayLike | None = None,
+    load_factor: ArrayLike | Distribution = 1.0,
+    proof_factor: ArrayLike | None = None,
     copies: int | None = None,
 ) -> WeakestLinkResult:
     """Integrate the risk of fracture over a part. It works under `jit`, `vmap` and `grad`.
@@ -62,7 +71,7 @@ def weakest_link(
     field = stress if isinstance(stress, StaticStress) else None
     if field is not None and (volume is not None or area is not None):
         raise InputError("a StaticStress has its own volumes and areas. Leave those arguments out.")
-    law = {"shape": shape, "scale": scale, "threshold": threshold}
+    law: dict[str, Amount | None] = {"shape": shape, "scale": scale, "threshold": threshold}
     law |= {"reference_volume": reference_volume, "reference_area": reference_area}
     kinds = _flaws(flaws, law, None if field is None else field.units)
     criterion, constant = checked_criterion(criterion, shetty_constant)
@@ -98,8 +107,8 @@ def weakest_link(
     populations = [population(kind, source) for kind in kinds]
     elements = len(source.measure if isinstance(source, Points) else source.ids)
     found = integrate(populations, loading, elements)
-    notes = []
-    if not is_traced(found):
+
+    def diagnose() -> list[Note]:
         if np.isnan(found.pf):  # a pass over every stress is spared unless one is at fault
             require(source.stress, np.isfinite, "stress", "finite")
             raise InputError(
@@ -108,12 +117,14 @@ def weakest_link(
             )
         rough = None if field is None else field.rough
         checks = [] if rough is None else [population(kind, rough).exposure for kind in kinds]
-        notes = list(dict.fromkeys(cautions(found, field, kinds, checks, loading, copies)))
-        warn(note for note in notes if not any(note in kind.notes for kind in kinds))
+        return list(dict.fromkeys(cautions(found, field, kinds, checks, loading, copies)))
+
+    notes = [] if is_traced(found) else diagnose()
+    warn(note for note in notes if not any(note in kind.notes for kind in kinds))
     return assemble(found, field, kinds, [p.exposure for p in populations], loading, notes)
 
 
-def _repeats(field: StaticStress | None, copies: int | None) -> Any:
+def _repeats(field: StaticStress | None, copies: int | None) -> AnyArray | int | None:
     """How many times the part repeats the model, or None for once."""
     if copies is not None:
         return None if (count := whole_number(copies, "copies", 1)) == 1 else count
@@ -123,7 +134,9 @@ def _repeats(field: StaticStress | None, copies: int | None) -> Any:
     return None if field is None or not len(field._cuts) else field.least_copies
 
 
-def _flaws(flaws: Any, law: dict[str, Any], units: str | None) -> list[Flaws]:
+def _flaws(
+    flaws: Flaws | Sequence[Flaws] | None, law: dict[str, Any], units: str | None
+) -> list[Flaws]:
     if flaws is None:
         if law["shape"] is None or law["scale"] is None:
             raise InputError("give shape, scale and reference_volume; or give flaws.")
@@ -144,7 +157,7 @@ def _flaws(flaws: Any, law: dict[str, Any], units: str | None) -> list[Flaws]:
     return [k if units is None or k.units in (None, units) else k.to(units) for k in kinds]
 
 
-def checked_criterion(name: str, constant: Any) -> tuple[str, Any]:
+def checked_criterion(name: str, constant: ArrayLike | None) -> tuple[str, Array]:
     """The criterion's usual name, and Shetty's constant."""
     name = known_name("criterion", name, CRITERIA)
     if constant is not None and name != BATDORF:
@@ -154,9 +167,11 @@ def checked_criterion(name: str, constant: Any) -> tuple[str, Any]:
     return name, single(value, "shetty_constant")
 
 
-def checked_loading(factor: Any, proof: Any) -> Loading:
-    if proof is not None:
-        proof = single(positive(proof, "proof_factor"), "proof_factor")
+def checked_loading(factor: ArrayLike | Distribution, proof_factor: ArrayLike | None) -> Loading:
+    """The factors on the stresses, in service and in any proof test."""
+    proof = None
+    if proof_factor is not None:
+        proof = single(positive(proof_factor, "proof_factor"), "proof_factor")
     if not isinstance(factor, Distribution):
         return Loading(single(positive(factor, "load_factor"), "load_factor"), proof, False)
     if factor.array_shape:
@@ -165,7 +180,7 @@ def checked_loading(factor: Any, proof: Any) -> Loading:
     return Loading(factor, proof, lowest is None or lowest < 0)
 
 
-def _known(value: Any) -> float | None:
+def _known(value: Array | float) -> float | None:
     """A number's value, which an eager `grad` leaves known, and `jit` or `vmap` does not."""
     value = plain_values(value)
     return None if is_traced(value) else float(np.asarray(value))

@@ -57,6 +57,8 @@ def _curves_at(exposure: Exposure, shapes: Array, loading: Loading) -> Curves:
 def drawn_probabilities(
     curves: Sequence[Curves], loading: Loading, multiples: Float[Array, " load"]
 ) -> Float[Array, "load draw"]:
+    """Under each multiple of the service load, for each draw of the flaws' laws."""
+
     def at(multiple: Array) -> Array:
         return map_chunks(lambda drawn: loading.log_risk(drawn, jnp.log(multiple)), curves, _CHUNK)
 

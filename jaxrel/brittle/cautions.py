@@ -26,6 +26,7 @@ def cautions(
     loading: Loading,
     copies: int | None,
 ) -> Iterator[Note]:
+    """`rough` are the exposures by a rule of one order less."""
     for kind in kinds:
         yield from kind.notes
     if field is not None:

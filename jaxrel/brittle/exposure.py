@@ -157,6 +157,7 @@ class Exposure(eqx.Module):
 
 
 def safe_log(value: Array) -> Array:
+    """`NO_RISK` at 0, with no NaN in any derivative."""
     return jnp.where(value == 0, NO_RISK, jnp.log(jnp.where(value == 0, 1.0, value)))
 
 

@@ -2,15 +2,22 @@
 
 import re
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import equinox as eqx
 import jax
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxrel.core.arrays import is_traced, non_negative, positive, single
+from jaxrel.core.arrays import (
+    is_traced,
+    non_negative,
+    on_host,
+    positive,
+    single,
+)
 from jaxrel.core.errors import InputError, Note, located
+from jaxrel.core.types import Amount, ArrayLike
 from jaxrel.core.units import split_quantity, system_name, unit_system
 
 _POWERS = {"volume": 3, "surface": 2}
@@ -51,12 +58,12 @@ class Flaws(eqx.Module):
 
     def __init__(
         self,
-        shape: Any,
-        scale: Any,
+        shape: ArrayLike,
+        scale: Amount,
         *,
-        reference_volume: Any = None,
-        reference_area: Any = None,
-        threshold: Any = None,
+        reference_volume: Amount | None = None,
+        reference_area: Amount | None = None,
+        threshold: Amount | None = None,
         units: str | None = None,
         parts: str | Sequence[str] | None = None,
         _draws: Draws | None = None,
@@ -90,7 +97,7 @@ class Flaws(eqx.Module):
         """The scale of Eq. 24, in stress times the `shape`-th root of volume, or of area."""
         return self.scale * self.size ** (1 / self.shape)
 
-    def scale_at(self, size: Any) -> Array:
+    def scale_at(self, size: Amount) -> Array:
         """The scale of a part with this effective volume, or area: larger parts are weaker."""
         return self.scale * (self.size / self._size(size, "size")) ** (1 / self.shape)
 
@@ -100,9 +107,6 @@ class Flaws(eqx.Module):
         stress = old.size("stress") / new.size("stress")
         size = (old.length / new.length) ** _POWERS[self.kind]
 
-        def times(value: Any, factor: float) -> Any:
-            return value * factor if is_traced(value) else np.asarray(value) * factor
-
         draws = self._draws
         if draws is not None:
             draws = Draws(
@@ -110,22 +114,22 @@ class Flaws(eqx.Module):
             )
         return Flaws(
             self.shape,
-            times(self.scale, stress),
-            **{reference_key(self.kind): times(self.size, size)},
-            threshold=None if self.threshold is None else times(self.threshold, stress),
+            on_host(self.scale) * stress,
+            **{reference_key(self.kind): on_host(self.size) * size},
+            threshold=None if self.threshold is None else on_host(self.threshold) * stress,
             units=units,
             parts=self.parts,
             _draws=draws,
             _notes=self.notes,
         )
 
-    def _stress(self, value: Any, name: str) -> Any:
+    def _stress(self, value: Amount, name: str) -> Amount:
         if not isinstance(value, str):
             return value
         with located(name):
             return unit_system(self.units).convert(value, "stress")
 
-    def _size(self, value: Any, name: str) -> Array:
+    def _size(self, value: Amount | None, name: str) -> Array:
         with located(name):
             number, unit = split_quantity(value)
             if unit is not None:
@@ -149,6 +153,7 @@ class Flaws(eqx.Module):
 
 
 def reference_key(kind: str) -> str:
+    """The argument of `Flaws` that gives the size of that kind."""
     return "reference_volume" if kind == "volume" else "reference_area"
 
 

@@ -27,6 +27,8 @@ class Population(NamedTuple):
 
 
 class Share(NamedTuple):
+    """What one kind of flaw adds."""
+
     risk: Scalar
     element_risk: Float[Array, " element"]
     peak_stress: Scalar
@@ -35,6 +37,8 @@ class Share(NamedTuple):
 
 
 class Integral(NamedTuple):
+    """Of all the kinds together, at the likeliest `load`."""
+
     log_risk: Scalar
     risk: Scalar
     pf: Scalar
@@ -46,6 +50,7 @@ class Integral(NamedTuple):
 
 @partial(jax.jit, static_argnums=2)
 def integrate(populations: Sequence[Population], loading: Loading, elements: int) -> Integral:
+    """The kernel of `weakest_link`."""
     load: Any = loading.factor
     curves = None
     if loading.is_random or any(population.exposure.tabulated for population in populations):
@@ -115,4 +120,5 @@ def _peak_and_size(
 
 @jax.jit
 def log_unproved(exposure: Exposure, load: Array) -> Scalar:
+    """The logarithm of the risk at `load`, with no proof test."""
     return exposure.log_risk(load)

@@ -1,20 +1,30 @@
 """The points at which one kind of flaw feels the stress."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jaxrel.brittle.flaws import Flaws
 from jaxrel.brittle.peaks import PeakStress, Transient
-from jaxrel.core.arrays import as_floats, is_traced, non_negative, one_each
+from jaxrel.core.arrays import (
+    array_module,
+    as_floats,
+    non_negative,
+    on_host,
+    one_each,
+)
+from jaxrel.core.boundary import refuse_if
 from jaxrel.core.errors import InputError
 from jaxrel.core.names import known_name
+from jaxrel.core.types import ArrayLike
 from jaxrel.structures.static_stress import StaticStress
 
 
 class Points(NamedTuple):
+    """Each with its volume or area, and its element."""
+
     stress: Float[Array, "point component"]
     measure: Float[Array, " point"]
     owners: Int[np.ndarray, " point"] | None
@@ -22,6 +32,7 @@ class Points(NamedTuple):
 
 
 def points_of(field: StaticStress, kind: str, parts: tuple[str, ...] | None) -> Points:
+    """In the volume or on the surface. Those outside `parts` have no measure."""
     if kind == "volume":
         points = Points(field.stress, field.volume, field.element_index)
     elif field.surface is not None:
@@ -35,9 +46,8 @@ def points_of(field: StaticStress, kind: str, parts: tuple[str, ...] | None) -> 
         points = points._replace(transient=field.transients[kind])
     if parts is None:
         return points
-    chosen: Any = np.isin(field.parts, [known_name("part", name, field.parts) for name in parts])
-    if is_traced(field.part_index, points.owners):
-        chosen = as_floats(chosen, "parts")
+    named = np.isin(field.parts, [known_name("part", name, field.parts) for name in parts])
+    chosen = array_module(field.part_index, points.owners).asarray(named)
     measure = points.measure
     if kind == "surface" and (surface := field.surface) is not None:
         # A bond does not heal a face's flaws. One between two parts that have them is no face.
@@ -46,15 +56,19 @@ def points_of(field: StaticStress, kind: str, parts: tuple[str, ...] | None) -> 
 
 
 def require_some(points: Points, flaws: Flaws) -> None:
-    if not is_traced(points.measure) and not np.asarray(points.measure).any():
-        where = "the model" if flaws.parts is None else ", ".join(flaws.parts)
-        raise InputError(
-            f"{where} has no {flaws.kind} for these flaws, so their risk would read as none. Faces "
-            "that are cut are not surface."
-        )
+    """Refuse flaws that would have nowhere to lie."""
+    where = "the model" if flaws.parts is None else ", ".join(flaws.parts)
+    refuse_if(
+        ~on_host(points.measure).any(),
+        f"{where} has no {flaws.kind} for these flaws, so their risk would read as none. Faces "
+        "that are cut are not surface.",
+    )
 
 
-def bare_points(stress: Any, volume: Any, area: Any, kinds: Sequence[Flaws]) -> Points:
+def bare_points(
+    stress: object, volume: ArrayLike | None, area: ArrayLike | None, kinds: Sequence[Flaws]
+) -> Points:
+    """From a user's own arrays."""
     name, components = ("volume", 6) if area is None else ("area", 3)
     if (volume is None) == (area is None):
         raise InputError("give each point's volume; or, for flaws in the surface, its area.")
@@ -73,6 +87,5 @@ def bare_points(stress: Any, volume: Any, area: Any, kinds: Sequence[Flaws]) -> 
     measure = non_negative(volume if area is None else area, name)
     if measure.shape != (len(array),):
         measure = one_each(measure, len(array), name, "point")
-    if not is_traced(measure) and not np.asarray(measure).any():
-        raise InputError(f"every {name} is zero, so there is no part to break.")
+    refuse_if(~on_host(measure).any(), f"every {name} is zero, so there is no part to break.")
     return Points(array, measure, None)

@@ -23,6 +23,12 @@ def refuse_tracers(what: str, *inputs: PyTree, instead: str = "") -> None:
         raise InputError(f"{what} does not work under jit, vmap or grad. {advice}")
 
 
+def refuse_if(fault: object, message: str) -> None:
+    """Raise `InputError` if `fault` is true. A traced one passes."""
+    if not is_traced(fault) and fault:
+        raise InputError(message)
+
+
 def with_warnings(result: Result, notes: Iterable[Note]) -> Result:
     """Issue the notes, and keep them in the `warnings` field of the dataclass `result`."""
     kept = tuple(notes)

@@ -6,8 +6,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Int
 
-from jaxrel.core.arrays import as_floats, is_traced, on_host
+from jaxrel.core.arrays import AnyArray, array_module, as_floats, is_traced, on_host, require
+from jaxrel.core.errors import InputError
 from jaxrel.core.types import Amount, ArrayLike, Direction
+from jaxrel.probability.correlation import check_correlation
 from jaxrel.probability.shock_scatter import environment_scatter
 from jaxrel.response.basis import BaseResponse, in_lower_half
 from jaxrel.shock.clusters import Clusters, merge_equal_modes
@@ -17,10 +19,6 @@ from jaxrel.shock.index import EnergyIndex, solve_batch, solve_energy_index
 from jaxrel.shock.laws import has_one_strength
 from jaxrel.shock.limit_state import PerMode
 from jaxrel.shock.one_level import OneLevelEnergies
-from jaxrel.shock.scatter import (
-    full_correlation,
-    is_alike,
-)
 from jaxrel.structures.gravity import GravityCases
 from jaxrel.structures.modal import ModalModel
 from jaxrel.structures.quantity import Quantity
@@ -72,10 +70,10 @@ def prepare_shock(
     scatter = environment_scatter(modes, energy_cov, scatter_db, level)
     # `scatter_db` is that of the shock's level, which all modes feel.
     correlation = 1.0 if correlation is None and scatter_db is not None else correlation
-    highest = None if static is None else on_host(model.frequencies).argmax(keepdims=True)
-    matrix = full_correlation(correlation, modes, highest)
+    highest = None if static is None else on_host(model.frequencies).argmax(axis=0)
+    matrix = _full_correlation(correlation, modes, highest)
     together, one_strength = _dependence(correlation, modes)
-    one_level = together and is_alike(energy_cov if scatter_db is None else scatter_db)
+    one_level = together and _is_alike(energy_cov if scatter_db is None else scatter_db)
     preload = None if response.preload is None else _size(quantity, response.preload)
     parts = capacity, model.part_index
     return model, Setup(response, *parts, *scatter, matrix, preload, one_level, one_strength)  # type: ignore[arg-type]
@@ -152,3 +150,41 @@ def _with_preload(
         jnp.append(moments["peak_cov"], 0.0),
         correlation,
     )
+
+
+def _is_alike(scatter: Amount | None) -> bool:
+    """Whether a scatter, as it was given, is known to be the same for every mode."""
+    if is_traced(scatter):
+        return not getattr(scatter, "ndim", 1)
+    return np.unique(np.asarray(scatter)).size == 1
+
+
+def _full_correlation(
+    correlation: ArrayLike | None, modes: int, last: AnyArray | None
+) -> Array | None:
+    """The matrix for `energy_index`, from one number or a matrix for the peak energies alone, or
+    from one for all `2 modes` energies. Under a matrix any missing mass moves with the `last` mode.
+    """
+    if correlation is None:
+        return None
+    matrix = as_floats(correlation, "correlation")
+    if matrix.shape not in ((), (modes, modes), (2 * modes, 2 * modes)):
+        raise InputError(
+            f"correlation must be one number, or a matrix of {modes} rows for the peak energies, "
+            f"or of {2 * modes} with the failure energies after them; got shape {matrix.shape}."
+        )
+    require(matrix, lambda r: abs(r) <= 1 + 1e-9, "correlation", "from -1 to 1")
+    library = array_module(matrix, last)
+    matrix = library.asarray(matrix)
+    if not matrix.ndim:
+        modes, last = modes + (last is not None), None
+        matrix = library.where(np.eye(modes, dtype=bool), 1.0, matrix)
+    if len(matrix) == modes:
+        none = library.zeros_like(matrix)
+        matrix = library.block([[matrix, none], [none, library.ones_like(matrix)]])
+    check_correlation(matrix, "correlation")
+    if last is None:
+        return matrix
+    rows = library.append(np.arange(modes), last)
+    rows = library.concatenate([rows, rows + modes])
+    return matrix[rows][:, rows]

@@ -16,8 +16,15 @@ from jaxrel.reliability.design_point import find_design_point
 from jaxrel.reliability.problem import DesignPoint, Metric, Problem, Vector
 from jaxrel.reliability.search import descend, judge
 from jaxrel.reliability.status import Status, all_have_index, first_status, has_index
-from jaxrel.shock.limit_state import PerMode, StrengthPerMode, amplitudes, negligible
-from jaxrel.shock.outcome import beyond_scatter, join_held, unless_decided
+from jaxrel.shock.limit_state import (
+    PerMode,
+    StrengthPerMode,
+    amplitudes,
+    beyond_scatter,
+    join_held,
+    negligible,
+    unless_decided,
+)
 
 Matrix = Float[Array, "variable variable"]
 Held = Bool[Array, " variable"]

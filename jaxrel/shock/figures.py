@@ -36,6 +36,8 @@ class PartResult(eqx.Module):
 
 
 class Figures(eqx.Module):
+    """Of the whole, of each part and of each location."""
+
     pf: Float[Array, ""]
     beta: Float[Array, ""]
     safety_factor: Float[Array, ""] | None

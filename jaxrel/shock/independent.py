@@ -1,24 +1,38 @@
 """The index under the paper's covariance: independent peak energies, and one strength."""
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxrel.core.arrays import safe_divide, safe_sqrt
+from jaxrel.core.arrays import HIGHEST, safe_divide, safe_sqrt
 from jaxrel.core.chunks import map_chunks, redo_where, select
 from jaxrel.core.devices import split_jit
 from jaxrel.reliability.design_point import find_design_point
 from jaxrel.reliability.problem import DesignPoint, Metric, Problem, Vector
 from jaxrel.reliability.search import plain_search
 from jaxrel.reliability.status import Status, all_have_index, first_status, has_index
-from jaxrel.shock.first_guess import first_guess
-from jaxrel.shock.limit_state import OneStrength, PerMode, amplitudes, nan_if_negative, negligible
-from jaxrel.shock.outcome import beyond_scatter, join_held, unless_decided
+from jaxrel.shock.limit_state import (
+    OneStrength,
+    PerMode,
+    amplitudes,
+    beyond_scatter,
+    join_held,
+    nan_if_negative,
+    negligible,
+    unless_decided,
+)
 from jaxrel.shock.overload import nearest_safe_point
 
 # Numbers in one chunk's array: enough to keep two cores busy, and few enough to stay in cache.
 _CHUNK_NUMBERS = 200_000
 _HARD_LANES = 64
+# 1 / s as a rational function of x = s (s^2 - 1), fitted to 1e-5 for x up to 5.
+_NUMERATOR, _DENOMINATOR = (
+    (0.0228572, 0.6558205, 1.927818, 1.0),
+    (0.1002824, 1.249828, 2.427466, 1.0),
+)
+
 
 Lane = tuple[PerMode, Array]
 
@@ -88,7 +102,7 @@ class IndependentEnergies(eqx.Module):
 def _plain_pass(batch: IndependentEnergies) -> DesignPoint:
     def search(lane: Lane) -> DesignPoint:
         state = batch._state(lane)
-        found = plain_search(Problem(state), first_guess(state))
+        found = plain_search(Problem(state), _first_guess(state))
         # From a safe mean there is one design point, since the failure set is convex. From a failed
         # one, a point is the nearest of all if no energy there is under 2/3 of its mean: so far
         # each mode's cost is its own convex envelope.
@@ -133,3 +147,52 @@ def _settle(state: OneStrength, start: Vector) -> DesignPoint:
     )
     point = join_held(Metric(), free, searched, held_weights, held.any())
     return unless_decided(point, total, certain)
+
+
+def _first_guess(state: OneStrength) -> Vector:
+    """A start for the search at a safe location.
+
+    With `s_i = sqrt(1 + v_i u_i)` and `S = sum(a_i s_i)`, the design point has one `m` with
+
+        s_i (s_i^2 - 1) = m a_i v_i^2    and    S (1 - S^2) = m c^2.
+
+    A rough solution of these is usually so near that the search's first step confirms it, where
+    it would take five from the mean. Only the speed depends on it: the search has the last word.
+    """
+    a, v, c = state.amplitude, state.cov[:-1], state.cov[-1]
+    pull = a * v**2
+    weight = a * pull
+    spread, mean_total = weight.sum(), a.sum()
+    typical = jnp.sum(weight * pull) / spread
+    gain = spread / typical
+
+    def multiplier(s: Array) -> Array:
+        return s * (s**2 - 1) / typical
+
+    def newton_step(s: Array, base: Array) -> Array:
+        """One typical mode, whose root is `s`, stands for all: `S = base + gain (s - 1)`."""
+        total = base + gain * (s - 1)
+        value = total * (total**2 - 1) + multiplier(s) * c**2
+        return s - value / (gain * (3 * total**2 - 1) + (3 * s**2 - 1) * c**2 / typical)
+
+    # Both lie beyond the root, from where Newton's method falls to it.
+    s = jnp.minimum(1 + (1 - mean_total) / gain, 1 + 0.2 * typical / c**2)
+    for _ in range(3):
+        s = newton_step(s, mean_total)
+    # One sum over the true modes takes out the typical one's error.
+    numerator, denominator = _inverse_root(multiplier(s) * pull)
+    # On a CPU, XLA runs arithmetic several times slower once it has fused it into a sum or a
+    # concatenation. The product with ones here, and the barrier below, keep them apart.
+    total = jnp.dot(a * denominator / numerator, jnp.ones_like(v), precision=HIGHEST)
+    base = total - gain * (s - 1)
+    s = newton_step(s, base)
+
+    strength = -multiplier(s) * c / (base + gain * (s - 1))
+    usable = jnp.isfinite(strength) & (mean_total < 1)
+    m, strength = (jnp.where(usable, x, 0) for x in (multiplier(s), strength))
+    numerator, denominator = _inverse_root(m * pull)
+    return jnp.append(jax.lax.optimization_barrier(m * a * v * numerator / denominator), strength)
+
+
+def _inverse_root(x: Array) -> tuple[Array, ...]:
+    return tuple(((p[0] * x + p[1]) * x + p[2]) * x + p[3] for p in (_NUMERATOR, _DENOMINATOR))

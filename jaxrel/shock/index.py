@@ -1,13 +1,12 @@
 """`energy_index`: the Hasofer-Lind index of the energy limit state at many locations."""
 
 from functools import partial
-from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Bool, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
 from jaxrel.core.arrays import (
     as_floats,
@@ -22,6 +21,7 @@ from jaxrel.core.devices import split_jit
 from jaxrel.core.errors import InputError, warn
 from jaxrel.core.printing import Printed, columns_table, lowest_rows
 from jaxrel.core.text import Block
+from jaxrel.core.types import Amount, ArrayLike
 from jaxrel.probability.correlation import check_correlation, split_covariance
 from jaxrel.reliability.problem import DesignPoint
 from jaxrel.reliability.status import all_have_index, has_index, status_notes
@@ -85,8 +85,8 @@ def energy_index(
     peak_energy: ArrayLike,
     failure_energy: ArrayLike,
     *,
-    peak_cov: ArrayLike | None = None,
-    failure_cov: ArrayLike | None = None,
+    peak_cov: Amount | None = None,
+    failure_cov: Amount | None = None,
     correlation: ArrayLike | None = None,
     covariance: ArrayLike | None = None,
 ) -> EnergyIndex:
@@ -114,12 +114,12 @@ def energy_index(
 
 
 def solve_energy_index(
-    peak_energy: Any,
-    failure_energy: Any,
-    peak_cov: Any,
-    failure_cov: Any,
-    correlation: Any = None,
-    covariance: Any = None,
+    peak_energy: ArrayLike,
+    failure_energy: ArrayLike,
+    peak_cov: Amount | None,
+    failure_cov: Amount | None,
+    correlation: ArrayLike | None = None,
+    covariance: ArrayLike | None = None,
 ) -> EnergyIndex:
     """`energy_index` with no warning, for an analysis that gathers its own."""
     peak, failure = (
@@ -141,6 +141,7 @@ def solve_energy_index(
 
 
 def solve_batch(batch: Batch) -> EnergyIndex:
+    """Every location's design point, with derivatives if `batch` is traced."""
     if is_traced(batch):
         return EnergyIndex(batch, _with_derivatives(batch, jax.lax.stop_gradient(batch).solve()))
     found = batch.solve()
@@ -151,27 +152,28 @@ def solve_batch(batch: Batch) -> EnergyIndex:
 
 
 def _from_scatter(
-    peak: Array, failure: Array, peak_cov: Any, failure_cov: Any, correlation: Any
+    peak: Array,
+    failure: Array,
+    peak_cov: Amount | None,
+    failure_cov: Amount | None,
+    correlation: ArrayLike | None,
 ) -> Batch:
     if peak_cov is None or failure_cov is None:
         raise InputError("give peak_cov and failure_cov (0 for no scatter), or a covariance.")
     locations, modes = failure.shape
-    peak_cov = one_or_each(
-        non_negative(peak_cov, "peak_cov", floats_in_place), modes, "peak_cov", "mode"
-    )
-    failure_cov = one_or_each(
-        non_negative(failure_cov, "failure_cov", floats_in_place),
-        locations,
-        "failure_cov",
-        "location",
-    )
+
+    def cov(value: Amount, name: str, count: int, item: str) -> Array:
+        return one_or_each(non_negative(value, name, floats_in_place), count, name, item)
+
+    of_peaks = cov(peak_cov, "peak_cov", modes, "mode")
+    of_failure = cov(failure_cov, "failure_cov", locations, "location")
     if correlation is None:
-        return IndependentEnergies(peak, failure, peak_cov, failure_cov)
-    correlation = as_floats(correlation, "correlation")
-    _check_matrix_shape(correlation, failure, "correlation")
-    check_correlation(correlation, "correlation")
-    covs = [jnp.broadcast_to(cov, failure.shape) for cov in (peak_cov, failure_cov[..., None])]
-    return CorrelatedEnergies(peak, failure, jnp.concatenate(covs, axis=1), correlation)
+        return IndependentEnergies(peak, failure, of_peaks, of_failure)
+    matrix = as_floats(correlation, "correlation")
+    _check_matrix_shape(matrix, failure, "correlation")
+    check_correlation(matrix, "correlation")
+    covs = [jnp.broadcast_to(each, failure.shape) for each in (of_peaks, of_failure[..., None])]
+    return CorrelatedEnergies(peak, failure, jnp.concatenate(covs, axis=1), matrix)
 
 
 def _from_covariance(peak: Array, failure: Array, covariance: Array) -> Batch:
@@ -213,7 +215,9 @@ def _with_derivatives(batch: Batch, found: DesignPoint) -> DesignPoint:
 
 
 @_with_derivatives.defjvp
-def _derivatives(primals: Any, tangents: Any) -> tuple[DesignPoint, DesignPoint]:
+def _derivatives(
+    primals: tuple[Batch, DesignPoint], tangents: tuple[Batch, DesignPoint]
+) -> tuple[DesignPoint, DesignPoint]:
     batch, found = primals
     _, change = jax.jvp(lambda b: _settle(b, found), (batch,), (tangents[0],))
     return _with_derivatives(batch, found), change

@@ -1,16 +1,15 @@
 """A chain of masses and springs on a moving base."""
 
-from typing import Any
-
 import jax.numpy as jnp
 
 from jaxrel.core.arrays import positive
 from jaxrel.core.errors import InputError
+from jaxrel.core.types import Amount
 from jaxrel.core.units import unit_system
 from jaxrel.structures.modal import ModalModel
 
 
-def spring_chain(masses: Any, springs: Any, *, units: str) -> ModalModel:
+def spring_chain(masses: Amount, springs: Amount, *, units: str) -> ModalModel:
     """The modes of a chain along x. Spring 1 joins mass 1 to the base, spring 2 mass 2 to mass 1.
 
     Each spring is a part of its own, "spring 1" and so on, and its response is its "force"

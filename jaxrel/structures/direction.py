@@ -1,14 +1,20 @@
 """Directions, as users write them."""
 
 import re
-from typing import Any
 
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxrel.core.arrays import as_floats, finite, is_traced, require
+from jaxrel.core.arrays import (
+    AnyArray,
+    array_module,
+    as_floats,
+    finite,
+    on_host,
+    require,
+)
 from jaxrel.core.errors import InputError, unknown
+from jaxrel.core.types import Direction
 
 _AXES = {
     f"{sign}{axis}": (-1 if sign == "-" else 1) * np.eye(3)[index] + 0.0
@@ -17,7 +23,7 @@ _AXES = {
 }
 
 
-def unit_vector(direction: Any) -> Float[Array, "3"]:
+def unit_vector(direction: Direction) -> Float[Array, "3"]:
     """An axis such as "z" or "-x", or any three numbers, as a vector of length 1."""
     if isinstance(direction, str):
         # "- Z", "z-" and "Z axis" are typed too.
@@ -28,13 +34,12 @@ def unit_vector(direction: Any) -> Float[Array, "3"]:
     vector = finite(direction, "direction")
     if vector.shape != (3,):
         raise InputError(f"direction must be an axis or three numbers; got shape {vector.shape}.")
-    if is_traced(vector):
-        return vector / jnp.linalg.norm(vector)
-    length = np.linalg.norm(np.asarray(vector))
+    length = array_module(vector).linalg.norm(on_host(vector))
     require(length, lambda size: size > 0, "the length of direction", "above zero")
-    return as_floats(np.asarray(vector) / length, "direction")
+    return as_floats(on_host(vector) / length, "direction")
 
 
-def direction_name(vector: Any) -> str:
+def direction_name(vector: AnyArray) -> str:
+    """Such as "-z", or the three numbers where it is no axis."""
     named = (name for name, axis in _AXES.items() if np.allclose(vector, axis))
     return next(named, "(" + ", ".join(f"{part:.3g}" for part in np.asarray(vector)) + ")")

@@ -5,6 +5,7 @@ The solver's own points are too few: the stress is raised to a power of 20 or so
 
 from collections.abc import Mapping, Sequence
 from functools import partial
+from types import ModuleType
 from typing import Any
 
 import jax
@@ -12,12 +13,15 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
-from jaxrel.core.arrays import is_traced, require, whole_number
+from jaxrel.core.arrays import AnyArray, array_module, is_traced, require, whole_number
 from jaxrel.core.errors import InputError, Note
+from jaxrel.core.types import ArrayLike
 from jaxrel.structures.cells import Cells, Faces, Table, face_table, outer_faces, volume_table
-from jaxrel.structures.labels import index_parts
+from jaxrel.structures.labels import PartNames, index_parts
 from jaxrel.structures.mesh import Mesh
 from jaxrel.structures.static_stress import StaticStress, Surface
+
+Stresses = ArrayLike | Mapping[str, ArrayLike]
 
 _POINT_BUDGET = 400_000
 _MANY_ELEMENTS = 150_000
@@ -26,12 +30,12 @@ _HIGHEST_ORDER = 16
 
 def static_stress_on_mesh(
     mesh: Mesh,
-    stress: Any,
+    stress: Stresses,
     *,
     units: str,
-    part: str | Sequence[str] | np.ndarray = "model",
-    ids: Any = None,
-    node_ids: Any = None,
+    part: PartNames = "model",
+    ids: ArrayLike | None = None,
+    node_ids: ArrayLike | None = None,
     order: int | None = None,
     notes: Sequence[Note] = (),
 ) -> StaticStress:
@@ -81,6 +85,7 @@ ONE_STRESS = Note(
 
 
 def solid_cells(mesh: Mesh | None) -> dict[str, np.ndarray]:
+    """The mesh's cells, of which there must be some."""
     cells = {} if mesh is None else {k: np.asarray(n) for k, n in mesh.cells.items() if len(n)}
     if not cells:
         raise InputError(
@@ -90,15 +95,16 @@ def solid_cells(mesh: Mesh | None) -> dict[str, np.ndarray]:
     return cells
 
 
-def faces_of(cells: Cells, node_ids: Any, part: Any) -> dict[str, Faces]:
+def faces_of(cells: Cells, node_ids: ArrayLike | None, part: PartNames) -> dict[str, Faces]:
     """`part` names each element's, as `StaticStress` takes it."""
     if node_ids is not None:
-        nodes = np.unique(node_ids, return_inverse=True)[1]
+        nodes = np.unique(np.asarray(node_ids), return_inverse=True)[1]
         cells = {kind: nodes[rows] for kind, rows in cells.items()}
     return outer_faces(cells, index_parts(part, sum(map(len, cells.values())))[1])
 
 
 def gauss_order(order: int | None, elements: int, budget: int = _POINT_BUDGET) -> int:
+    """The one given, checked; or as high as a `budget` of points allows."""
     if order is None:
         least = 2 if elements > _MANY_ELEMENTS else 3
         return int(np.clip(np.cbrt(budget / elements), least, 8))
@@ -116,9 +122,9 @@ def element_indices(cells: Cells, faces: Mapping[str, Faces], order: int) -> tup
     return np.repeat(np.arange(starts[-1]), order**3), *on_faces
 
 
-def _at_nodes(stress: Any, cells: Cells, points: int) -> dict[str, Any]:
-    def intake(values: Any, *shapes: tuple[int, ...]) -> Any:
-        values = values if is_traced(values) else np.asarray(values, float)
+def _at_nodes(stress: Stresses, cells: Cells, points: int) -> dict[str, AnyArray]:
+    def intake(given: object, *shapes: tuple[int, ...]) -> AnyArray:
+        values = array_module(given).asarray(given, float)
         if values.shape not in shapes:
             wanted = " or ".join(map(str, shapes))
             raise InputError(f"stress must have the shape {wanted}; got {values.shape}.")
@@ -135,8 +141,14 @@ def _at_nodes(stress: Any, cells: Cells, points: int) -> dict[str, Any]:
 
 
 def _sample(
-    kind: str, order: int, points: Any, nodes: Any, nodal: Any, cell: Any, face: Any
-) -> tuple[Any, ...]:
+    kind: str,
+    order: int,
+    points: np.ndarray,
+    nodes: np.ndarray,
+    nodal: AnyArray,
+    cell: np.ndarray,
+    face: np.ndarray,
+) -> tuple[np.ndarray, ...]:
     """Written for NumPy and JAX alike, so that reading a file compiles nothing."""
     library = points.__array_namespace__()
     x, nodal = points[nodes], library.broadcast_to(nodal, (*nodes.shape, 6))
@@ -154,17 +166,20 @@ def _sample(
 
 
 @partial(jax.jit, static_argnums=(0, 1))
-def _sample_traced(kind: str, order: int, *arrays: Any) -> tuple[Any, ...]:
+def _sample_traced(kind: str, order: int, *arrays: np.ndarray) -> tuple[np.ndarray, ...]:
     with jax.default_matmul_precision("highest"):
         return _sample(kind, order, *arrays)
 
 
-def faces_table(kind: str, order: int, face: Any, library: Any = np) -> Table:
+def faces_table(kind: str, order: int, face: np.ndarray, library: ModuleType = np) -> Table:
+    """The rule on each of these faces, by their numbers in their cells."""
     weights, values, slopes = face_table(kind, order)
     return Table(weights, library.asarray(values)[face], library.asarray(slopes)[face])
 
 
-def point_volumes(table: Table, x: Float[Any, "cell node 3"]) -> Float[Any, "cell point"]:
+def point_volumes(
+    table: Table, x: Float[np.ndarray, "cell node 3"]
+) -> Float[np.ndarray, "cell point"]:
     """Solvers differ in which way round a cell's nodes go, so the sign is dropped."""
     library, x = x.__array_namespace__(), x - x[:, :1]
     a, b, c = (table.slopes[:, axis] @ x for axis in range(3))
@@ -172,18 +187,18 @@ def point_volumes(table: Table, x: Float[Any, "cell node 3"]) -> Float[Any, "cel
 
 
 def face_geometry(
-    table: Table, x: Float[Any, "face node 3"]
-) -> tuple[Float[Any, "face point"], Float[Any, "face point 3 6"]]:
+    table: Table, x: Float[np.ndarray, "face node 3"]
+) -> tuple[Float[np.ndarray, "face point"], Float[np.ndarray, "face point 3 6"]]:
     """Each point's area, and what turns its stress into 11, 22 and 12 in the face's plane."""
     library, x = x.__array_namespace__(), x - x[:, :1]
     along, across = (table.slopes[:, :, axis] @ x for axis in range(2))
 
-    def unit(vector: Any) -> tuple[Any, Any]:
+    def unit(vector: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         square = (vector**2).sum(axis=-1, keepdims=True)
         length = library.sqrt(library.where(square > 0, square, 1.0))
         return vector / length, library.where(square > 0, length, 0.0)[..., 0]
 
-    def between(a: Any, b: Any) -> Any:
+    def between(a: np.ndarray, b: np.ndarray) -> np.ndarray:
         shear = a * library.roll(b, -1, axis=-1) + b * library.roll(a, -1, axis=-1)
         return library.concatenate([a * b, shear], axis=-1)
 

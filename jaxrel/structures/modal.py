@@ -10,7 +10,15 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from jaxrel.core.arrays import finite, is_traced, one_each, positive, require, safe_divide
+from jaxrel.core.arrays import (
+    finite,
+    on_host,
+    one_each,
+    positive,
+    require,
+    safe_divide,
+)
+from jaxrel.core.boundary import refuse_if
 from jaxrel.core.errors import InputError, Note, located
 from jaxrel.core.names import find_name
 from jaxrel.core.printing import Printed, columns_table
@@ -260,14 +268,14 @@ class ModalModel(Printed, eqx.Module):
     def base_direction(self, direction: Direction) -> Float[Array, "3"]:
         """As a unit vector, if the model can answer for a base that moves along it."""
         along = unit_vector(direction)
-        for axis in "" if self.check is None or is_traced(along) else self.check.held_axes:
-            if abs(np.asarray(along)["xyz".index(axis)]) > 1e-6:
-                raise InputError(
-                    f"the load moves the base along {axis}, which the model cannot follow. A plane "
-                    "model takes a load only along x and y, and an axisymmetric one only along y. "
-                    "For any other, mesh the part with solids or shells. Keep the deck beside the "
-                    "result, to show which it is."
-                )
+        for axis in "" if self.check is None else self.check.held_axes:
+            refuse_if(
+                abs(on_host(along)["xyz".index(axis)]) > 1e-6,
+                f"the load moves the base along {axis}, which the model cannot follow. A plane "
+                "model takes a load only along x and y, and an axisymmetric one only along y. "
+                "For any other, mesh the part with solids or shells. Keep the deck beside the "
+                "result, to show which it is.",
+            )
         return along
 
     def effective_mass_share(self, direction: Direction) -> Array | None:

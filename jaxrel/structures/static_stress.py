@@ -1,19 +1,28 @@
 """`StaticStress`: one stress state at the integration points of a part, with their volumes."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float, Int
+from jaxtyping import Array, Float, Int
 
-from jaxrel.core.arrays import finite, is_traced, non_negative, one_each, single
+from jaxrel.core.arrays import (
+    AnyArray,
+    array_module,
+    finite,
+    non_negative,
+    on_host,
+    one_each,
+    single,
+)
+from jaxrel.core.boundary import refuse_if
 from jaxrel.core.errors import InputError, Note
+from jaxrel.core.types import Amount, ArrayLike, Direction
 from jaxrel.core.units import system_name, unit_system
 from jaxrel.structures.direction import unit_vector
-from jaxrel.structures.labels import index_parts, numbering
+from jaxrel.structures.labels import PartNames, index_parts, numbering
 from jaxrel.structures.mesh import Mesh
 
 
@@ -67,9 +76,9 @@ class StaticStress(eqx.Module):
         volume: ArrayLike,
         *,
         units: str,
-        part: str | Sequence[str] | np.ndarray = "model",
-        ids: Any = None,
-        element_index: Any = None,
+        part: PartNames = "model",
+        ids: ArrayLike | None = None,
+        element_index: ArrayLike | None = None,
         surface: Surface | None = None,
         mesh: Mesh | None = None,
         rough: "StaticStress | None" = None,
@@ -81,8 +90,8 @@ class StaticStress(eqx.Module):
             raise InputError(f"stress must have the shape (points, 6); got {self.stress.shape}.")
         points = len(self.stress)
         self.volume = one_each(non_negative(volume, "volume"), points, "volume", "point")
-        if not is_traced(self.volume) and not np.asarray(self.volume).any():
-            raise InputError("every volume is zero, so there is no part under stress.")
+        empty = ~on_host(self.volume).any()
+        refuse_if(empty, "every volume is zero, so there is no part under stress.")
         self.element_index = numbering(element_index, points, "element_index", first=0)
         if self.element_index.min() < 0:
             raise InputError(f"element_index counts from 0; got {self.element_index.min()}.")
@@ -97,7 +106,7 @@ class StaticStress(eqx.Module):
         self._cuts = np.zeros((0, 3))  # type: ignore[assignment]
         self.units, self.notes = units, tuple(notes)
 
-    def cut(self, normal: Any, at: Any = 0.0) -> "StaticStress":
+    def cut(self, normal: Direction, at: Amount = 0.0) -> "StaticStress":
         """The same stresses, where the faces in a plane of symmetry do not count as surface.
 
         The plane is square to `normal`, such as "x", and lies `at` that far along it.
@@ -107,19 +116,19 @@ class StaticStress(eqx.Module):
         offset = single(finite(unit_system(self.units).convert(at, "length"), "at"), "at")
         along = unit_vector(normal)
         area, count = _off_the_plane(self.surface, along, offset)
-        if not is_traced(count) and not count:
-            raise InputError(f"no face lies in the plane square to {normal} at {at}. Check both.")
-        cuts = (jnp if is_traced(along, self._cuts) else np).vstack([self._cuts, along])
+        missed = f"no face lies in the plane square to {normal} at {at}. Check both."
+        refuse_if(on_host(count) == 0, missed)
+        cuts = array_module(along, self._cuts).vstack([self._cuts, along])
         cut = eqx.tree_at(lambda field: (field.surface.whole_area, field._cuts), self, (area, cuts))
         if self.rough is None:
             return cut
         return eqx.tree_at(lambda field: field.rough, cut, self.rough.cut(normal, at))
 
     @property
-    def least_copies(self) -> Any:
+    def least_copies(self) -> AnyArray:
         """How many times the part repeats the model, if each cut that is square to the earlier ones
         is a plane of symmetry."""
-        cuts, library = self._cuts, jnp if is_traced(self._cuts) else np
+        cuts, library = self._cuts, array_module(self._cuts)
         slanted = library.abs((cuts[:, None] * cuts).sum(axis=2)) > 1e-6
         return 2 ** (~library.tril(slanted, -1).any(axis=1)).sum()
 

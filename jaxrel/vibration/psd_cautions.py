@@ -16,6 +16,8 @@ _LOBE, _TONE = 3, 10  # a window spreads a tone over so many lines; its height o
 
 
 class Resonance(NamedTuple):
+    """A mode that matters."""
+
     name: str
     hertz: float
     damping: float
@@ -29,6 +31,7 @@ def band_of(psd: Psd) -> tuple[float, float]:
 
 
 def psd_cautions(inputs: dict[str, Excitation], modes: list[Resonance]) -> Iterator[Note]:
+    """Of each input, near each of these modes."""
     yield from _at_edge([band_of(each.psd) for each in inputs.values()], modes)
     for name, each in inputs.items():
         psd, place = each.psd, input_place(name)

@@ -1,11 +1,14 @@
-"""Locations in blocks and time in windows, with the bounds that screen a tile of the two."""
+"""Locations in blocks, time in windows and trials in chunks, with the bounds that screen them."""
 
+from functools import partial
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
+from jaxrel.core.arrays import HIGHEST, safe_divide
 from jaxrel.core.chunks import map_chunks
 from jaxrel.structures.quantity import Quantity
 
@@ -35,6 +38,8 @@ class Layout(NamedTuple):
 
 
 class Blocks(NamedTuple):
+    """The locations, in the order in which they are searched."""
+
     rows: Int[Array, "block row"]
     group: Int[Array, " block"]
     leads: Bool[Array, " block"]  # whether it is its group's first
@@ -44,7 +49,7 @@ class Blocks(NamedTuple):
 class Field(NamedTuple):
     """The response at each location to a unit of each history."""
 
-    criterion: Quantity
+    quantity: Quantity
     blocks: Blocks
 
 
@@ -56,11 +61,13 @@ class Windows(NamedTuple):
     sag: Float[Array, "window mode basis"]  # the farthest from the line between two nodes
 
 
-def unit_sizes(criterion: Quantity) -> Float[Array, "location mode"]:
-    def at_location(field: Array) -> Array:
-        return jnp.linalg.norm(criterion.project(field), axis=1)
+def unit_sizes(quantity: Quantity) -> Float[Array, "location mode"]:
+    """Under a unit of each history."""
 
-    return map_chunks(at_location, criterion.field, 1024)
+    def at_location(field: Array) -> Array:
+        return jnp.linalg.norm(quantity.project(field), axis=1)
+
+    return map_chunks(at_location, quantity.field, 1024)
 
 
 def cut_blocks(size: Float[Array, "location mode"], layout: Layout, typical: Array) -> Blocks:
@@ -74,6 +81,7 @@ def cut_blocks(size: Float[Array, "location mode"], layout: Layout, typical: Arr
 
 
 def cut_windows(history: History) -> Windows:
+    """The history's nodes and bounds, window by window."""
     rest = history.shape[1:]
     padded = jnp.pad(history, ((0, -len(history) % WINDOW), (0, 0), (0, 0)))
     strides = padded.reshape(-1, STRIDE, *rest)
@@ -95,3 +103,24 @@ def cut_windows(history: History) -> Windows:
 def steps_round(history: History, node: Array) -> History:
     """Every step that lies between a node and its two neighbours."""
     return history[jnp.clip(node + jnp.arange(-STRIDE, STRIDE), 0, len(history) - 1)]
+
+
+@partial(jax.jit, static_argnames="width")
+def alike_together(
+    blocks: Blocks, windows: Windows, weights: Float[Array, "trial basis"], width: int
+) -> Int[Array, " trial"]:
+    """Halve the trials again and again, across the basis whose share of the load varies most."""
+    hottest = jnp.matmul(blocks.size[:, 0], windows.top.max(2), precision=HIGHEST).max(0)
+    shares = safe_divide(weights * hottest, jnp.sum(jnp.abs(weights * hottest), 1, keepdims=True))
+    places, chunks = jnp.arange(len(weights)), -(-len(weights) // width)
+    levels = (chunks - 1).bit_length()
+
+    def halve(level: Array, order: Array) -> Array:
+        cell, own = places // (width << (levels - level)), shares[order]
+        count, total, squares = (
+            jax.ops.segment_sum(values, cell, chunks) for values in (own**0, own, own**2)
+        )
+        widest = jnp.argmax(squares * count - total**2, axis=1)
+        return order[jnp.lexsort((own[places, widest[cell]], cell))]
+
+    return jax.lax.fori_loop(0, levels, halve, places)

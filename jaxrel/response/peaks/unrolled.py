@@ -22,10 +22,12 @@ def weighted(parts: Float[Array, "basis ..."], weights: Float[Array, "basis ..."
 
 
 def total(values: Float[Array, "basis ..."]) -> Float[Array, "..."]:
+    """The sum over the first axis."""
     return values.sum(0) if len(values) > _MOST_TERMS else sum(values[1:], values[0])
 
 
 def squared_length(vectors: Float[Array, "axis ..."]) -> Float[Array, "..."]:
+    """Over the first axis."""
     return total(vectors**2)
 
 

@@ -3,15 +3,23 @@
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Array, Float
 
 from jaxrel.core.arrays import finite
 from jaxrel.core.chunks import chunk_width, map_batches, map_chunks
 from jaxrel.core.devices import split_jit
 from jaxrel.core.errors import InputError
-from jaxrel.response.peaks.order import alike_together
+from jaxrel.core.types import ArrayLike
 from jaxrel.response.peaks.search import peak_near, search_trials
-from jaxrel.response.peaks.tiles import Field, History, Layout, cut_blocks, cut_windows, unit_sizes
+from jaxrel.response.peaks.tiles import (
+    Field,
+    History,
+    Layout,
+    alike_together,
+    cut_blocks,
+    cut_windows,
+    unit_sizes,
+)
 from jaxrel.structures.quantity import Quantity, von_mises
 
 TRIALS_AT_ONCE = 1024
@@ -44,21 +52,21 @@ def peak_von_mises(
 
 @split_jit
 def _peaks(stress: Array, responses: Array, weights: Array) -> Array:
-    criterion, history = von_mises(stress), responses.T
+    quantity, history = von_mises(stress), responses.T
     sound = jnp.isfinite(weights).all(1)
     inputs_sound = jnp.isfinite(stress).all() & jnp.isfinite(responses).all()
     # A NaN fails every comparison, so it would be screened out, and take other trials with it.
     weights = jnp.where(sound[:, None], weights, 0.0)
-    places = _places(*jax.lax.stop_gradient((criterion, history, weights)))
-    peaks = map_chunks(lambda lane: peak_near(criterion, history, *lane), (weights, *places), 256)
+    places = _places(*jax.lax.stop_gradient((quantity, history, weights)))
+    peaks = map_chunks(lambda lane: peak_near(quantity, history, *lane), (weights, *places), 256)
     return jnp.where(sound & inputs_sound, peaks, jnp.nan)
 
 
-def _places(criterion: Quantity, history: History, weights: Array) -> tuple[Array, Array]:
+def _places(quantity: Quantity, history: History, weights: Array) -> tuple[Array, Array]:
     windows = cut_windows(history)
     typical = jnp.sum(windows.top.max(2) * jnp.abs(weights).mean(0), axis=1)
-    layout = Layout.of(np.zeros(len(criterion.field), int))
-    field = Field(criterion, cut_blocks(unit_sizes(criterion), layout, typical))
+    layout = Layout.of(np.zeros(len(quantity.field), int))
+    field = Field(quantity, cut_blocks(unit_sizes(quantity), layout, typical))
 
     def of_chunk(chunk: Array) -> tuple[Array, Array]:
         best = search_trials(field, history, windows, chunk.T, jnp.zeros((1, len(chunk))))

@@ -1,15 +1,15 @@
 """How two random inputs move together."""
 
-from typing import Any
-
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Complex, Float
+from jaxtyping import Array, Complex, Float
 
-from jaxrel.core.arrays import finite, is_traced, one_each, require, safe_sqrt, single
+from jaxrel.core.arrays import finite, one_each, require, safe_sqrt, single
+from jaxrel.core.boundary import refuse_tracers
 from jaxrel.core.errors import InputError
 from jaxrel.core.foreign import native
+from jaxrel.core.types import Amount, ArrayLike
 from jaxrel.core.units import SI
 from jaxrel.signals.psd import Psd, check_frequencies
 
@@ -37,7 +37,7 @@ class Coherence(eqx.Module):
         value: ArrayLike = 1.0,
         *,
         phase: ArrayLike = 0.0,
-        delay: Any = 0.0,
+        delay: Amount = 0.0,
         frequencies: ArrayLike | None = None,
         _measured: bool = False,
     ) -> None:
@@ -55,17 +55,17 @@ class Coherence(eqx.Module):
 
     @classmethod
     def from_cross_spectrum(
-        cls, frequencies: ArrayLike, values: Any, first: Psd, second: Psd
+        cls, frequencies: ArrayLike, values: ArrayLike, first: Psd, second: Psd
     ) -> "Coherence":
         """From the complex, one-sided `scipy.signal.csd(first, second)`, in the PSDs' own units."""
-        if is_traced(frequencies, values, first, second):
-            raise InputError("a cross-spectrum cannot be traced. Give its coherence and phase.")
+        instead = "Give its coherence and phase."
+        refuse_tracers("from_cross_spectrum", frequencies, values, first, second, instead=instead)
         if not isinstance(first, Psd) or not isinstance(second, Psd):
             raise InputError("first and second must be the Psd of each input.")
-        rows, values = _rows(frequencies), native(values)
+        rows, cross = _rows(frequencies), native(values)
         real, imaginary = (
             np.asarray(one_each(finite(part, "values"), len(rows), "values", "of frequencies"))
-            for part in (np.real(values), np.imag(values))
+            for part in (np.real(cross), np.imag(cross))
         )
         size = np.hypot(real, imaginary)
         most = np.sqrt(np.asarray(first.level_at(rows))) * np.sqrt(
@@ -96,7 +96,7 @@ def coherency(pair: Coherence, frequencies: Float[Array, " line"]) -> Complex[Ar
     return safe_sqrt(between(pair.value)) * jnp.exp(1j * jnp.radians(between(pair.phase))) * lag
 
 
-def _rows(frequencies: Any) -> Array:
+def _rows(frequencies: ArrayLike) -> Array:
     rows = finite(frequencies, "frequencies")
     if rows.ndim != 1 or not rows.size:
         raise InputError(f"frequencies must be a list of them; got shape {rows.shape}.")

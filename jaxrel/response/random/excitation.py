@@ -82,6 +82,7 @@ class Excitation(eqx.Module):
 
 
 def describe(excitation: Excitation, model: ModalModel) -> str:
+    """Such as "base along z"."""
     if excitation.direction is None:
         return f"{excitation.kind} {excitation.load or excitation.support!r}"
     # A model that is seen at its springs has no shapes, and the force is at one of its nodes.

@@ -172,10 +172,12 @@ def _check_low_end(psd: Psd, model: ModalModel) -> None:
 
 
 def input_place(name: str) -> str:
+    """How a message names an input."""
     return "the input" if name == ONLY_INPUT else f"input {name!r}"
 
 
 def coherent_pairs(coherence: Pairs | None, names: list[str]) -> dict[tuple[int, int], Coherence]:
+    """Each pair's coherence, by the places of its inputs among `names`."""
     if not isinstance(coherence, Mapping | None):
         raise InputError('coherence must map pairs of names to values: {("a", "b"): 0.5}.')
     pairs: dict[tuple[int, int], Coherence] = {}

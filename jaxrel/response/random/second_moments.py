@@ -19,6 +19,8 @@ _CHUNK_NUMBERS = 50_000
 
 
 class SecondMoments(NamedTuple):
+    """The attributes of a `RandomResponse`, and each location's largest column."""
+
     covariance: Matrices
     rate_covariance: Matrices
     cross_covariance: Matrices
@@ -29,6 +31,7 @@ class SecondMoments(NamedTuple):
 
 @split_jit
 def second_moments(columns: Response, integrals: Integrals) -> SecondMoments:
+    """The second kernel, a chunk of locations at a time."""
     size = max(_CHUNK_NUMBERS // (len(integrals.lag) * len(columns.form)), 16)
     return map_batches(
         lambda lanes: _of_chunk(joined(integrals.carried, lanes), columns.form, integrals),

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from jaxrel.core.arrays import as_floats, one_or_each
+from jaxrel.core.arrays import one_or_each
 from jaxrel.core.boundary import refuse_tracers
 from jaxrel.core.errors import InputError, Note, warn
 from jaxrel.core.progress import Progress, listener
@@ -174,7 +174,7 @@ def prepare_simulation(
         given = typical = cast(Shock, shock)
     model, setup = prepare_shock(model, typical, strength, **study)
     for name in ("frequency_cov", "damping_cov"):
-        one_or_each(as_floats(getattr(settings, name), name), len(setup.peak_cov), name, "mode")
+        one_or_each(getattr(settings, name), len(setup.peak_cov), name, "mode")
     return Simulation(model, given, typical, setup, settings, count)
 
 

@@ -1,7 +1,6 @@
 """Decayed sines that give the main modes their peak energies, as nearly as sines can (Eq. 37)."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import equinox as eqx
 import numpy as np
@@ -47,6 +46,8 @@ class Calibration(eqx.Module):
 
 @dataclass(frozen=True)
 class Fit:
+    """The calibrated sines, and what they were fitted to."""
+
     sines: SineTrials
     modes: np.ndarray  # the place in the model of each sine's mode
     missed: np.ndarray  # the share of each one's energy
@@ -93,8 +94,8 @@ def calibrate(
     energies: Energies,
     factors: Factors,
     modes: np.ndarray,
-    decay: Any,
-    duration: Any,
+    decay: float | None,
+    duration: float | None,
     drawn: Modes | None,
 ) -> Fit:
     """Each pass scales every sine by what its own mode lacks."""
@@ -127,7 +128,9 @@ def calibrate(
     return Fit(fitted, modes, missed, energies, factors)
 
 
-def _first_guess(modes: Modes, wanted: np.ndarray, decay: Any, duration: Any) -> RandomSines:
+def _first_guess(
+    modes: Modes, wanted: np.ndarray, decay: float | None, duration: float | None
+) -> RandomSines:
     """The sines, with amplitudes that are good enough to choose the step by."""
     omega, hertz = modes.omega, modes.omega / (2 * np.pi)
     decay = _DECAY_SHARE * omega.min() if decay is None else decay

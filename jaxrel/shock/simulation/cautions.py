@@ -15,6 +15,7 @@ _MOST_MISSED, _MOST_LISTED = 0.01, 6
 
 
 def cautions(inputs: Inputs, trials: Trials, records: Sequence[Record] | None) -> Iterator[Note]:
+    """Of the inputs and of the trials."""
     parts = inputs.trials.structure.model.parts
     yield from inputs.notes
     yield from _too_few(parts, trials, records, inputs.of_table)

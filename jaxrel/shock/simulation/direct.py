@@ -36,6 +36,7 @@ class Lanes(NamedTuple):
 def step_each(
     field: Field, groups: int, lanes: Lanes, central: bool, chunk_size: int, report: Report
 ) -> Peaks:
+    """Every trial's peaks, a chunk of trials at a time."""
     trials = len(lanes.steps)
     each = max(min(chunk_size, _MOST_NUMBERS // (_SPAN * lanes.gain.shape[1])), 1)
     size = min(each * device_count(), trials)

@@ -7,7 +7,9 @@ import numpy as np
 
 from jaxrel.core.arrays import floats_in_place
 from jaxrel.core.errors import Note
+from jaxrel.core.types import ArrayLike
 from jaxrel.reliability.sampling.estimate import Estimate
+from jaxrel.response.stepping import Modes
 from jaxrel.shock.case import Case
 from jaxrel.shock.result import ShockResult
 from jaxrel.shock.simulation.inputs import Inputs
@@ -26,10 +28,11 @@ def tabulate(
     case: Case,
     strengths: Strengths,
     settings: Settings,
-    drawn: Any,
+    drawn: Modes | None,
     nominal: ShockResult | None,
     warnings: tuple[Note, ...],
 ) -> SimulationResult:
+    """The trials' figures, as JAX arrays."""
     source, peaks = inputs.trials, trials.peaks.values
     model = source.structure.model
     errors = _failure_energy_errors(trials.strengths, case)
@@ -104,5 +107,5 @@ def _failure_energy_errors(strengths: np.ndarray | None, case: Case) -> np.ndarr
     return np.column_stack([energy.mean(0), ratio]) - 1
 
 
-def _array(values: Any) -> jax.Array:
+def _array(values: ArrayLike) -> jax.Array:
     return jax.device_put(floats_in_place(values, "a figure"))

@@ -27,6 +27,8 @@ Source = SineTrials | ModalTrials | RecordTrials
 
 
 class Inputs(NamedTuple):
+    """The source of the trials, with its kind and its warnings."""
+
     kind: str
     trials: Source
     notes: tuple[Note, ...] = ()
@@ -44,6 +46,7 @@ def inputs_like(
     settings: Settings,
     drawn: Modes | None,
 ) -> Inputs:
+    """Sines or scaled records that stand for a nominal shock."""
     correlation = energies.score_correlation(case.correlation, structure.model)
     one_level = case.one_level or not energies.cov.any()
     if (settings.input or _default_input(shock, settings, one_level)) == SINES:

@@ -1,15 +1,15 @@
 """The settings of a simulation, checked before any work is done."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from jaxtyping import Array
 
 from jaxrel.core.arrays import as_key, non_negative, require, single, whole_number
 from jaxrel.core.errors import InputError
 from jaxrel.core.foreign import native
 from jaxrel.core.names import known_name
-from jaxrel.core.units import bare_ratio
+from jaxrel.core.types import Amount, KeyLike
 from jaxrel.shock.simulation.stepping import INTEGRATORS
 from jaxrel.signals.record import seconds
 
@@ -23,13 +23,13 @@ class Settings:
     """As `simulate_shock` takes them. `None` is a default that depends on the study."""
 
     trials: int | None
-    key: Any
+    key: Array
     input: str | None
     decay: float | None
     duration: float | None
     energy_threshold: float | None
-    frequency_cov: Any
-    damping_cov: Any
+    frequency_cov: np.ndarray
+    damping_cov: np.ndarray
     draw_strengths: bool
     integrator: str
     dt: float | None
@@ -38,20 +38,20 @@ class Settings:
     @staticmethod
     def checked(
         *,
-        trials: Any = None,
-        key: Any = 0,
-        input: Any = None,
-        decay: Any = None,
-        duration: Any = None,
-        energy_threshold: Any = None,
-        frequency_cov: Any = 0.0,
-        damping_cov: Any = 0.0,
-        draw_strengths: Any = False,
-        integrator: Any = "exact",
-        dt: Any = None,
-        chunk_size: Any = 1024,
+        trials: int | None = None,
+        key: KeyLike = 0,
+        input: str | None = None,
+        decay: Amount | None = None,
+        duration: Amount | None = None,
+        energy_threshold: Amount | None = None,
+        frequency_cov: Amount = 0.0,
+        damping_cov: Amount = 0.0,
+        draw_strengths: bool = False,
+        integrator: str = "exact",
+        dt: Amount | None = None,
+        chunk_size: int = 1024,
     ) -> "Settings":
-        trials, frequency_cov, damping_cov = native((trials, frequency_cov, damping_cov))
+        trials = native(trials)
         if trials is not None and whole_number(trials, "trials", 1) > _MOST_TRIALS:
             raise InputError(f"trials must be at most {_MOST_TRIALS:,}; got {trials:,}.")
         if input is not None:
@@ -62,11 +62,6 @@ class Settings:
         threshold = _share(energy_threshold, "energy_threshold")
         if threshold is not None:
             require(threshold, lambda share: share < 1, "energy_threshold", "below 1 (1 % is 0.01)")
-        frequency_cov = bare_ratio(frequency_cov, "frequency_cov")
-        damping_cov = bare_ratio(damping_cov, "damping_cov")
-        covs = {"frequency_cov": frequency_cov, "damping_cov": damping_cov}
-        for name, cov in covs.items():
-            require(non_negative(cov, name), lambda c: c <= 1, name, "at most 1 (5 % is 0.05)")
         return Settings(
             None if trials is None else int(trials),
             as_key(key),
@@ -74,8 +69,8 @@ class Settings:
             _share(decay, "decay"),
             None if duration is None else seconds(duration, "duration"),
             threshold,
-            frequency_cov,
-            damping_cov,
+            _cov(frequency_cov, "frequency_cov"),
+            _cov(damping_cov, "damping_cov"),
             bool(draw_strengths),
             integrator,
             None if dt is None else seconds(dt, "dt"),
@@ -86,12 +81,18 @@ class Settings:
         refuse({name: getattr(self, name) for name in names}, reason)
 
 
-def refuse(arguments: dict[str, Any], reason: str) -> None:
+def refuse(arguments: dict[str, object], reason: str) -> None:
     """An argument that would have no effect is an error, lest it be thought to have had one."""
     for name, value in arguments.items():
         if value is not None:
             raise InputError(f"{name} does not apply {reason}. Remove it.")
 
 
-def _share(value: Any, name: str) -> float | None:
+def _cov(value: Amount, name: str) -> np.ndarray:
+    cov = np.asarray(non_negative(native(value), name))
+    require(cov, lambda c: c <= 1, name, "at most 1 (5 % is 0.05)")
+    return cov
+
+
+def _share(value: Amount | None, name: str) -> float | None:
     return None if value is None else float(single(non_negative(value, name), name))

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import count, islice
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -15,10 +15,9 @@ from jaxrel.core.arrays import HIGHEST
 from jaxrel.core.chunks import map_batches
 from jaxrel.core.devices import device_count, split_jit
 from jaxrel.core.progress import Report, quietly
-from jaxrel.response.peaks.order import alike_together
-from jaxrel.response.peaks.search import search_trials
-from jaxrel.response.peaks.sweep import Best
-from jaxrel.response.peaks.tiles import WINDOW, Field, History, Windows, cut_windows
+from jaxrel.core.types import Tree
+from jaxrel.response.peaks.search import Best, search_trials
+from jaxrel.response.peaks.tiles import WINDOW, Field, History, Windows, alike_together, cut_windows
 from jaxrel.response.stepping import Modes, respond
 from jaxrel.shock.simulation.stepping import Peaks, could_still_grow, free_steps
 
@@ -69,7 +68,7 @@ class Superposition:
         order = np.arange(trials)
         at_once = self.chunk_size * min(device_count(), -(-trials // self.chunk_size))
         # A lone location has nothing to screen out but time, which is not worth the sorting.
-        if trials > self.chunk_size and len(self.field.criterion.field) > self.groups:
+        if trials > self.chunk_size and len(self.field.quantity.field) > self.groups:
             blocks, windows = self.field.blocks, self._first.windows
             order = np.asarray(alike_together(blocks, windows, weights, self.chunk_size))
         for number, segment in enumerate(self._segments()):
@@ -148,7 +147,7 @@ def _step(field: Field, stepping: tuple, gain: Array, groups: int, central: bool
 def _search_chunks(
     field: Field, history: History, windows: Windows, columns: tuple, size: int
 ) -> Best:
-    def turned(arrays: Any) -> Any:
+    def turned(arrays: Tree) -> Tree:
         return jax.tree.map(jnp.transpose, arrays)
 
     def of_chunk(rows: tuple) -> Best:
