@@ -58,6 +58,8 @@ class StrengthLaw(Distribution):
     scatter: Float[Array, "*part"]
     rms_ratio: Float[Array, "*part"]  # the root mean square over the limit
     energy_cov: Float[Array, "*part"]  # the coefficient of variation of the square
+    # A Weibull law's normal scores are dear. Where no part has one, the compiler may drop them.
+    any_weibull: bool = eqx.field(static=True, default=True)
 
     @property
     def mean(self) -> Array:
@@ -93,7 +95,9 @@ class StrengthLaw(Distribution):
     def deviation_at(self, score: Array) -> Array:
         """At a normal score, the logarithm of the strength over the limit. For a normal strength,
         which may be negative, it is that ratio less 1."""
-        reduced = jnp.where(self.weibull, normal_score.log_exponential(score), score)
+        reduced = jnp.where(
+            self.any_weibull and self.weibull, normal_score.log_exponential(score), score
+        )
         return self.log_scale + self.scatter * reduced
 
     def value_at(self, score: Array) -> Array:
@@ -102,9 +106,10 @@ class StrengthLaw(Distribution):
 
     def score_at(self, inside: Array) -> Array:
         reduced = self._reduced(inside)
-        weibull = normal_score.score_of_log_exponential(jnp.where(self.weibull, reduced, 0.0))
+        weibull = self.any_weibull and self.weibull
+        score = normal_score.score_of_log_exponential(jnp.where(weibull, reduced, 0.0))
         step = jnp.where(inside < self.limit, -jnp.inf, jnp.inf)
-        return jnp.where(self.scatter == 0, step, jnp.where(self.weibull, weibull, reduced))
+        return jnp.where(self.scatter == 0, step, jnp.where(weibull, score, reduced))
 
     def pf(self, load: Array) -> Array:
         """The probability that the strength is at most `load`: `cdf`, for kernels."""

@@ -61,7 +61,9 @@ class PartStrengths(NamedTuple):
 def part_strengths(model: ModalModel, strength: Strengths, dimension: str | None) -> PartStrengths:
     """The kinds are read from the scatter as it was given, which stays concrete under `jit`."""
     law = part_laws(model, strength, dimension)
-    given = plain_values(list(by_part(model, strength, lambda one: one.given_cov).values()))
+    entries = by_part(model, strength, lambda one: one).values()
+    law = replace(law, any_weibull=any(one.distribution == "weibull" for one in entries))
+    given = plain_values([one.given_cov for one in entries])
     scatters = array_module(given).array(given) != 0
     kinds = {False: ~scatters, True: scatters}
     return PartStrengths(law, {k: has for k, has in kinds.items() if is_traced(has) or has.any()})
