@@ -96,7 +96,7 @@ def shock_reliability(
 
     clusters, terms, moments = second_moments(case, halved=False)
     loads, median = summed_loads(case, terms, moments)
-    summed = cache(partial(of_summed_peaks, case, loads, moments))
+    summed = cache(partial(of_summed_peaks, case, loads, moments, sample=concrete))
     bound = None
     if probability:
         progress("Bounding the failure probability")

@@ -59,12 +59,15 @@ def moves_as_one(case: Case, loads: Loads) -> bool:
     return case.one_level or loads.log_std.size == 1 or fixed
 
 
-def of_summed_peaks(case: Case, loads: Loads, moments: dict[str, Array]) -> Failure:
-    """An upper bound, since no phasing of the modes can exceed the sum of their peaks."""
+def of_summed_peaks(case: Case, loads: Loads, moments: dict[str, Array], sample: bool) -> Failure:
+    """An upper bound, since no phasing of the modes can exceed the sum of their peaks.
+
+    To `sample` makes it tight where the peaks do not move as one, and needs concrete values.
+    """
     if moves_as_one(case, loads):
         return at_one_level(loads.summed)
     bounds = _for_any_correlation(loads, one_strength=case.one_strength)
-    if is_traced(bounds, case) or not case.one_strength:
+    if not (sample and case.one_strength):
         return bounds
     try:
         amplitude, peaks = peaks_on_host(case, loads, moments)
@@ -94,11 +97,8 @@ def peaks_on_host(
     order = np.lexsort((energy == 0, omega))
     amplitude, log_std = np.asarray(loads.amplitude, float)[:, order], law.log_std[order]
     root = None if law.root is None else law.root[np.ix_(order, order)]
-    if loads.summed.preload is not None:
-        amplitude, log_std = (
-            np.column_stack([amplitude, loads.summed.preload]),
-            np.append(log_std, 0),
-        )
+    if (preload := loads.summed.preload) is not None:
+        amplitude, log_std = np.column_stack([amplitude, preload]), np.append(log_std, 0)
         root = None if root is None else np.pad(root, (0, 1))
     return amplitude, PeakLaw(log_std, root)
 

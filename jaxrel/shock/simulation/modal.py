@@ -28,7 +28,7 @@ class ModalTrials:
 
     fit: Fit
     record: RecordTrials | None
-    can_tilt = True
+    can_shift = True
 
     @property
     def structure(self) -> Structure:

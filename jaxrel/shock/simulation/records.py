@@ -66,7 +66,7 @@ class RecordTrials:
     free_dt: float
     step_error: float  # the share of a peak that the step may cost
     held: bool = False  # whether gains hold each history to the nominal shock's peak
-    dimension, can_tilt = 1, True
+    dimension, can_shift = 1, True
 
     @staticmethod
     def of_set(

@@ -76,7 +76,7 @@ class SineTrials:
         return not np.asarray(self.sines.std).any()
 
     @property
-    def can_tilt(self) -> bool:
+    def can_shift(self) -> bool:
         """Amplitudes that often change sign fail in more directions than a few rays can find."""
         mean, std = np.asarray(self.sines.mean), np.asarray(self.sines.std)
         return self.sines.distribution == "lognormal" or bool((np.abs(mean) >= 0.75 * std).all())

@@ -122,7 +122,7 @@ def run_trials(
     # The bound is the nominal structure's, under these very inputs.
     bounded = records is None and drawn is None
     most = reach.most_pf(strengths.log_pf) if bounded else np.ones(parts)
-    if source.can_tilt and not settings.draw_strengths:
+    if source.can_shift and not settings.draw_strengths:
         probe = partial(source.probe, superposed=drawn is None)
         proposal = find_proposal(
             lambda u: strengths.log_pf(probe(u)), reach.rays(), most > NEGLIGIBLE
