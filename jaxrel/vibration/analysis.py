@@ -27,7 +27,7 @@ from jaxrel.vibration import failure
 from jaxrel.vibration.blame import worst_rows
 from jaxrel.vibration.cautions import response_cautions
 from jaxrel.vibration.damage import damage_by_location, part_curves
-from jaxrel.vibration.failure import PartStrengths, Stresses, by_family
+from jaxrel.vibration.failure import PartStrengths, Stresses, at_locations
 from jaxrel.vibration.parts.probability import part_probabilities
 from jaxrel.vibration.response import respond
 from jaxrel.vibration.result import Figures, PartFigures, VibrationResult
@@ -100,8 +100,10 @@ def vibration_reliability(
     progress(f"Finding the probabilities of {len(owners):,} locations")
     locations = Figures(
         rms,
-        by_family(failure.probability, stresses, strengths, owners, None),
-        None if span is None else by_family(failure.probability, stresses, strengths, owners, span),
+        at_locations(failure.probability, stresses, strengths, owners, None),
+        None
+        if span is None
+        else at_locations(failure.probability, stresses, strengths, owners, span),
         failure.crossing_rate(stresses, strengths, owners),
         damage,
     )
@@ -119,7 +121,7 @@ def vibration_reliability(
         def over_parts(trial: PartStrengths, pf: Array) -> Array:
             if span is None:
                 return np.asarray(pf)[worst_rows(model, pf)]  # type: ignore[return-value]
-            instant = by_family(failure.probability, stresses, trial, owners, None)
+            instant = at_locations(failure.probability, stresses, trial, owners, None)
             return estimate(trial, pf, instant)[0].pf
 
         needed = _required_limits(result, stresses, strengths, float(target), over_parts)
@@ -204,11 +206,13 @@ def _required_limits(
     for _ in range(_MOST_ROUNDS):
         at_worst = failure.at_rows(stresses, rows)
         limits = np.asarray(
-            by_family(failure.required_limit, at_worst, strengths, parts, span, each=aims, block=4)
+            at_locations(
+                failure.required_limit, at_worst, strengths, parts, span, each=aims, block=4
+            )
         )
         found = (limits > 0) & (limits < np.inf)
         trial = strengths.with_limit(np.where(found, limits, strengths.limit))
-        pf = by_family(failure.probability, stresses, trial, model.part_index, span)
+        pf = at_locations(failure.probability, stresses, trial, model.part_index, span)
         rows = worst_rows(model, pf, rms)
         with np.errstate(divide="ignore", invalid="ignore"):
             own, theirs = -np.log1p(-np.stack([np.asarray(pf)[rows], over_parts(trial, pf)]))

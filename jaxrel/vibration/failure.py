@@ -87,7 +87,7 @@ def embed(stresses: Stresses, matrix: Float[Array, "component 6"]) -> Stresses:
     return Stresses(first, rate, cross, mean, moments)
 
 
-def by_family(
+def at_locations(
     kernel: Callable[..., Array],
     stresses: Stresses,
     strengths: PartStrengths,
@@ -142,7 +142,7 @@ def required_limit(
 def crossing_rate(stresses: Stresses, strengths: PartStrengths, owners: AnyArray) -> Array:
     """Of the limit itself, whatever its scatter."""
     fixed = strengths._replace(kinds={False: np.ones(len(strengths.limit), bool)})
-    return by_family(_rate, stresses, fixed, owners)
+    return at_locations(_rate, stresses, fixed, owners)
 
 
 @split_jit
