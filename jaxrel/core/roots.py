@@ -53,9 +53,8 @@ def find_root(
     once its value is smaller than `residual`. One last step then costs nothing. Round-off is
     reckoned on a scale of 1, so seek a root of unknown size in its logarithm.
     """
-    like = jnp.zeros(
-        jnp.broadcast_shapes(*map(jnp.shape, (low, high, 0 if guess is None else guess, residual)))
-    )
+    given = [array for array in (low, high, guess, residual) if array is not None]
+    like = jnp.zeros(jnp.broadcast_shapes(*map(jnp.shape, given)))
     # JAX remembers the trace of a function that it has seen, and so gets a new one.
     closed = jax.make_jaxpr(lambda at: function(at))(like)
     fixed = partial(_evaluate, closed.jaxpr, jax.lax.stop_gradient(closed.consts))
@@ -104,6 +103,12 @@ def search_root(
     # One array holds the search, since each array that a loop carries is compiled apart.
     start = jnp.stack(jnp.broadcast_arrays(residual, _PENDING, first, low, high, *values)[1:])
 
+    def with_slope(at: Array) -> tuple[Array, Array]:
+        if slope is None:
+            return value_and_slope(function, at)
+        value = function(at)
+        return value, slope(at, value)
+
     def step(state: tuple[Array, Array]) -> tuple[Array, Array]:
         (root, at, below, above, *values), count = jnp.unstack(state[0]), state[1]
         least = tolerance / 2 + 2 * epsilon() * (1 + jnp.abs(at))
@@ -114,11 +119,7 @@ def search_root(
             )
             values = list(select(value > 0, (values[0], value), (value, values[1])))
         else:
-            value, rise = (
-                value_and_slope(function, at)
-                if slope is None
-                else (value := function(at), slope(at, value))
-            )
+            value, rise = with_slope(at)
             target = jnp.where((rise > 0) & (rise < jnp.inf), at - value / rise, jnp.nan)
             opposite, dropped = select(value > 0, (below, above), (above, below))
             trial, estimate, settled = _newton(
@@ -135,7 +136,7 @@ def search_root(
         return ((state[0][0] == _PENDING) & (state[1] < _MOST_STEPS)).any()
 
     root = jax.lax.while_loop(unfinished, step, (start.astype(float), jnp.array(0)))[0][0]
-    return jnp.where(root == _PENDING, jnp.nan, root)
+    return jnp.where(jnp.isinf(root), jnp.nan, root)
 
 
 def _chandrupatla(a: Point, b: Point, c: Point, least: Array) -> tuple[Array, Array, Array]:

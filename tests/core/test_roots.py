@@ -80,6 +80,10 @@ def test_newton_needs_no_ends_and_takes_a_given_slope():
     assert root == pytest.approx(np.log(5), abs=1e-14)
 
 
+def test_newton_with_no_ends_and_no_root_gives_nan():
+    assert np.isnan(search_root(lambda x: jnp.tanh(x) + 2, -np.inf, np.inf, guess=0.0))
+
+
 def test_bisection_keeps_each_end_with_its_value():
     target = jnp.array([0.3, 0.7, 2.0])
     ends = (Point(jnp.full(3, at, float), at - target) for at in (0, 1))
