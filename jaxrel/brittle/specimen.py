@@ -6,12 +6,13 @@ from math import pi
 from typing import Any
 
 import numpy as np
-from jaxtyping import Array, ArrayLike
+from jaxtyping import Array
 
 from jaxrel.brittle.flaws import Draws, Flaws, reference_key
 from jaxrel.core.arrays import positive, single
 from jaxrel.core.errors import InputError, located
 from jaxrel.core.names import known_name
+from jaxrel.core.types import Amount, ArrayLike
 from jaxrel.core.units import system_name, unit_system
 from jaxrel.probability.weibull_result import WeibullFit
 
@@ -39,7 +40,7 @@ class Specimen:
     units: str
     dimensions: dict[str, float]
 
-    def __init__(self, kind: str, *, units: str, **dimensions: Any) -> None:
+    def __init__(self, kind: str, *, units: str, **dimensions: Amount) -> None:
         system = unit_system(units)
         kind = known_name("kind of specimen", kind, _DIMENSIONS, _SYNONYMS)
         if set(dimensions) not in _DIMENSIONS[kind]:

@@ -25,11 +25,10 @@ from jaxrel.structures.quantity import Quantity
 from jaxrel.structures.strength import Strengths
 from jaxrel.vibration import failure
 from jaxrel.vibration.blame import worst_rows
-from jaxrel.vibration.cautions import response_cautions
 from jaxrel.vibration.damage import damage_by_location, part_curves
 from jaxrel.vibration.failure import PartStrengths, Stresses, at_locations
 from jaxrel.vibration.parts.probability import part_probabilities
-from jaxrel.vibration.response import respond
+from jaxrel.vibration.response import respond, response_cautions
 from jaxrel.vibration.result import Figures, PartFigures, VibrationResult
 from jaxrel.vibration.stress.fatigue import SNCurve
 

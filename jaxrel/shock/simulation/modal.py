@@ -7,12 +7,11 @@ import numpy as np
 
 from jaxrel.core.progress import Report, quietly
 from jaxrel.response.stepping import Modes
+from jaxrel.shock.simulation.bounds import PeakBounds
 from jaxrel.shock.simulation.calibration import Fit
 from jaxrel.shock.simulation.direct import Lanes
-from jaxrel.shock.simulation.drive import Drive
-from jaxrel.shock.simulation.reach import Reach
 from jaxrel.shock.simulation.records import RecordTrials
-from jaxrel.shock.simulation.stepping import Peaks
+from jaxrel.shock.simulation.stepping import Drive, Peaks
 from jaxrel.shock.simulation.structure import Structure
 from jaxrel.shock.simulation.superposed import Superposition
 from jaxrel.signals.random_sines import RandomSines
@@ -62,10 +61,12 @@ class ModalTrials:
         factors = self.fit.factors
         return factors.at(scores)[:, factors.of_history[self.fit.modes]] * self._mean_amplitudes
 
-    def reach(self) -> Reach:
+    def peak_bounds(self) -> PeakBounds:
         structure, factors = self.structure, self.fit.factors
-        reach = structure.size @ self._by_factor(structure.nominal * self.fit.energies.mean_factor)
-        return structure.reach(reach, factors.at_own_scores, factors.root)
+        unit_peaks = structure.size @ self._by_factor(
+            structure.nominal * self.fit.energies.mean_factor
+        )
+        return structure.peak_bounds(unit_peaks, factors.at_own_scores, factors.root)
 
     def peaks(self, scores: np.ndarray, drawn: Modes | None, report: Report) -> Peaks:
         factors = self.fit.factors.at(scores)

@@ -12,10 +12,9 @@ from jaxrel.core.progress import Report, quietly
 from jaxrel.response.stepping import Modes
 from jaxrel.response.transient import TOLERANCE, highest_by_part
 from jaxrel.shock.case import Case
+from jaxrel.shock.simulation.bounds import PeakBounds
 from jaxrel.shock.simulation.direct import Lanes
-from jaxrel.shock.simulation.drive import Drive
-from jaxrel.shock.simulation.reach import Reach
-from jaxrel.shock.simulation.stepping import Peaks, check_step, choose_step
+from jaxrel.shock.simulation.stepping import Drive, Peaks, check_step, choose_step
 from jaxrel.shock.simulation.structure import Structure
 from jaxrel.signals.record import Record
 from jaxrel.signals.spectrum import REFINED_SUBSTEPS
@@ -59,6 +58,8 @@ class _Curves(NamedTuple):
 
 @dataclass(frozen=True)
 class RecordTrials:
+    """Each takes the next record in turn, at a level of its own."""
+
     structure: Structure
     records: tuple[Record, ...]
     level: Level
@@ -137,16 +138,18 @@ class RecordTrials:
         harshest = curves._replace(peaks=curves.peaks.max(0, keepdims=True))
         return harshest.at(np.zeros(len(scores), int), self.amplitudes(scores)[:, 0])
 
-    def reach(self) -> Reach:
+    def peak_bounds(self) -> PeakBounds:
         structure, root = self.structure, np.ones((1, 1))
         if self.held:
             # It must cover the phasings that were not made, too.
             summed = structure.size @ structure.nominal
-            return structure.reach(summed[:, None], self.amplitudes, root)
+            return structure.peak_bounds(summed[:, None], self.amplitudes, root)
         levels, peaks, _ = self.curves(quietly)
         at_rest, at_top = peaks[:, [0, -1]].max(0)
         slopes = (at_top - at_rest).clip(0) / levels[-1]
-        return Reach(list(slopes[:, None, None]), list(at_rest[:, None]), self.amplitudes, root)
+        return PeakBounds(
+            list(slopes[:, None, None]), list(at_rest[:, None]), self.amplitudes, root
+        )
 
     def curves(self, report: Report) -> _Curves:
         """Of the nominal structure. They are found once."""

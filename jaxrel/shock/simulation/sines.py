@@ -12,11 +12,10 @@ from jaxrel.probability.correlation import check_correlation
 from jaxrel.probability.nataf import symmetric_root
 from jaxrel.response.stepping import Modes
 from jaxrel.response.transient import TOLERANCE
+from jaxrel.shock.simulation.bounds import PeakBounds
 from jaxrel.shock.simulation.direct import Lanes
-from jaxrel.shock.simulation.drive import Drive
-from jaxrel.shock.simulation.reach import Reach
 from jaxrel.shock.simulation.records import in_few_lengths
-from jaxrel.shock.simulation.stepping import Peaks, check_step, choose_step
+from jaxrel.shock.simulation.stepping import Drive, Peaks, check_step, choose_step
 from jaxrel.shock.simulation.structure import Structure
 from jaxrel.shock.simulation.superposed import Superposition
 from jaxrel.signals.random_sines import RandomSines, amplitudes_at, sum_of_sines
@@ -96,11 +95,11 @@ class SineTrials:
     def amplitudes(self, scores: np.ndarray) -> np.ndarray:
         return self._at_own_scores(scores @ self.root)
 
-    def reach(self) -> Reach:
+    def peak_bounds(self) -> PeakBounds:
         structure = self.structure
-        columns = self.superposition.column_reach()[: len(structure.nominal), : self.dimension]
-        reach = structure.size @ columns * structure.in_model_units(self.sines.unit)
-        return structure.reach(reach, self._at_own_scores, self.root)
+        columns = self.superposition.column_bounds()[: len(structure.nominal), : self.dimension]
+        unit_peaks = structure.size @ columns * structure.in_model_units(self.sines.unit)
+        return structure.peak_bounds(unit_peaks, self._at_own_scores, self.root)
 
     def _at_own_scores(self, scores: np.ndarray) -> np.ndarray:
         mean, std = (np.asarray(array, float) for array in (self.sines.mean, self.sines.std))

@@ -16,11 +16,10 @@ from jaxrel.response.stepping import Modes
 from jaxrel.response.transient import Gauge, history_columns, part_scale
 from jaxrel.shock.case import Case
 from jaxrel.shock.demand import modal_demand
+from jaxrel.shock.simulation.bounds import PeakBounds
 from jaxrel.shock.simulation.direct import Lanes, step_each
-from jaxrel.shock.simulation.drive import Drive
-from jaxrel.shock.simulation.reach import Reach
 from jaxrel.shock.simulation.settings import Settings
-from jaxrel.shock.simulation.stepping import Peaks
+from jaxrel.shock.simulation.stepping import Drive, Peaks
 from jaxrel.shock.simulation.superposed import Superposition
 from jaxrel.signals.random_sines import amplitudes_at
 from jaxrel.signals.record import Record
@@ -119,11 +118,15 @@ class Structure:
         stepping = drive.steps, drive.dt, drive.free_dt, self.central, self.chunk_size
         return Superposition(self.field, self.groups, self.modes, inputs, gain, *stepping)
 
-    def reach(self, reach: np.ndarray, amplitudes: Callable, root: np.ndarray) -> Reach:
+    def peak_bounds(
+        self, unit_peaks: np.ndarray, amplitudes: Callable, root: np.ndarray
+    ) -> PeakBounds:
         """From each location's summed peak for a unit of each amplitude."""
         parts = [np.asarray(self.model.part_index) == part for part in range(self.groups)]
-        by_part, preloads = ([array[rows] for rows in parts] for array in (reach, self.preload))
-        return Reach(by_part, preloads, amplitudes, root)
+        by_part, preloads = (
+            [array[rows] for rows in parts] for array in (unit_peaks, self.preload)
+        )
+        return PeakBounds(by_part, preloads, amplitudes, root)
 
     def repeated(self, trials: int) -> Modes:
         return Modes(*(np.broadcast_to(array, (trials, len(array))) for array in self.modes))

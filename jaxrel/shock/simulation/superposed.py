@@ -51,12 +51,12 @@ class Superposition:
     central: bool
     chunk_size: int
 
-    def column_reach(self) -> np.ndarray:
+    def column_bounds(self) -> np.ndarray:
         """(columns, basis): what no history of a basis ever passes."""
-        reach = np.zeros(())
+        highest = np.zeros(())
         for segment in islice(self._segments(), self.steps // self._span + 1):
-            reach = np.maximum(reach, np.asarray(segment.windows.top).max(2))
-        return np.maximum(reach, segment.envelope)
+            highest = np.maximum(highest, np.asarray(segment.windows.top).max(2))
+        return np.maximum(highest, segment.envelope)
 
     def peaks(self, weights: np.ndarray, report: Report = quietly) -> Peaks:
         weights = np.pad(weights, ((0, 0), (0, self._bases - weights.shape[1])), constant_values=1)

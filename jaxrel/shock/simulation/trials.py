@@ -118,14 +118,14 @@ def run_trials(
     phasings = isinstance(source, RecordTrials) and source.held
     if isinstance(source, RecordTrials) and drawn is None:
         source.curves(report)
-    reach, proposal = source.reach(), Mixture.standard(source.dimension)
+    bounds, proposal = source.peak_bounds(), Mixture.standard(source.dimension)
     # The bound is the nominal structure's, under these very inputs.
     bounded = records is None and drawn is None
-    most = reach.most_pf(strengths.log_pf) if bounded else np.ones(parts)
+    most = bounds.most_pf(strengths.log_pf) if bounded else np.ones(parts)
     if source.can_shift and not settings.draw_strengths:
         probe = partial(source.probe, superposed=drawn is None)
         proposal = find_proposal(
-            lambda u: strengths.log_pf(probe(u)), reach.rays(), most > NEGLIGIBLE
+            lambda u: strengths.log_pf(probe(u)), bounds.rays(), most > NEGLIGIBLE
         )
     normal = np.hstack([draws(key, _CENTRE, count, 1), draws(key, _INPUT, count, source.dimension)])
     # The user's own sines are drawn at random, as the paper's are.

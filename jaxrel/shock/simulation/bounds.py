@@ -1,6 +1,6 @@
 """What the summed peaks of the basis inputs say of where, and how often, a part can fail.
 
-No location's peak passes its preload plus `sum_k reach_k |A_k|`. That is cheap at every location,
+No location's peak passes its preload plus `sum_k peak_k |A_k|`. That is cheap at every location,
 so it finds the ways to fail that the hottest one would hide, and it bounds the failure probability.
 """
 
@@ -16,7 +16,9 @@ _RADIUS, _TURNS = 5.0, 4
 _ALIKE, _MOST_RAYS = 0.93, 10
 
 
-class Reach(NamedTuple):
+class PeakBounds(NamedTuple):
+    """On each location's peak, from the summed peaks of the basis inputs."""
+
     by_part: list[np.ndarray]  # (locations, basis), for a unit of each amplitude
     preloads: list[np.ndarray]  # at the same locations
     amplitudes: Callable[[np.ndarray], np.ndarray]  # at their own, correlated, normal scores
@@ -43,9 +45,9 @@ class Reach(NamedTuple):
         rise = np.maximum(*(np.abs(self.amplitudes(side * scores)) for side in (1, -1))) - centre
         stretch = np.linalg.norm(self.root, 2)
 
-        def highest(reach: np.ndarray, preload: np.ndarray) -> np.ndarray:
-            together = np.minimum(reach @ rise.T, stretch * np.sqrt(reach**2 @ rise.T**2))
-            return ((preload + reach @ centre)[:, None] + together).max(0)
+        def highest(unit_peaks: np.ndarray, preload: np.ndarray) -> np.ndarray:
+            together = np.minimum(unit_peaks @ rise.T, stretch * np.sqrt(unit_peaks**2 @ rise.T**2))
+            return ((preload + unit_peaks @ centre)[:, None] + together).max(0)
 
         beyond = chdtrc(len(self.root), _SHELLS**2)
         within = np.exp(log_pf(np.column_stack([highest(*part) for part in self._parts])))
@@ -55,13 +57,15 @@ class Reach(NamedTuple):
     def _parts(self) -> list[tuple[np.ndarray, np.ndarray]]:
         return list(zip(self.by_part, self.preloads, strict=True))
 
-    def _steepest(self, reach: np.ndarray, preload: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _steepest(
+        self, unit_peaks: np.ndarray, preload: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Each location's own direction, and its summed peak far out along that."""
-        scores = np.zeros_like(reach)
+        scores = np.zeros_like(unit_peaks)
         for _ in range(_TURNS):
-            rays = _unit((reach * self._slopes(scores)) @ self.root)
+            rays = _unit((unit_peaks * self._slopes(scores)) @ self.root)
             scores = _RADIUS * rays @ self.root
-        summed = preload + np.sum(reach * np.abs(self.amplitudes(scores)), axis=1)
+        summed = preload + np.sum(unit_peaks * np.abs(self.amplitudes(scores)), axis=1)
         return rays, summed * rays.any(1)
 
     def _slopes(self, scores: np.ndarray) -> np.ndarray:
