@@ -1,8 +1,8 @@
 """The public names. `__init__.py` reads this list, and loads each on first use."""
 
 from .app.progress import progress_bar as progress_bar
-from .app.studies.run import StudyResult as StudyResult
-from .app.studies.run import run_study as run_study
+from .app.study.run import StudyResult as StudyResult
+from .app.study.run import run_study as run_study
 from .brittle.analysis import weakest_link as weakest_link
 from .brittle.flaws import Flaws as Flaws
 from .brittle.result import WeakestLinkResult as WeakestLinkResult

@@ -9,10 +9,11 @@ import pytest
 from typer.main import get_command
 
 import jaxrel as rel
-from jaxrel.app import requirement
+from jaxrel.analyses.verdict import HARMLESS
 from jaxrel.app.cli import app
 from jaxrel.app.examples import write_example
-from jaxrel.app.studies import file as study
+from jaxrel.app.study import file as study
+from jaxrel.app.study.kinds import KINDS
 from tests.manual import PAGES, PATHS, ROOT, blocks, run_page
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxrel.ReliabilityWarning")
@@ -31,8 +32,12 @@ def test_the_readme_shows_what_its_code_prints(beside_the_bracket, capsys):
 
 
 def test_the_study_pages_example_runs(beside_the_bracket):
-    Path("bracket/page.toml").write_text(*blocks("study-file.md", "toml"))
-    assert rel.run_study("bracket/page.toml").shock.locations.converged.all()
+    whole, cases = blocks("study-file.md", "toml")
+    (page := Path("bracket/page.toml")).write_text(whole)
+    assert rel.run_study(page).shock.locations.converged.all()
+    page.write_text(whole + cases)
+    names = [case.name for case in study.read_study(page).cases]
+    assert names == ["shock", "launch x", "launch y", "launch z", "drop"]
 
 
 def test_every_command_that_is_shown_parses():
@@ -71,7 +76,8 @@ def test_every_link_leads_somewhere():
 
 
 def test_every_key_export_and_warning_is_documented():
-    keys = {key for section in kinds_of(study.Section) for key in section.model_fields}
+    sections = [*(load() for load in KINDS.values()), *kinds_of(study.Section)]
+    keys = {key for section in sections for key in section.model_fields}
     assert not [
         key for key in keys if not re.search(rf"[`\[ \n]{key}[`\] ]", PAGES["study-file.md"])
     ]
@@ -86,4 +92,4 @@ def test_every_key_export_and_warning_is_documented():
 
 def test_the_warnings_that_need_no_accepting_are_listed():
     listed = PAGES["warnings.md"].partition("fails by itself:")[2].partition("##")[0]
-    assert set(re.findall("`(.*?)`", listed)) == requirement._HARMLESS
+    assert set(re.findall("`(.*?)`", listed)) == HARMLESS

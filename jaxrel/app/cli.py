@@ -70,7 +70,7 @@ def _run_and_report(
     study: Path, out: Path, as_json: bool = False, require_beta: float | None = None
 ) -> None:
     with progress_bar() as progress:
-        from jaxrel.app.studies.run import run_study
+        from jaxrel.app.study.run import run_study
 
         result = run_study(study, out, require_beta=require_beta, progress=progress)
     if as_json:

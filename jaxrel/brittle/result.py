@@ -1,7 +1,7 @@
 """What `weakest_link` returns."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import equinox as eqx
 import jax
@@ -9,21 +9,19 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
+from jaxrel.analyses.assessment import Assessed
+from jaxrel.brittle.assessment import BrittleAssessment
 from jaxrel.brittle.bounds import drawn_curves, drawn_probabilities
 from jaxrel.brittle.exposure import Exposure
 from jaxrel.brittle.flaws import Flaws
 from jaxrel.brittle.integral import Integral, Scalar
 from jaxrel.brittle.loading import Curves, Loading, index, probability
-from jaxrel.brittle.summary import summary
 from jaxrel.core.arrays import as_floats, is_traced, positive, require
 from jaxrel.core.errors import InputError, Note
-from jaxrel.core.printing import Printed, batch_table
+from jaxrel.core.printing import batch_table
 from jaxrel.core.text import Block
 from jaxrel.probability.weibull_fit import checked_confidence
 from jaxrel.structures.static_stress import StaticStress
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 class FlawRisk(eqx.Module):
@@ -43,7 +41,7 @@ class FlawRisk(eqx.Module):
     effective_size: Scalar
 
 
-class WeakestLinkResult(Printed, eqx.Module):
+class WeakestLinkResult(Assessed, eqx.Module):
     """The probability that a brittle part breaks. It prints as a table.
 
     Attributes:
@@ -119,17 +117,16 @@ class WeakestLinkResult(Printed, eqx.Module):
             high.reshape(multiples.shape), ""
         )
 
-    def plot(self) -> "Figure":
-        """The risk on the mesh, and the probability against the load."""
-        from jaxrel.app.plots.brittle import plot_brittle
-
-        return plot_brittle(self)
+    def assess(self) -> BrittleAssessment:
+        return BrittleAssessment(self)
 
     def _curves(self) -> list[Curves]:
         return [_curves(exposure, self._loading) for exposure in self._exposures]
 
     def _blocks(self) -> list[Block]:
-        return [batch_table("pf", self.pf, ".4g", lowest=False)] if self.pf.ndim else summary(self)
+        if self.pf.ndim:
+            return [batch_table("pf", self.pf, ".4g", lowest=False)]
+        return super()._blocks()
 
 
 def assemble(

@@ -1,15 +1,17 @@
 """A conservative upper bound on the failure probability, for each part and the whole model."""
 
 import textwrap
+from dataclasses import replace
 
 import equinox as eqx
 import jax
 import numpy as np
 from jaxtyping import Array, Float, Int
 
+from jaxrel.analyses.figures import PART, PF_INTERVAL, PF_UPPER_BOUND, Figure, Listing
 from jaxrel.core.arrays import as_floats
-from jaxrel.core.printing import Printed, batch_table, lowest_rows
-from jaxrel.core.text import Block, Table, number_text
+from jaxrel.core.printing import Printed, batch_table
+from jaxrel.core.text import Block
 from jaxrel.reliability.problem import Scalar
 from jaxrel.reliability.sampling.estimate import confidence_interval
 from jaxrel.shock.failure import Loads
@@ -49,27 +51,24 @@ class ShockProbability(Printed, Bound):
     def parts(self) -> dict[str, Bound]:
         return dict(zip(self._names, self._parts, strict=True))
 
+    def listing(self) -> Listing:
+        """The table that the printout and the report show."""
+        parts = [vars(jax.device_get(bound)) | {"part": name} for name, bound in self.parts.items()]
+        figures = [PART, PF_UPPER_BOUND, replace(PF_INTERVAL, key="interval")]
+        figures += [Figure("cov", "sampling cov", ".1%"), Figure("form_beta", "FORM index", ".3f")]
+        return Listing(
+            "The bound on the failure probability",
+            figures,
+            sorted(parts, key=lambda row: -np.nan_to_num(row["pf_upper_bound"], nan=2)),
+            [textwrap.fill(f"({MEANING})", 100)],
+            noun="parts, none worse",
+            total=vars(self) | {"part": "whole model"},
+        )
+
     def _blocks(self) -> list[Block]:
         if self.pf_upper_bound.ndim:
             return [batch_table("conservative upper bound", self.pf_upper_bound, ".2e", False)]
-        bounds = jax.device_get(self._parts)
-        shown = lowest_rows([-bound.pf_upper_bound for bound in bounds])
-        rows = [
-            ["part", "pf upper bound", "95 % interval", "sampling cov", "FORM index"],
-            *([self._names[row], *_cells(bounds[row])] for row in shown),
-            ["whole model", *_cells(self)],
-        ]
-        table = Table(rows, hidden=len(bounds) - len(shown), noun="parts, none worse")
-        return [table, textwrap.fill(f"({MEANING})", 100)]
-
-
-def _cells(bound: Bound) -> list[str]:
-    return [
-        number_text(bound.pf_upper_bound, ".2e"),
-        " to ".join(number_text(end, ".2e") for end in np.asarray(bound.interval)),
-        number_text(bound.cov, ".1%"),
-        number_text(bound.form_beta, ".3f"),
-    ]
+        return self.listing().blocks()
 
 
 def bound_probability(

@@ -1,30 +1,27 @@
 """What `shock_reliability` returns."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import equinox as eqx
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float
 
+from jaxrel.analyses.assessment import Assessed
 from jaxrel.core.chunks import take
 from jaxrel.core.errors import Note
 from jaxrel.core.names import known_name
-from jaxrel.core.printing import Printed, columns_table, lowest_rows
+from jaxrel.core.printing import columns_table, lowest_rows
 from jaxrel.core.text import Block
 from jaxrel.core.units import unit_system
 from jaxrel.reliability.problem import Scalar
+from jaxrel.shock.assessment import ShockAssessment
 from jaxrel.shock.clusters import Clusters
 from jaxrel.shock.combination import Terms
 from jaxrel.shock.demand import Demand, Shock
 from jaxrel.shock.figures import Figures, PartResult
 from jaxrel.shock.index import EnergyIndex, PerLocation
 from jaxrel.shock.probability import ShockProbability
-from jaxrel.shock.summary import summary
 from jaxrel.structures.modal import Location, ModalModel
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True)
@@ -50,7 +47,7 @@ class ShockLocations(EnergyIndex):
     pf: PerLocation
 
 
-class ShockResult(Printed, eqx.Module):
+class ShockResult(Assessed, eqx.Module):
     """The failure probability and the index by location, by part and for the whole.
 
     Stresses are nominal: those of the shock as given, with no scatter, on top of any preload. Where
@@ -217,15 +214,12 @@ class ShockResult(Printed, eqx.Module):
             if peaks[slot] > 1e-6 * peaks.sum()
         ]
 
-    def plot(self) -> "Figure":
-        """The index on the part, each part's index, the modes to blame, and the spectrum."""
-        from jaxrel.app.plots.shock import plot_shock
-
-        return plot_shock(self)
+    def assess(self) -> ShockAssessment:
+        return ShockAssessment(self)
 
     def _blocks(self) -> list[Block]:
         if not self.beta.ndim:
-            return summary(self)
+            return super()._blocks()
         columns = {"pf at most": (self.pf, ".2e"), "index": (self.beta, ".3f")}
         rows = lowest_rows(-np.asarray(self.pf))
         return [columns_table(columns, rows, "cases, none worse", "case")]

@@ -1,7 +1,7 @@
 """What `vibration_reliability` returns."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import equinox as eqx
 import jax
@@ -9,17 +9,15 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from jaxrel.analyses.assessment import Assessed
 from jaxrel.core.chunks import take
 from jaxrel.core.errors import Note
-from jaxrel.core.printing import Printed, batch_table
+from jaxrel.core.printing import batch_table
 from jaxrel.core.text import Block
 from jaxrel.structures.modal import Location, ModalModel
+from jaxrel.vibration.assessment import VibrationAssessment
 from jaxrel.vibration.blame import Share, in_order_of_ids, worst_rows
 from jaxrel.vibration.response import RandomResponse
-from jaxrel.vibration.summary import reliability_summary
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 class Figures(eqx.Module):
@@ -60,7 +58,7 @@ class PartFigures(Figures):
         return replace(self, pf_duration=pf, pf_duration_cov=cov, pf_duration_interval=interval)
 
 
-class VibrationResult(Printed, eqx.Module):
+class VibrationResult(Assessed, eqx.Module):
     """The figures by location, by part and of the whole. It prints as a table."""
 
     response: RandomResponse
@@ -134,16 +132,13 @@ class VibrationResult(Printed, eqx.Module):
         """The modes' shares of a location's mean square; by default the governing one's."""
         return self.response.blame(self.governing if location is None else location)
 
-    def plot(self) -> "Figure":
-        """The RMS on the part, each part's probability, the modes to blame, and the spectra."""
-        from jaxrel.app.plots.vibration import plot_vibration
-
-        return plot_vibration(self)
+    def assess(self) -> VibrationAssessment:
+        return VibrationAssessment(self)
 
     def _blocks(self) -> list[Block]:
         if self._whole.pf.ndim:
             return [batch_table("pf", self._whole.pf, ".3g", lowest=False)]
-        return reliability_summary(self)
+        return super()._blocks()
 
 
 @jax.jit

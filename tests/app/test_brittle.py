@@ -1,6 +1,5 @@
 import csv
 import json
-from types import SimpleNamespace
 
 import meshio
 import numpy as np
@@ -9,8 +8,7 @@ from scipy import integrate, stats
 
 import jaxrel as rel
 from jaxrel.app.examples import write_example
-from jaxrel.app.sections.brittle import BrittleSection
-from jaxrel.app.studies import brittle as brittle_job
+from jaxrel.app.study.file import read_study
 from tests.app.test_cli import jaxrel
 from tests.brittle import parts
 from tests.formats.test_calculix_static import printed
@@ -108,11 +106,10 @@ def test_no_key_is_ignored(folder, text, message):
         rel.run_study(study(folder, text))
 
 
-def test_a_load_that_the_brittle_part_does_not_feel_is_warned_of():
-    for others, expected in (({"shock": 1}, ["load-left-out"]), ({}, [])):
-        whole = SimpleNamespace(shock=others.get("shock"), given=lambda *_, found=others: found)
-        section = BrittleSection(flaws=[], static="a.dat")
-        notes = brittle_job._notes(section, SimpleNamespace(study=whole))
+def test_a_load_that_the_brittle_part_does_not_feel_is_warned_of(folder):
+    strength = "[strength]\nA = { limit = 1, cov = 0 }\n"
+    for others, expected in ((strength + SHOCK, ["load-left-out"]), ("", [])):
+        notes = read_study(study(folder, others + STATIC + LAW)).notes
         assert [note.code for note in notes] == expected
 
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 import jaxrel as rel
 from jaxrel.app.examples import EXAMPLES, write_example
-from jaxrel.app.outputs.folder import LEDGER, OutputFolder
+from jaxrel.app.output.folder import LEDGER, OutputFolder
 from tests.app.test_cli import jaxrel
 from tests.app.test_studies import TABLE, write_study
 

@@ -8,8 +8,8 @@ import pytest
 
 import jaxrel as rel
 from jaxrel.app.commands.inspect.facts import describe, inspect_file
-from jaxrel.app.comparing.results_file import read_results
-from jaxrel.app.outputs.model_check import check_blocks, check_document, mass_text, outcomes_of
+from jaxrel.app.output.comparison.stored import read_results
+from jaxrel.app.output.model_check import check_blocks, check_document, mass_text, outcomes_of
 from jaxrel.core.text import to_text
 from jaxrel.core.units import SYSTEMS
 from jaxrel.structures.model_check import ModelCheck, Outcome
@@ -71,7 +71,7 @@ def test_a_run_shows_the_check_in_every_output(tmp_path):
     (tmp_path / "old.json").write_text(json.dumps(found))
     assert read_results(tmp_path / "old.json") == with_it
 
-    bare = replace(study, shock=replace(shock, model=model_with(None, None)))
+    bare = rel.StudyResult("mm-t-s", replace(shock, model=model_with(None, None)))
     assert "Check of" not in str(bare) and bare.to_dict()["model_check"]["tests"] == []
 
 

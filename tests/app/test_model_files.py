@@ -1,16 +1,19 @@
 """Other solvers' results in a study, in `jaxrel inspect` and in the pictures."""
 
+from types import SimpleNamespace
+
 import meshio
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
 import jaxrel as rel
+from jaxrel.analyses.charts import Field
 from jaxrel.app.commands.inspect.facts import describe, inspect_file
 from jaxrel.app.documents import to_json
-from jaxrel.app.plots.mesh_view import draw_index_on_mesh
-from jaxrel.app.studies.file import read_study
-from jaxrel.app.studies.model import study_model
+from jaxrel.app.plots.mesh_view import draw_field
+from jaxrel.app.study.file import read_study
+from jaxrel.app.study.model import study_model
 from jaxrel.formats.vtu import write_vtu
 from jaxrel.structures.mesh import Mesh, Outlines
 from jaxrel.structures.modal import Location
@@ -100,7 +103,8 @@ def test_bars_and_centres_are_drawn_and_written(tmp_path):
     points = np.vstack([bricks, bar.corners[0]])
     mesh = Mesh(points, {"hexahedron": np.arange(16).reshape(2, 8)}, {"line": bar})
     beta, axes = np.append(np.full(16, 5.0), [1, 4]), Figure().subplots()
-    draw_index_on_mesh(axes, mesh, beta, Location("bar", "element", 1, 16))
+    worst = Location("bar", "element", 1, 16)
+    draw_field(axes, Field("index", beta, SimpleNamespace(mesh=mesh), worst, False))
     (drawn,) = axes.collections
     colours = drawn.get_edgecolor()[np.array(drawn.get_linewidth()) > 1]
     assert len(drawn.get_paths()) == 10 + 1

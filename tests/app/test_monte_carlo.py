@@ -11,7 +11,6 @@ from scipy.stats import norm
 
 import jaxrel as rel
 from jaxrel.app.examples import write_example
-from jaxrel.app.requirement import judge
 from tests.app.test_report import words_in
 from tests.app.test_studies import strict_json, write_study
 
@@ -64,7 +63,7 @@ def test_a_study_with_only_a_table_writes_the_record_that_it_played(tmp_path):
 @pytest.mark.slow
 def test_records_are_not_scattered_a_second_time(tmp_path):
     keys = 'records = { files = ["shock.csv", "shock.csv"], unit = "kg", channel = "z" }'
-    result = rel.run_study(with_section(tmp_path, keys), tmp_path / "out")
+    result = rel.run_study(with_section(tmp_path, keys), tmp_path / "out", require_beta=3)
     nominal = rel.shock_reliability(
         result.shock.model,
         rel.Record([0, 4e4, -1e4, 0], 1e-5, "g"),
@@ -78,7 +77,7 @@ def test_records_are_not_scattered_a_second_time(tmp_path):
     document = strict_json(tmp_path / "out/results.json")
     assert document["monte_carlo"]["input"]["kind"] == "records"
     assert "few-records" in [warning["code"] for warning in document["warnings"]]
-    judged = judge(document, 3).checks[1].beta
+    judged = result.requirement.checks[1].beta
     assert judged == pytest.approx(norm.isf(document["monte_carlo"]["pf_interval"][1]))
 
 

@@ -11,7 +11,7 @@ import pytest
 
 import jaxrel as rel
 from jaxrel.app.examples import write_example
-from jaxrel.app.outputs.provenance import Sources
+from jaxrel.app.output.provenance import Sources
 from jaxrel.formats.files import read_bytes
 from jaxrel.formats.fingerprints import fingerprint_mesh, fingerprinting
 from tests.app.test_studies import TABLE, write_study

@@ -8,7 +8,6 @@ import re
 import subprocess
 import sys
 import zlib
-from dataclasses import replace
 from types import SimpleNamespace
 
 import equinox as eqx
@@ -18,10 +17,12 @@ import pytest
 from matplotlib.figure import Figure
 
 import jaxrel as rel
-from jaxrel.app.plots.mesh_view import FAILED, draw_index_on_mesh
-from jaxrel.app.report import monte_carlo, page, view
-from jaxrel.app.report.surface import skin_of
-from jaxrel.app.report.view import Field, view_of
+from jaxrel.analyses.charts import Field
+from jaxrel.app.output.report import page, view
+from jaxrel.app.output.report.view import Shading, view_of
+from jaxrel.app.plots.mesh_view import FAILED, draw_field
+from jaxrel.app.plots.surface import skin_of
+from jaxrel.shock.simulation.assessment import SimulationAssessment
 from jaxrel.structures.cells import SOLID_CELLS
 from jaxrel.structures.mesh import Mesh
 from jaxrel.structures.modal import Location
@@ -72,13 +73,14 @@ def shells(across, along):
     return Mesh(points, {"quad": solid.cells["hexahedron"].reshape(-1, 4)})
 
 
-def shown(mesh, values, part_index=None, most_bytes=10**7, **options):
+def shown(mesh, values, part_index=None, most_bytes=10**7, is_probability=False, required=None):
     values = np.asarray(values, float)
     part_index = np.zeros(len(values), int) if part_index is None else part_index
-    places = SimpleNamespace(parts=("a", "b"), part_index=part_index, ids=np.arange(len(values)))
-    row = int(values.argmax() if options.get("is_probability") else values.argmin())
-    field = Field("index", values, places, mesh, Location("a", "node", row, row), **options)
-    found = view_of(field, skin_of(mesh, part_index), most_bytes)
+    places = SimpleNamespace(parts=("a", "b"), part_index=part_index, mesh=mesh, fibres=None)
+    places.ids = np.arange(len(values))
+    row = int(values.argmax() if is_probability else values.argmin())
+    field = Field("index", values, places, Location("a", "node", row, row), is_probability)
+    found = view_of(Shading(field, required), skin_of(mesh, part_index), most_bytes)
     return found, unpacked(found.data)
 
 
@@ -191,14 +193,11 @@ def test_the_page_agrees_with_the_result(study):
     assert AWKWARD not in text and str(out.parent) not in text
 
 
-def rewritten(result, out, folder):
-    """With the pictures of an earlier run, which take most of the time."""
-    from jaxrel.app.outputs.files import _figures
-    from jaxrel.app.outputs.shock import fields
-
-    for name in ("results.json", "index.png", "modes.png"):
-        (folder / name).write_bytes((out / name).read_bytes())
-    page.write_report(result, _figures(result), fields(result.shock), folder)
+def rewritten(result, folder, png=b""):
+    """Without drawing the pictures, which take most of the time."""
+    (folder / "results.json").write_text("{}")
+    run, still = result._run, page.Picture("index.png", "", "", png)
+    page.write_report(run, result.to_dict(), dict.fromkeys(run.assessments, (still,)), folder)
     return words_in(folder)
 
 
@@ -208,7 +207,7 @@ def test_a_requirement_leads_the_verdict(study, tmp_path, beta, accepts):
     text = (out.parent / "study.toml").read_text().replace("[model]", "[model]\ncheck = false")
     (path := out.parent / "judged.toml").write_text(f"{text}\n[requirement]\naccept = {codes}")
     judged, met = rel.run_study(path, require_beta=beta), beta == 1 and accepts
-    words = rewritten(judged, out, tmp_path)
+    words = rewritten(judged, tmp_path)
     assert f"Verdict Requirement {'met' if met else 'not met'}:" in words
     assert "fails nothing" not in words and ("The study accepts the warning" in words) == met
     assert judged.to_dict()["requirement"]["met"] == met
@@ -224,58 +223,52 @@ def with_a_failed_location(result, row=5):
         shock,
         jax.device_put((beta, status, np.float64("nan"), by_part)),
     )
-    return replace(result, shock=shock)
+    return rel.StudyResult(result.units, shock)
 
 
 def test_a_failed_location_is_the_verdict(study, tmp_path):
-    result, out = study
-    words = rewritten(with_a_failed_location(result), out, tmp_path)
+    result = study[0]
+    words = rewritten(with_a_failed_location(result), tmp_path)
     assert f"an upper bound no result weakest at {result.shock.model.location(5)}" in words
     assert "No result at 1 of 16 locations. Treat them as unsafe" in words and "step-limit" in words
     assert f"background:{FAILED}" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
 def test_a_model_with_no_mesh_gets_tables_and_no_script(study, tmp_path):
-    result, out = study
-    bare = replace(
-        result, shock=eqx.tree_at(lambda s: s.model.mesh, result.shock, None), _sources=None
-    )
-    words = rewritten(bare, out, tmp_path)
+    bare = rel.StudyResult("m-kg-s", eqx.tree_at(lambda s: s.model.mesh, study[0].shock, None))
+    words = rewritten(bare, tmp_path)
     assert "has no mesh" in words and "The worst locations" in words and "not recorded" in words
     assert "<script" not in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
 def test_trials_in_which_nothing_failed_do_not_prove_safety():
-    none = {"pf": 0.0, "pf_interval": [0.0, 0.0037]}
-    found = none | {"parts": {"a": none}, "trials": 1000, "steps": 9, "dt": 1.0}
-    found |= {
-        "input": {"kind": "records", "records": 3},
-        "random_modes": 0,
-        "importance_sampled": 0,
-    }
-    verdict = monte_carlo.chapter(None, found).verdict
-    assert (verdict.figure, dict(verdict.facts)["Reliability"]) == (
-        "under 3.70e-03",
-        "over 99.63 %",
-    )
-    assert verdict.where.endswith("none of which failed") and not verdict.alarms
+    def headline(pf, interval):
+        figures = {"pf": pf, "pf_interval": interval, "reliability": 1, "interval": [], "cov": 0}
+        names = {"warnings": (), "stress_unit": "MPa", "trials": 1000}
+        result = SimpleNamespace(**figures, **names, parts={"a": SimpleNamespace(**figures)})
+        return SimulationAssessment(result).headline()
+
+    found = headline(0.0, [0.0, 0.0037])
+    assert (found.figure, found.facts["Reliability"]) == ("under 3.70e-03", "over 99.63 %")
+    assert found.where.endswith("none of which failed") and not found.alarms
     for pf, alarm in ((0.6, "more likely than not"), (np.nan, "no result")):
-        bad = found | {"pf": pf, "pf_interval": [pf, pf]}
-        assert alarm in monte_carlo.chapter(None, bad).verdict.alarms[0]
+        assert alarm in headline(pf, [pf, pf]).alarms[0]
 
 
 def test_the_fixed_picture_shows_a_midside_node():
     nodes, axes = SOLID_CELLS["hexahedron20"].nodes, Figure().subplots()
     beta = np.where(np.arange(20) == 12, 1.0, 7.0)
     mesh = Mesh(nodes, {"hexahedron20": np.arange(20)[None]})
-    draw_index_on_mesh(axes, mesh, beta, Location("a", "node", 12, 12))
+    worst = Location("a", "node", 12, 12)
+    draw_field(axes, Field("index", beta, SimpleNamespace(mesh=mesh), worst, False))
     red, _, blue, _ = axes.collections[0].get_facecolor().T
     assert (red > 2 * blue).sum() == 2
 
 
 @pytest.mark.slow
 def test_a_shocks_report_imports_no_other_analysis():
-    code = "import sys, jaxrel.app.report.page, jaxrel.app.report.shock; print(*sys.modules)"
+    modules = "jaxrel.app.output.report.page, jaxrel.app.study.run, jaxrel.app.study.shock"
+    code = f"import sys, {modules}; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"jaxrel.vibration", "jaxrel.brittle", "scipy.stats", "plotly"} & set(loaded)
 
@@ -296,7 +289,6 @@ def test_36000_elements_stay_under_10_mb_unthinned(shape, tmp_path):
     assert "thinned" not in words_in(tmp_path)
 
     # The view gives way to the pictures, of which a study with every analysis has more.
-    (tmp_path / "index.png").write_bytes(bytes(3_000_000))
-    rewritten(study, tmp_path, tmp_path)
+    rewritten(study, tmp_path, bytes(3_000_000))
     assert (tmp_path / "report.html").stat().st_size < 10e6
     assert unpacked(*views_in(tmp_path)).values.max() == np.float32(np.log10(result.pf))

@@ -5,8 +5,9 @@ import pytest
 from scipy.stats import norm
 
 import jaxrel as rel
-from jaxrel.app.outputs.environment import shock_document
-from jaxrel.app.requirement import judge
+from jaxrel.app.output import requirement
+from jaxrel.app.output.comparison.stored import Results
+from jaxrel.signals.description import describe_record
 from tests.app.results_files import PLACE, brittle, document, monte_carlo, pf, shock, vibration
 from tests.app.test_cli import jaxrel
 
@@ -31,6 +32,10 @@ direction = "x"
 psd = [[5, 0.1], [2000, 0.1]]
 unit = "g^2/Hz"
 """
+
+
+def judge(stored, beta):
+    return requirement.judge(Results.model_validate(stored).findings, beta)
 
 
 @pytest.mark.parametrize(
@@ -173,6 +178,6 @@ def test_runs_that_differ_only_in_coherence_are_told_apart(tmp_path):
 
 def test_a_records_figures_are_those_of_a_sine():
     values = 3 * np.sin(2 * np.pi * 40 * np.linspace(0, 0.5, 5001))
-    found = shock_document(rel.Record(9806.65 * values, 1e-4, "mm/s^2"), "m-kg-s")
+    found = describe_record(rel.Record(9806.65 * values, 1e-4, "mm/s^2"), "m-kg-s")
     expected = {"peak_g": 3, "rms_g": 3 / 2**0.5, "centroid_s": 0.25, "rms_frequency_hz": 40}
     assert {key: found[key] for key in expected} == pytest.approx(expected, rel=1e-4)

@@ -7,7 +7,7 @@ import pytest
 
 import jaxrel as rel
 from jaxrel.app.examples import write_example
-from jaxrel.app.studies.file import read_study
+from jaxrel.app.study.file import read_study
 from tests.formats import calculix_files as made
 from tests.shock.exact_probability import weibull
 
@@ -153,7 +153,7 @@ def test_a_failure_while_writing_leaves_earlier_outputs_whole(tmp_path, monkeypa
     def disk_full(*_):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr("jaxrel.app.plots.shock.save_shock_plots", disk_full)
+    monkeypatch.setattr("jaxrel.app.plots.charts.save_rows", disk_full)
     with pytest.raises(rel.InputError, match="No space left"):
         rel.run_study(write_study(tmp_path, "200 MPa", "300 MPa"), out)
     assert {file.name: file.read_bytes() for file in out.iterdir()} == before

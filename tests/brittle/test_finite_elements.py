@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import jaxrel as rel
-from jaxrel.app.plots.brittle import element_centres
+from jaxrel.analyses.places import element_centres
 from jaxrel.core.errors import Note
 from jaxrel.structures.mesh import Mesh
 from jaxrel.structures.mesh_stress import static_stress_on_mesh

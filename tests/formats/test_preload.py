@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import jaxrel as rel
-from jaxrel.app.studies.file import read_study
-from jaxrel.app.studies.model import study_model
+from jaxrel.app.study.file import read_study
+from jaxrel.app.study.model import study_model
 from jaxrel.core.errors import Note
 from tests.formats import calculix_files as ccx
 from tests.formats import model_files as made

@@ -10,8 +10,8 @@ import pytest
 
 import jaxrel as rel
 from jaxrel.app.commands.inspect.record import describe_record, inspect_record
-from jaxrel.app.sections.shock import ShockSection
-from jaxrel.app.studies.shock import study_shock
+from jaxrel.app.study.case import Setting
+from jaxrel.app.study.shock import ShockSection
 from jaxrel.formats.readers import read_channel
 from tests.formats.record_files import DT, FORMATS, lvm, mat, npy, sheet_rows, signal, uff, wav
 from tests.formats.record_files import workbook as xlsx
@@ -172,6 +172,10 @@ def test_a_workbook_gives_clock_times_and_an_srs(tmp_path):
         [30, 1500.125],
         25,
     )
+
+
+def study_shock(section, folder):
+    return section.load(Setting(None, {}, folder, print, False))
 
 
 def test_a_workbook_that_understates_its_size_loses_no_rows(tmp_path):

@@ -6,7 +6,7 @@ import openpyxl
 import pytest
 
 import jaxrel as rel
-from jaxrel.app.studies import setting
+from jaxrel.app.study import case
 from jaxrel.structures.mesh import Mesh, Outlines
 from tests.vibration.models import FLAT, UNITS, random_model, run
 
@@ -135,7 +135,7 @@ def test_the_model_is_read_once_with_shapes_if_needed(
     def read(section, folder, progress, wanted):
         raise rel.InputError(f"shapes={wanted}")
 
-    monkeypatch.setattr(setting, "study_model", read)
+    monkeypatch.setattr(case, "study_model", read)
     with pytest.raises(rel.InputError, match=f"shapes={shapes}"):
         run(tmp_path, keys, head=saved(tmp_path, random_model(), criterion))
 

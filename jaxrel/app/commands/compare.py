@@ -19,13 +19,12 @@ def compare(
 ) -> None:
     """Set several results side by side, and rank them."""
     with command_session():
-        from jaxrel.app.comparing.comparison import compare_results
-        from jaxrel.app.comparing.tables import comparison_blocks
         from jaxrel.app.documents import to_json
+        from jaxrel.app.output.comparison.comparison import Comparison
         from jaxrel.core.text import to_text
 
-        found = compare_results(results, require_beta)
-        print(to_json(found.to_dict()).rstrip() if as_json else to_text(comparison_blocks(found)))
+        found = Comparison(results, require_beta)
+        print(to_json(found.to_dict()).rstrip() if as_json else to_text(found.blocks()))
     if short := [name for name, required in found.requirements.items() if not required.met]:
         raise not_met(
             f"Requirement not met: the index must be at least {require_beta:g}, and it is not "

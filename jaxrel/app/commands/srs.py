@@ -21,7 +21,7 @@ from jaxrel.app.commands.options import (
     ratio_option,
 )
 from jaxrel.app.documents import FORMAT, to_json, warnings_document
-from jaxrel.app.outputs.folder import OutputFolder
+from jaxrel.app.output.folder import OutputFolder
 from jaxrel.app.terminal import command_session
 from jaxrel.core.errors import InputError
 from jaxrel.core.text import Table, to_text

@@ -8,7 +8,7 @@ import typer
 import jaxrel as rel
 from jaxrel.app.commands.options import AsJson, Sheet, TableQ, Time, Unit, ratio_option, time_option
 from jaxrel.app.documents import FORMAT, to_json, warnings_document
-from jaxrel.app.outputs.folder import OutputFolder
+from jaxrel.app.output.folder import OutputFolder
 from jaxrel.app.terminal import command_session
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ from importlib.resources import files
 from pathlib import Path
 from typing import NamedTuple
 
-from jaxrel.app.outputs.folder import OutputFolder
+from jaxrel.app.output.folder import OutputFolder
 from jaxrel.core.errors import InputError, unknown
 
 _RUN = "results.json report.html"

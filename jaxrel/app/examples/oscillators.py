@@ -9,7 +9,7 @@ from jaxtyping import Array
 from scipy.integrate import quad
 
 from jaxrel.app.commands.crossings.comparison import Comparison, Target, compare
-from jaxrel.app.outputs.folder import OutputFolder
+from jaxrel.app.output.folder import OutputFolder
 from jaxrel.core.progress import Progress
 from jaxrel.core.text import text_table
 from jaxrel.formats.csv_file import write_csv

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from jaxrel.app.studies.run import StudyResult
+from jaxrel.app.study.run import StudyResult
 from jaxrel.core.progress import Progress
 from jaxrel.core.text import text_table
 from jaxrel.probability.normal_family import Normal

@@ -3,25 +3,21 @@
 import io
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from jaxrel.app.plots.mesh_view import as_text
-
 BLUE, RED, GREY = "#3b6ea5", "#c0392b", "#888888"
 OTHER_COLOURS = ("#2e8b57", "#e08e0b", "#7d3c98", "#8c564b", "#17a2b8")
 COLOURS = (BLUE, RED, *OTHER_COLOURS)
-MOST_BARS = 12
 
 
 class _ShownOnce(Figure):
     """A notebook shows a cell's last value, and then every figure that pyplot still holds."""
 
-    def _repr_mimebundle_(self, **_: Any) -> dict[str, bytes]:
+    def _repr_mimebundle_(self, **_: object) -> dict[str, bytes]:
         from matplotlib import pyplot
 
         backend = matplotlib.get_backend().lower()
@@ -41,19 +37,10 @@ def pyplot_figure(size: tuple[float, float]) -> Figure:
     return pyplot.figure(figsize=size, layout="constrained", FigureClass=_ShownOnce)
 
 
-def save_figure(path: Path, size: tuple[float, float], draw: Callable[[Figure], Any]) -> None:
+def save_figure(path: Path, size: tuple[float, float], draw: Callable[[Figure], object]) -> None:
     figure = Figure(size, layout="constrained")
     draw(figure)
     figure.savefig(path, dpi=120)
-
-
-def draw_bars(axes: Axes, names: Any, values: Any) -> Any:
-    colours = [RED if row == 0 else BLUE for row in range(len(names))]
-    bars = axes.barh(range(len(names)), values, 0.6, color=colours)
-    axes.set_yticks(range(len(names)), [as_text(name) for name in names])
-    axes.set_ylim(max(len(names), 3) - 0.4, -0.6)
-    axes.margins(x=0.15)
-    return bars
 
 
 def set_log_axes(axes: Axes, heights: np.ndarray) -> None:

@@ -1,16 +1,14 @@
-"""A mesh drawn from the side on which its governing location lies, coloured by index."""
+"""A mesh drawn from the side on which its worst location lies, coloured by a field."""
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import PolyCollection
-from matplotlib.colorbar import Colorbar
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from scipy.special import ndtr, ndtri
 
-from jaxrel.app.report.surface import Pieces, pieces_of, rank_of, skin_of, thinned
-from jaxrel.structures.mesh import Mesh
-from jaxrel.structures.modal import Location
+from jaxrel.analyses.charts import Field
+from jaxrel.app.plots.surface import Pieces, pieces_of, rank_of, skin_of, thinned
 
 # Above this an index says only that there is little stress, and must not take up the colour scale.
 _SPAN_SHOWN = 6
@@ -35,18 +33,17 @@ def shown_range(beta: np.ndarray) -> tuple[float, float]:
     return low, max(float(high), low + 1)
 
 
-def draw_probability_on_mesh(axes: Axes, mesh: Mesh, pf: np.ndarray, weakest: Location) -> None:
-    """Coloured by its normal score, so that each decade can be told apart."""
-    bar = draw_index_on_mesh(axes, mesh, -ndtri(np.asarray(pf, float)), weakest)
-    bar.ax.yaxis.set_major_formatter(lambda score, _: f"{ndtr(-score):.1e}")
-    bar.set_label("failure probability")
-    found = "No result" if np.isnan(pf[weakest.row]) else "Weakest"
-    axes.set_title(f"{found} at {as_text(weakest)}")
+def score_of(field: Field) -> np.ndarray:
+    """Lowest where it is worst. A probability goes by its normal score, so each decade shows."""
+    values = np.asarray(field.values, float)
+    return -ndtri(values) if field.is_probability else values
 
 
-def draw_index_on_mesh(axes: Axes, mesh: Mesh, beta: np.ndarray, governing: Location) -> Colorbar:
+def draw_field(axes: Axes, field: Field) -> None:
     """A face takes its worst location, so that averaging cannot hide a hot spot."""
-    target, rank = mesh.points[governing.row], rank_of(beta, governing.row)
+    mesh, beta, worst = field.places.mesh, score_of(field), field.worst
+    assert mesh is not None
+    target, rank = mesh.points[worst.row], rank_of(beta, worst.row)
     skin = skin_of(mesh, np.zeros(len(beta), int))
     pieces = thinned(pieces_of(skin, rank), rank, _MOST_PIECES)
     frame = view_frame(pieces.points[pieces.corners], target)
@@ -61,9 +58,11 @@ def draw_index_on_mesh(axes: Axes, mesh: Mesh, beta: np.ndarray, governing: Loca
     axes.autoscale_view()
     axes.set_axis_off()
     extend = ("neither", "min", "max", "both")[(beta < low).any() + 2 * (beta > high).any()]
-    return axes.figure.colorbar(
-        scale, ax=axes, label="reliability index", shrink=0.8, extend=extend
-    )
+    bar = axes.figure.colorbar(scale, ax=axes, label=field.label, shrink=0.8, extend=extend)
+    if field.is_probability:
+        bar.ax.yaxis.set_major_formatter(lambda score, _: f"{ndtr(-score):.1e}")
+    found = "No result" if np.isnan(beta[worst.row]) else "Weakest"
+    axes.set_title(as_text(field.title or f"{found} at {worst}"))
 
 
 def _polygons(

@@ -1,23 +1,17 @@
 """What `simulate_shock` returns."""
 
-from typing import TYPE_CHECKING
-
 import equinox as eqx
 from jaxtyping import Array, Float
 
+from jaxrel.analyses.assessment import Assessed
 from jaxrel.core.errors import Note
-from jaxrel.core.printing import Printed
-from jaxrel.core.text import Block
 from jaxrel.reliability.problem import Scalar
 from jaxrel.shock.result import ShockResult
+from jaxrel.shock.simulation.assessment import SimulationAssessment
 from jaxrel.shock.simulation.calibration import Calibration
-from jaxrel.shock.simulation.summary import summary
 from jaxrel.signals.random_sines import RandomSines
 from jaxrel.signals.record import Record
 from jaxrel.structures.strength import StrengthLaw
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 class Reliability(eqx.Module):
@@ -52,7 +46,7 @@ class Method(eqx.Module):
     random_modes: bool = eqx.field(static=True)
 
 
-class SimulationResult(Printed, Reliability):
+class SimulationResult(Assessed, Reliability):
     """The reliability of all locations together, and of each part. It prints as a table.
 
     Statistics of `peak_stress` must be taken with `weights`, which sum to 1. They are all equal
@@ -77,16 +71,11 @@ class SimulationResult(Printed, Reliability):
     _parts: tuple[PartReliability, ...]
     _laws: tuple[StrengthLaw, ...]
     warnings: tuple[Note, ...] = eqx.field(static=True)
+    _seed: int | None = eqx.field(static=True, default=None)  # a study's, to be reported
 
     @property
     def parts(self) -> dict[str, PartReliability]:
         return dict(zip(self._names, self._parts, strict=True))
 
-    def plot(self) -> "Figure":
-        """Each part's failure probability, its peaks against its strength, and the input."""
-        from jaxrel.app.plots.simulation import plot_simulation
-
-        return plot_simulation(self)
-
-    def _blocks(self) -> list[Block]:
-        return [*summary(self), *self.warnings]
+    def assess(self) -> SimulationAssessment:
+        return SimulationAssessment(self)

@@ -1,6 +1,6 @@
 import pytest
 
-from jaxrel.shock.simulation.summary import reliability_text
+from jaxrel.shock.simulation.assessment import reliability_text
 
 
 @pytest.mark.parametrize(

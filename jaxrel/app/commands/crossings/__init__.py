@@ -16,7 +16,7 @@ from jaxrel.app.commands.options import (
     time_option,
 )
 from jaxrel.app.documents import to_json
-from jaxrel.app.outputs.folder import OutputFolder
+from jaxrel.app.output.folder import OutputFolder
 from jaxrel.app.terminal import command_session
 
 

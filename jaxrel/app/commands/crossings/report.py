@@ -4,7 +4,7 @@ import numpy as np
 
 from jaxrel.app.commands.crossings.comparison import CONFIDENCE, Comparison, Estimate
 from jaxrel.app.documents import FORMAT, to_json, warnings_document
-from jaxrel.app.outputs.folder import OutputFolder
+from jaxrel.app.output.folder import OutputFolder
 from jaxrel.core.text import text_table, to_text
 from jaxrel.formats.csv_file import write_csv
 

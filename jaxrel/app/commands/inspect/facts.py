@@ -9,7 +9,7 @@ import numpy as np
 from jaxrel.app.commands.inspect.record import describe_record, inspect_record
 from jaxrel.app.commands.inspect.structure import counts_text, describe_structure, inspect_structure
 from jaxrel.app.documents import warnings_document
-from jaxrel.app.outputs.model_check import check_blocks, check_document
+from jaxrel.app.output.model_check import check_blocks, check_document
 from jaxrel.core.errors import InputError, Note, located
 from jaxrel.core.text import GAP, Block, Table, printable, to_text
 from jaxrel.core.units import system_name

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from jaxrel.app.documents import plain
-from jaxrel.app.outputs.model_check import mass_text, mass_unit
+from jaxrel.app.output.model_check import mass_text, mass_unit
 from jaxrel.core.text import GAP, MOST_ROWS, Block, Table, printable
 from jaxrel.core.units import unit_system
 from jaxrel.formats.files import reading

@@ -14,7 +14,7 @@ from jaxrel.app.commands.spec.report import (
     write_specification,
     write_test,
 )
-from jaxrel.app.outputs.folder import OutputFolder
+from jaxrel.app.output.folder import OutputFolder
 from jaxrel.core.errors import InputError
 from jaxrel.core.names import known_name
 from jaxrel.formats.readers import read_srs

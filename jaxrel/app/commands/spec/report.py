@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from jaxrel.app.documents import FORMAT, to_json, warnings_document
-from jaxrel.app.outputs.folder import OutputFolder
+from jaxrel.app.output.folder import OutputFolder
 from jaxrel.core.text import text_table
 from jaxrel.formats.csv_file import write_csv
 from jaxrel.formats.spectra_table import write_srs

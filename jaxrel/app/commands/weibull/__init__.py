@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from jaxrel.app.commands.options import AsJson, Sheet, ratio_option
-from jaxrel.app.outputs.folder import OutputFolder
+from jaxrel.app.output.folder import OutputFolder
 from jaxrel.app.terminal import command_session
 
 

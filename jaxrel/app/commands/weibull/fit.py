@@ -4,8 +4,8 @@ from pathlib import Path
 
 from jaxrel.app.commands.options import flag
 from jaxrel.app.documents import FORMAT, to_json, warnings_document
-from jaxrel.app.outputs.brittle import flaws_document
-from jaxrel.app.outputs.folder import OutputFolder
+from jaxrel.app.output.folder import OutputFolder
+from jaxrel.brittle.assessment import describe_flaws
 from jaxrel.brittle.flaws import Flaws, unit_labels
 from jaxrel.brittle.specimen import Specimen
 from jaxrel.core.errors import InputError, located
@@ -89,7 +89,7 @@ class WeibullJob:
         fits = [
             {"origin": name or None, "failures": (~fit.censored).sum()}
             | {key: getattr(fit, key) for key in _FIGURES}
-            | {"flaws": [flaws_document(flaws) for flaws in self.flaws[name]]}
+            | {"flaws": [describe_flaws(flaws) for flaws in self.flaws[name]]}
             for name, fit in self.fits.items()
         ]
         return to_json(

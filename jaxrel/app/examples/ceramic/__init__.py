@@ -5,13 +5,15 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
+from jaxrel.analyses.charts import Chart, Series
 from jaxrel.app.commands.weibull.fit import WeibullJob
-from jaxrel.app.outputs.folder import OutputFolder
-from jaxrel.app.plots.brittle import draw_probability
-from jaxrel.app.plots.figure import RED
+from jaxrel.app.output.folder import OutputFolder
+from jaxrel.app.plots.charts import draw_chart
 from jaxrel.app.plots.weibull import draw_weibull
-from jaxrel.app.studies.file import read_study
-from jaxrel.app.studies.run import run_study
+from jaxrel.app.study.brittle import BrittleSection
+from jaxrel.app.study.file import read_study
+from jaxrel.app.study.run import run_study
+from jaxrel.brittle.assessment import probability_curve
 from jaxrel.brittle.result import WeakestLinkResult
 from jaxrel.core.progress import Progress
 from jaxrel.core.text import text_table
@@ -24,8 +26,8 @@ def run_example(folder: Path, progress: Progress) -> str:
     progress("Fitting the specimens")
     bars = WeibullJob(folder / "bars.csv", unbiased=True)
     study = run_study(folder / "study.toml", folder, progress=progress)
-    section, disk = read_study(folder / "study.toml").brittle, study.brittle
-    assert section is not None and disk is not None
+    ((section, _),), disk = read_study(folder / "study.toml").cases.values(), study.brittle
+    assert isinstance(section, BrittleSection) and disk is not None
     progress("Sweeping the speed")
     multiples = (_SPEEDS / section.rpm) ** 2  # as the stress goes
     low, high = map(np.asarray, disk.bounds(multiples))
@@ -56,8 +58,8 @@ def _picture(
     left, right = figure.subplots(1, 2)
     draw_weibull(left, bars.fits, bars.unit)
     left.set_title("The simulated bend bars")
-    draw_probability(right, disk, _SPEEDS / 1000, multiples, 1e-9)
-    right.plot(rpm / 1000, disk.pf, "o", color=RED, label="in service")
-    right.set(xlabel="speed (1,000 rpm)", title="The disk against its speed")
-    right.legend(loc="lower right")
+    series = probability_curve(disk, _SPEEDS / 1000, multiples)
+    series.append(Series([rpm / 1000], [disk.pf], "in service", "dots", "red"))
+    labels = "speed (1,000 rpm)", "probability of failure"
+    draw_chart(right, Chart("The disk against its speed", series, *labels, log="y", ylim=(1e-9, 2)))
     return figure

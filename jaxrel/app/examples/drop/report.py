@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from jaxrel.app.commands.spec.report import table_text, write_specification
 from jaxrel.app.examples.drop import model
 from jaxrel.app.examples.drop.chain import FITTED_RUNS, TARGET, Chain, run_chain
-from jaxrel.app.outputs.folder import OutputFolder
+from jaxrel.app.output.folder import OutputFolder
 from jaxrel.app.plots.figure import BLUE, OTHER_COLOURS
 from jaxrel.core.progress import Progress
 from jaxrel.core.text import text_table, to_text

@@ -1,5 +1,6 @@
 """The plates example's table, CSV and picture."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -16,9 +17,9 @@ from jaxrel.app.examples.plates.sweep import (
     simulated,
     sweep,
 )
-from jaxrel.app.outputs.folder import OutputFolder
+from jaxrel.app.output.folder import OutputFolder
 from jaxrel.app.plots.figure import BLUE, RED
-from jaxrel.app.studies.run import StudyResult
+from jaxrel.app.study.run import StudyResult
 from jaxrel.core.progress import Progress
 from jaxrel.core.text import text_table
 from jaxrel.design.result import OptimizeResult
@@ -47,7 +48,7 @@ def _sweep_and_report(plates: Plates, progress: Progress, folder: Path) -> Sweep
     family = shared_basis(plates, progress)
     swept = sweep(family, THICKNESSES, progress)
     found = simulated(family, swept.thickness[np.argmax(swept.beta[:, -1])])
-    StudyResult(found.units, found.nominal, found, SEED).write(folder)
+    StudyResult(found.units, found.nominal, replace(found, _seed=SEED)).write(folder)
     return swept
 
 

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from jaxrel.app.studies.run import run_study
+from jaxrel.app.study.run import run_study
 from jaxrel.core.progress import Progress
 from jaxrel.core.text import text_table
 from jaxrel.shock.simulation.result import SimulationResult

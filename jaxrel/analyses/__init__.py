@@ -1,0 +1,1 @@
+"""What every kind of load case gives, and every writer reads."""

@@ -1,0 +1,1 @@
+"""What a run gives out: results.json, the CSV and the VTU, the report, and the verdicts on them."""

@@ -1,1 +1,0 @@
-"""The keys of each section of a study, and their types. The analyses check the values."""

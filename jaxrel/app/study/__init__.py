@@ -1,0 +1,1 @@
+"""A study file: its schema, and the runner of its cases."""
