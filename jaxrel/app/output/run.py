@@ -80,17 +80,19 @@ class Run:
         for case in self.ranked:
             found, index = self.assessments[case].document, self.verdicts[case].index
             bound = "pf is an upper bound" if found.get("pf_kind") == "upper-bound" else None
+            if found["pf"] == 0 and index.interval and math.isfinite(index.beta):
+                bound = "the index is the interval's worse end"
             rows.append(
                 {
                     **found,
                     **{"case": case.title, "kind": case.kind, "beta": index.beta},
                     "pf": math.nan if index.fault == "failed" else found["pf"],
                     "part": next((row["part"] for row in worst_first(found["parts"])), None),
-                    "requirement": met.get(case),
+                    "required index": met.get(case),
                     "note": index.reason or bound,
                 }
             )
-        name, kind, *last = (Figure(key, key) for key in ("case", "kind", "requirement", "note"))
+        name, kind, *last = (Figure(key, key) for key in ("case", "kind", "required index", "note"))
         figures = [name, kind, PF, BETA, FATIGUE_DAMAGE, Figure("part", "weakest part"), *last]
         footer = ["Each case stands alone: neither the loads nor the probabilities are added."]
         return Listing(
