@@ -36,8 +36,8 @@ def check_document(
 
 
 def outcomes_of(models: Mapping[str, ModalModel]) -> list[Outcome]:
-    """Of the model of each analysis. A static case tests only its own analysis's, so an outcome
-    that is not common to all names its analysis."""
+    """Of the model of each case. A static result tests only its own case's, so an outcome
+    that is not common to all names its case."""
     each = {name: model.check.outcomes for name, model in models.items() if model.check is not None}
     named = (
         outcome

@@ -4,7 +4,7 @@ import os
 import platform
 from collections.abc import Collection
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jaxlib.version
@@ -12,6 +12,7 @@ import numpy as np
 import scipy
 
 from jaxrel import __version__
+from jaxrel.analyses.figures import Entry
 from jaxrel.formats.fingerprints import Fingerprint
 
 
@@ -19,7 +20,7 @@ class Sources(NamedTuple):
     """The study's own text, and the files that were read, from the study on."""
 
     text: str
-    files: tuple[dict[str, Any], ...]
+    files: tuple[Entry, ...]
     paths: tuple[Path, ...] = ()  # absolute, since the working folder may change before a write
 
     @classmethod
@@ -40,7 +41,7 @@ def _from(folder: Path, path: Path) -> str:
         return path.as_posix()
 
 
-def provenance(sources: Sources | None, seed: int | None) -> dict[str, Any]:
+def provenance(sources: Sources | None, seed: int | None) -> Entry:
     """It holds no time and no name of a machine, so that a run repeated gives the same file."""
     study, *inputs = sources.files if sources and sources.files else (None,)
     return {
