@@ -91,6 +91,7 @@ from .signals.spectrum import srs as srs
 from .signals.srs_table import SrsTable as SrsTable
 from .signals.synthesis.shock import synthesize_shock as synthesize_shock
 from .structures.chain import spring_chain as spring_chain
+from .structures.fatigue import SNCurve as SNCurve
 from .structures.fem.gauss_points import gauss_stress as gauss_stress
 from .structures.fem.model import Elements as Elements
 from .structures.fem.model import Material as Material
@@ -110,7 +111,6 @@ from .vibration.crossings.rice import rice_rate as rice_rate
 from .vibration.response import random_response as random_response
 from .vibration.result import VibrationResult as VibrationResult
 from .vibration.stress.distribution import von_mises_distribution as von_mises_distribution
-from .vibration.stress.fatigue import SNCurve as SNCurve
 from .vibration.stress.fatigue import fatigue_damage as fatigue_damage
 from .vibration.stress.process import von_mises_process as von_mises_process
 from .vibration.stress.sampling import sample_stress as sample_stress

@@ -183,6 +183,18 @@ def one_each(array: Array, count: int, name: str, item: str) -> Array:
     return as_floats(array_module(array).broadcast_to(array, (count,)), name)
 
 
+def common_shape(**shapes: tuple[int, ...]) -> tuple[int, ...]:
+    """That to which the named shapes broadcast."""
+    try:
+        return np.broadcast_shapes(*shapes.values())
+    except ValueError:
+        listed = ", ".join(f"{name} {shape}" for name, shape in shapes.items() if shape)
+        raise InputError(
+            f"these shapes do not broadcast: {listed}. For many values at each of many locations, "
+            "put the values on an axis of their own, as in levels[:, None]."
+        ) from None
+
+
 def safe_sqrt(x: Array) -> Array:
     """The square root, with value and derivatives 0 where `x <= 0`. NaN stays NaN."""
     empty = x <= 0

@@ -1,9 +1,10 @@
-"""What any analysis warns of where the modes, or a record's samples, may be too few."""
+"""The warnings that several kinds of analysis give."""
 
 from collections.abc import Callable, Iterator, Mapping
 
+import jax
 import numpy as np
-from jaxtyping import Bool
+from jaxtyping import Bool, PyTree
 
 from jaxrel.core.errors import Note
 from jaxrel.core.types import ArrayLike, Direction
@@ -14,6 +15,7 @@ from jaxrel.structures.gravity_check import standing_notes
 from jaxrel.structures.modal import ModalModel
 
 ENOUGH_MASS = 0.8
+_ROUND_OFF = 1e-5  # result files keep six digits
 Chosen = Bool[np.ndarray, " mode"]
 
 
@@ -112,4 +114,42 @@ def averaged_between_parts(
             f"{model.location(row)}, which is at {100 * used[row]:.3g} % of its limit. The "
             "stiffer part's own stress there can be twice as high, and could govern. Read the "
             "solver's own result with the model check, or give each part nodes of its own.",
+        )
+
+
+def is_excited(forces: ArrayLike, among: ArrayLike | None) -> bool:
+    """Whether any modal force is more than the round-off of the figures that it came from."""
+    least = 0.0 if among is None else _ROUND_OFF * np.abs(np.asarray(among)).max()
+    return bool(np.abs(np.asarray(forces)).max() > least)
+
+
+def not_a_number(model: ModalModel, figures: PyTree, suspects: str) -> Iterator[Note]:
+    """Each leaf of `figures` has a value for each location."""
+    if (lost := np.isnan(np.column_stack(jax.tree.leaves(figures))).any(axis=1)).any():
+        yield Note(
+            "not-a-number",
+            f"{lost.sum():,} locations have a figure that could not be computed, the first being "
+            f"{model.location(int(lost.argmax()))}. Check the scale of {suspects}.",
+        )
+
+
+def overloaded(utilisation: np.ndarray, measure: str) -> Iterator[Note]:
+    """`utilisation` is the `measure` over the limit."""
+    if (over := utilisation >= 1).any():
+        yield Note(
+            "overloaded",
+            f"At {over.sum():,} of {over.size:,} locations {measure} is above the limit. If that "
+            "is a surprise, check the units.",
+        )
+
+
+def fatigue_life_spent(model: ModalModel, damage: ArrayLike | None) -> Iterator[Note]:
+    """Where Miner's sum is 1 or more."""
+    if damage is not None and (spent := (sums := np.asarray(damage)) >= 1).any():
+        row = int(np.nanargmax(sums))
+        yield Note(
+            "fatigue-life-spent",
+            f"At {spent.sum():,} locations the fatigue damage is 1 or more, and at "
+            f"{model.location(row)} it is {sums[row]:.3g}, so cracks are expected within the "
+            "duration. The failure probability counts overloads alone, not fatigue.",
         )

@@ -81,27 +81,37 @@ class PeakLoad(eqx.Module):
         return jnp.where(usable, jnp.clip(pf, least, 1.0), jnp.nan)
 
 
+class Level(eqx.Module):
+    """A load's lognormal level, as a multiple of the nominal one."""
+
+    median: Float[Array, ""]
+    log_std: Float[Array, ""]
+
+
+def level_scatter(scatter_db: Amount | None, level: str | None) -> Level | None:
+    """None for an exact level. `level` says what the nominal one is: "median" or "P95/50"."""
+    if scatter_db is None:
+        if level is not None:
+            raise InputError("level goes with scatter_db; without it the load is exact.")
+        return None
+    decibels = single(as_floats(scatter_db, "scatter_db"), "scatter_db")
+    return _level(*environment_scatter(1, None, decibels, level))
+
+
 def peak_failure(
     peak: AnyArray,
     strength: StrengthLaw,
     part_index: AnyArray,
-    *,
     preload: AnyArray | None = None,
-    scatter_db: Amount | None = None,
-    level: str | None = None,
+    level: Level | None = None,
 ) -> Failure:
     """The failure probabilities under a nominal `peak` at each location, which is not negative.
 
-    `preload` is added to it, and does not scale. The level is exact unless it has a `scatter_db`,
-    and `level` then says what the nominal one is: "median" or "P95/50".
+    `preload` is added to it, and does not scale with the `level`.
     """
-    if scatter_db is None:
-        if level is not None:
-            raise InputError("level goes with scatter_db; without it the load is exact.")
+    if level is None:
         return _at_exact_level(peak, preload, part_index, strength)
-    decibels = single(as_floats(scatter_db, "scatter_db"), "scatter_db")
-    moments = environment_scatter(1, None, decibels, level)
-    return at_one_level(_scattered(peak, *moments, preload, part_index, strength))
+    return at_one_level(_scattered(peak, level, preload, part_index, strength))
 
 
 def lognormal_peak(mean_factor: Array, energy_cov: Array) -> tuple[Array, Array]:
@@ -111,11 +121,15 @@ def lognormal_peak(mean_factor: Array, energy_cov: Array) -> tuple[Array, Array]
 
 
 @jax.jit
+def _level(mean_factor: Array, energy_cov: Array) -> Level:
+    return Level(*lognormal_peak(mean_factor[0], energy_cov[0]))
+
+
+@jax.jit
 def _scattered(
-    peak: Array, mean: Array, cov: Array, preload: Array | None, parts: Array, law: StrengthLaw
+    peak: Array, level: Level, preload: Array | None, parts: Array, law: StrengthLaw
 ) -> PeakLoad:
-    median, log_std = lognormal_peak(mean[0], cov[0])
-    return PeakLoad(peak * median, log_std, preload, parts, law)
+    return PeakLoad(peak * level.median, level.log_std, preload, parts, law)
 
 
 @jax.jit

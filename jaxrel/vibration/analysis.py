@@ -12,25 +12,30 @@ from jaxtyping import Array, Float
 
 from jaxrel.core.arrays import as_floats, finite, require, safe_sqrt, single
 from jaxrel.core.boundary import diagnosed, refuse_tracers
-from jaxrel.core.errors import Note
+from jaxrel.core.errors import InputError, Note
 from jaxrel.core.progress import Progress
 from jaxrel.core.types import Amount, ArrayLike, Direction
 from jaxrel.response.basis import Response, StaticSolution
-from jaxrel.response.cautions import averaged_between_parts
+from jaxrel.response.blame import worst_rows
+from jaxrel.response.cautions import (
+    averaged_between_parts,
+    fatigue_life_spent,
+    not_a_number,
+    overloaded,
+)
 from jaxrel.response.random.forcing import Forcing, Inputs, Pairs, prepare_random
 from jaxrel.signals.record import seconds
+from jaxrel.structures.fatigue import SNCurve, location_curves
 from jaxrel.structures.gravity import GravityCases
 from jaxrel.structures.modal import ModalModel, lowest_by_part
 from jaxrel.structures.quantity import Quantity
 from jaxrel.structures.strength import Strengths
 from jaxrel.vibration import failure
-from jaxrel.vibration.blame import worst_rows
-from jaxrel.vibration.damage import damage_by_location, part_curves
 from jaxrel.vibration.failure import PartStrengths, Stresses, at_locations
 from jaxrel.vibration.parts.probability import part_probabilities
 from jaxrel.vibration.response import respond, response_cautions
 from jaxrel.vibration.result import Figures, PartFigures, VibrationResult
-from jaxrel.vibration.stress.fatigue import SNCurve
+from jaxrel.vibration.stress.fatigue import fatigue_damage
 
 _MOST_ROUNDS = 8
 # Of the target. A part's estimate steps by a share of its scatter where its hot spots change, and
@@ -94,7 +99,10 @@ def vibration_reliability(
     if measure.name != "von-mises":
         stresses = failure.embed(stresses, _as_stress(measure))
     steady, rms = (None, response.rms) if mean is None else _with_mean(measure, mean, response.rms)
-    damage = damage_by_location(response, curves, fatigue_method, span, steady)
+    damage, method = None, fatigue_method or "dirlik"
+    if curves is not None and span is not None:
+        moments = response.spectral_moments
+        damage = fatigue_damage(moments, curves, span, method=method, mean_stress=steady)
 
     progress(f"Finding the probabilities of {len(owners):,} locations")
     locations = Figures(
@@ -135,7 +143,7 @@ class Vibration(NamedTuple):
     columns: Response
     forcing: Forcing
     strengths: PartStrengths
-    curves: list[SNCurve]
+    curves: SNCurve | None
     duration: float | None
     target_pf: Array | None
 
@@ -165,7 +173,11 @@ def prepare_vibration(
         model, inputs, direction, damping, coherence, criterion, static, preload
     )
     strengths = failure.part_strengths(model, strength, columns.quantity.dimension)
-    curves = part_curves(model, fatigue, fatigue_method, span)
+    if fatigue is None and fatigue_method is not None:
+        raise InputError("fatigue_method goes with fatigue, an S-N curve. Add one.")
+    if fatigue is not None and span is None:
+        raise InputError("fatigue damage needs a duration. Add one.")
+    curves = location_curves(model, fatigue, preloaded=columns.preload is not None)
     return Vibration(model, columns, forcing, strengths, curves, span, target)
 
 
@@ -226,34 +238,15 @@ def _required_limits(
 
 def _cautions(result: VibrationResult, columns: Response) -> Iterator[Note]:
     model, used = result.model, np.asarray(result.utilisation)
-    figures = np.column_stack(jax.tree.leaves(result.locations))
-    if (lost := np.isnan(figures).any(axis=1)).any():
-        yield Note(
-            "not-a-number",
-            f"{lost.sum():,} locations have a figure that could not be computed, the first being "
-            f"{model.location(int(lost.argmax()))}. Check the scale of the stresses and the PSD.",
-        )
+    yield from not_a_number(model, result.locations, "the stresses and the PSD")
     if lacking := [n for n, limit in (result.required_limits or {}).items() if not limit < np.inf]:
         yield Note(
             "no-required-limit",
             f"No limit was found that gives {', '.join(lacking)} the target probability. A normal "
             "strength is below zero with a probability that no limit lowers: use another law.",
         )
-    if (over := used >= 1).any():
-        yield Note(
-            "overloaded",
-            f"At {over.sum():,} of {over.size:,} locations the RMS alone is above the limit. If "
-            "that is a surprise, check the units.",
-        )
-    damage = result.locations.fatigue_damage
-    if damage is not None and (spent := np.asarray(damage) >= 1).any():
-        row = int(np.nanargmax(damage))
-        yield Note(
-            "fatigue-life-spent",
-            f"At {spent.sum():,} locations the fatigue damage is 1 or more, and at "
-            f"{model.location(row)} it is {np.asarray(damage)[row]:.3g}, so cracks are expected "
-            "within the duration. The failure probability counts overloads alone, not fatigue.",
-        )
+    yield from overloaded(used, "the RMS alone")
+    yield from fatigue_life_spent(model, result.locations.fatigue_damage)
     if result.duration is None:
         yield Note(
             "one-instant",

@@ -17,7 +17,14 @@ from jaxrel.core.printing import Printed, batch_table
 from jaxrel.core.text import Block
 from jaxrel.core.types import Amount, ArrayLike, Direction
 from jaxrel.response.basis import Response, in_lower_half, joined
-from jaxrel.response.cautions import low_effective_mass, mass_remedy, model_cautions, truncation
+from jaxrel.response.blame import MOST_PARTS, Share, mode_shares, worst_locations
+from jaxrel.response.cautions import (
+    is_excited,
+    low_effective_mass,
+    mass_remedy,
+    model_cautions,
+    truncation,
+)
 from jaxrel.response.random.excitation import Excitation
 from jaxrel.response.random.forcing import Forcing, Inputs, Pairs, input_place, prepare_random
 from jaxrel.response.random.integrals import Integrals, amplitudes, integrate
@@ -25,7 +32,6 @@ from jaxrel.response.random.second_moments import Matrices, second_moments
 from jaxrel.structures.gravity import GravityCases
 from jaxrel.structures.modal import Location, ModalModel
 from jaxrel.structures.quantity import DISPLACEMENT
-from jaxrel.vibration.blame import Share, shares_at, worst_rows
 from jaxrel.vibration.psd_cautions import Resonance, band_of, psd_cautions
 from jaxrel.vibration.summary import response_summary
 
@@ -33,8 +39,6 @@ Blamed = dict[Location, list[Share]]
 
 _UPPER_SHARE = 0.1  # of a mean square, which is 5 % of the RMS
 _NOTABLE_SHARE = 0.02  # a mode that the PSD just misses has some tens of times less than it could
-_ROUND_OFF = 1e-5  # result files keep six digits
-_MOST_PARTS = 20
 
 
 class RandomResponse(Printed, eqx.Module):
@@ -88,7 +92,14 @@ class RandomResponse(Printed, eqx.Module):
 
     def blame(self, location: Location) -> list[Share]:
         """The modes' shares of a location's mean square, the largest first."""
-        return shares_at(self.model, self._forcing, self._columns, self._integrals, location.row)
+        forcing = self._forcing
+        supports = {
+            place: f"pseudo-static ({forcing.names[row]})"
+            for place, row in enumerate(forcing.direct)
+            if forcing.inputs[row].kind == "support"
+        }
+        terms = _terms(self._columns, self._integrals, location.row)
+        return mode_shares(self.model, *terms, supports)
 
     def psd_at(self, location: Location, frequencies: ArrayLike) -> Array:
         """The one-sided density per Hz whose area is the criterion's mean square there."""
@@ -148,12 +159,19 @@ def _density(forcing: Forcing, columns: Response, row: int, lines: Array) -> Arr
     return jnp.maximum((own.conj() * mixed).real.sum(axis=(1, 2)), 0).reshape(lines.shape)
 
 
+@jax.jit
+def _terms(columns: Response, integrals: Integrals, row: int) -> tuple[Array, Array]:
+    """Each term's covariance with one location's whole response, and the merged modes' leaders."""
+    lanes = jax.tree.map(lambda array: array[row], columns.lanes)
+    axes = columns.quantity.project(joined(integrals.carried, lanes))
+    terms = jnp.sum(jnp.matmul(integrals.moments[0], axes, precision=HIGHEST) * axes, axis=1)
+    return terms, columns.leaders()
+
+
 def response_cautions(response: RandomResponse, *severity: np.ndarray) -> Iterator[Note]:
     """Judged at each part's highest location by the first `severity`, of equals by the next."""
     model = response.model
-    rows = worst_rows(model, *severity)
-    rows = rows[np.lexsort([measure[rows] for measure in severity[::-1]])][::-1]
-    worst = map(model.location, rows[:_MOST_PARTS])
+    worst = worst_locations(model, *severity)[:MOST_PARTS]
     blamed = {location: response.blame(location) for location in worst}
     inputs = list(response.inputs.values())
     with_static = any(inputs[row].kind == "base" for row in response._forcing.direct)
@@ -176,8 +194,7 @@ def _acts(response: RandomResponse, row: int) -> bool:
     model, forcing = response.model, response._forcing
     each = forcing.inputs[row]
     among = {"base": model.participation, "force": model.shapes}.get(each.kind)
-    least = 0.0 if among is None else _ROUND_OFF * np.abs(np.asarray(among)).max()
-    moves = np.abs(np.asarray(forcing.modal_forces[row])).max() > least or row in forcing.direct
+    moves = is_excited(forcing.modal_forces[row], among) or row in forcing.direct
     return bool(moves and np.asarray(each.psd.levels).any() and np.asarray(response.rms).any())
 
 

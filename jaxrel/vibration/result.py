@@ -14,9 +14,9 @@ from jaxrel.core.chunks import take
 from jaxrel.core.errors import Note
 from jaxrel.core.printing import batch_table
 from jaxrel.core.text import Block
+from jaxrel.response.blame import Share, worst_locations, worst_rows
 from jaxrel.structures.modal import Location, ModalModel
 from jaxrel.vibration.assessment import VibrationAssessment
-from jaxrel.vibration.blame import Share, in_order_of_ids, worst_rows
 from jaxrel.vibration.response import RandomResponse
 
 
@@ -125,8 +125,7 @@ class VibrationResult(Assessed, eqx.Module):
 
     @property
     def governing(self) -> Location:
-        measures = np.asarray(self.utilisation), np.asarray(self.locations.pf)
-        return self.model.location(np.lexsort([*in_order_of_ids(self.model), *measures])[-1])
+        return worst_locations(self.model, self.locations.pf, self.utilisation)[0]
 
     def blame(self, location: Location | None = None) -> list[Share]:
         """The modes' shares of a location's mean square; by default the governing one's."""

@@ -8,10 +8,10 @@ import numpy as np
 from jaxrel.core.printing import lowest_rows
 from jaxrel.core.text import GAP, Block, Table, number_text
 from jaxrel.core.units import readable_unit
+from jaxrel.response.blame import worst_rows
 from jaxrel.response.random.excitation import describe
 from jaxrel.response.random.forcing import ONLY_INPUT
 from jaxrel.signals.psd_text import density_unit
-from jaxrel.vibration.blame import worst_rows
 from jaxrel.vibration.psd_cautions import band_of
 
 if TYPE_CHECKING:

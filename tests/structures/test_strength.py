@@ -6,7 +6,7 @@ import pytest
 from scipy import integrate, optimize, special, stats
 
 import jaxrel as rel
-from jaxrel.structures.failure import peak_failure
+from jaxrel.structures.failure import level_scatter, peak_failure
 from jaxrel.structures.strength import part_laws
 
 STRENGTHS = {
@@ -77,7 +77,7 @@ def test_a_lognormal_level_scales_the_peaks_and_not_the_preload():
         survival = sum(peer.logsf(x) for peer, x in zip(PEERS, loads, strict=True))
         return -np.expm1(survival) * stats.norm.pdf(u)
 
-    found = peak_failure(PEAKS, law, PARTS, preload=preload, scatter_db="3 dB", level="P95/50")
+    found = peak_failure(PEAKS, law, PARTS, preload, level_scatter("3 dB", "P95/50"))
     assert found.whole == pytest.approx(integrate.quad(whole, -6, 9)[0], rel=1e-5)
     beyond = 20 * np.log10(4) / 3 + special.ndtri(0.95)
     assert found.parts[3] == pytest.approx(stats.norm.sf(beyond), rel=1e-6)

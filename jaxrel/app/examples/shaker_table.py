@@ -10,6 +10,7 @@ from jaxrel.core.text import text_table
 from jaxrel.probability.normal_family import Normal
 from jaxrel.response.random.excitation import Excitation
 from jaxrel.signals.psd import Psd
+from jaxrel.structures.fatigue import SNCurve
 from jaxrel.structures.fem.model import Elements, Material, Springs, Structure
 from jaxrel.structures.fem.modes import solve_modes
 from jaxrel.structures.modal import ModalModel
@@ -17,7 +18,6 @@ from jaxrel.structures.strength import Strength
 from jaxrel.vibration.analysis import vibration_reliability
 from jaxrel.vibration.result import VibrationResult
 from jaxrel.vibration.stress.distribution import VonMisesDistribution, von_mises_distribution
-from jaxrel.vibration.stress.fatigue import SNCurve
 from jaxrel.vibration.stress.sampling import sample_stress
 
 UNITS = "mm-t-s"

@@ -25,6 +25,7 @@ from jaxrel.core.progress import Progress
 from jaxrel.core.types import Amount
 from jaxrel.core.units import split_quantity, unit_system
 from jaxrel.formats.models import read_gravity_case, read_preload
+from jaxrel.structures.fatigue import SNCurve
 from jaxrel.structures.gravity import GravityCase
 from jaxrel.structures.modal import ModalModel
 from jaxrel.structures.quantity import choose_quantity
@@ -161,12 +162,9 @@ class Setting:
             )
 
     def sn_curves(
-        self,
-        case: CaseSection,
-        entries: Mapping[str, FatigueEntry] | None,
-        curve: Callable[..., Content],
-    ) -> dict[str, Content] | None:
-        """Each part's S-N `curve`, in the model's units."""
+        self, case: CaseSection, entries: Mapping[str, FatigueEntry] | None
+    ) -> dict[str, SNCurve] | None:
+        """Each part's, in the model's units."""
         if entries is None:
             return None
         curves = {}
@@ -174,7 +172,7 @@ class Setting:
             with located(f"fatigue.{name}"):
                 levels = entry.given("amplitude", "range", "ultimate")
                 converted = {key: self.in_units(case, value) for key, value in levels.items()}
-                curves[name] = curve(**entry.given("exponent", "cycles"), **converted)
+                curves[name] = SNCurve(**entry.given("exponent", "cycles"), **converted)
         return curves
 
     def _dimension(self, case: CaseSection) -> str | None:

@@ -30,7 +30,6 @@ from jaxrel.signals.psd_estimate import estimate_psd
 from jaxrel.signals.record import seconds
 from jaxrel.vibration.analysis import prepare_vibration, vibration_reliability
 from jaxrel.vibration.result import VibrationResult
-from jaxrel.vibration.stress.fatigue import SNCurve
 
 # Each way to give an input's density, and the keys that go with it alone.
 _FORMS = {
@@ -113,7 +112,7 @@ class VibrationSection(CaseSection, InputKeys):
             "coherence": self._coherence(),
             "static": setting.gravity_cases(self.static),
             "preload": setting.preload(self, self.preload),
-            "fatigue": setting.sn_curves(self, self.fatigue, SNCurve),
+            "fatigue": setting.sn_curves(self, self.fatigue),
         }
 
         def run() -> VibrationResult:

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxrel.core.arrays import as_floats, safe_sqrt
+from jaxrel.core.arrays import as_floats, common_shape, safe_sqrt
 from jaxrel.core.printing import Printed
 from jaxrel.core.text import Block, Table
 from jaxrel.core.types import ArrayLike
@@ -20,7 +20,7 @@ from jaxrel.vibration.stress.intake import (
     as_strength,
     as_target,
 )
-from jaxrel.vibration.stress.locations import common_shape, first_order, over_locations
+from jaxrel.vibration.stress.locations import first_order, over_locations
 from jaxrel.vibration.stress.moments import four_moments
 from jaxrel.vibration.stress.peak import Peak
 from jaxrel.vibration.stress.saddle_point import least_level

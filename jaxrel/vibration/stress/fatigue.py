@@ -3,73 +3,30 @@
 import math
 from functools import partial
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import gammaln
 from jaxtyping import Array, Float
 
-from jaxrel.core.arrays import AnyArray, as_floats, epsilon, is_traced, on_host, safe_divide
+from jaxrel.core.arrays import (
+    AnyArray,
+    as_floats,
+    common_shape,
+    epsilon,
+    on_host,
+    safe_divide,
+)
 from jaxrel.core.errors import InputError
 from jaxrel.core.names import known_name
 from jaxrel.core.types import ArrayLike
 from jaxrel.probability.parameters import checked
+from jaxrel.structures.fatigue import SNCurve, checked_positive
 from jaxrel.vibration.stress.intake import place, unless_unsound
-from jaxrel.vibration.stress.locations import common_shape
 
 METHODS = ("dirlik", "narrow-band")
 # Moments from separate integrals may break their inequalities by this share.
 _SLACK = 1e-3
-
-
-class SNCurve(eqx.Module):
-    """Basquin's line, `N S^exponent = constant`, through one point: `cycles` to failure at a fully
-    reversed stress `amplitude`, or at a `range`, which is twice the amplitude.
-
-    It has no endurance limit. `ultimate`, the tensile strength, is for a mean stress.
-    """
-
-    exponent: Array
-    amplitude: Array
-    cycles: Array
-    ultimate: Array | None
-
-    def __init__(
-        self,
-        *,
-        exponent: ArrayLike,
-        cycles: ArrayLike,
-        amplitude: ArrayLike | None = None,
-        range: ArrayLike | None = None,
-        ultimate: ArrayLike | None = None,
-    ) -> None:
-        if (amplitude is None) == (range is None):
-            raise InputError(
-                "SNCurve: give the stress as amplitude (zero to peak) or as range (peak to peak), "
-                "and not both."
-            )
-        name, rule = "SNCurve: exponent", "at least 1: the m of N S^m, or -1 / b for S = a N^b"
-        self.exponent = checked(
-            as_floats(exponent, name), lambda m: (m >= 1) & (m < np.inf), name, rule
-        )
-        self.amplitude = (
-            _positive(amplitude, "SNCurve: amplitude")
-            if range is None
-            else _positive(range, "SNCurve: range") / 2
-        )
-        self.cycles = _positive(cycles, "SNCurve: cycles")
-        self.ultimate = None if ultimate is None else _positive(ultimate, "SNCurve: ultimate")
-        common_shape(**self._shapes())
-
-    def _shapes(self) -> dict[str, tuple[int, ...]]:
-        return {name: value.shape for name, value in vars(self).items() if value is not None}
-
-    def __repr__(self) -> str:
-        if is_traced(self):
-            return "SNCurve(traced)"
-        given = (f"{name}={np.asarray(getattr(self, name))}" for name in self._shapes())
-        return f"SNCurve({', '.join(given)})"
 
 
 def fatigue_damage(
@@ -90,23 +47,14 @@ def fatigue_damage(
     method = known_name("fatigue method", method, METHODS)
     if not isinstance(curve, SNCurve):
         raise InputError(f"curve must be an SNCurve; got {curve!r:.60}.")
-    if mean_stress is not None and curve.ultimate is None:
-        raise InputError(
-            "a mean stress shortens fatigue life by Goodman's line, which needs the tensile "
-            "strength: give the S-N curve an ultimate."
-        )
-    spectral, time = _as_moments(moments), _positive(duration, "duration")
+    curve.check_for_mean(mean_stress is not None)
+    spectral, time = _as_moments(moments), checked_positive(duration, "duration")
     mean = as_floats(0.0 if mean_stress is None else mean_stress, "mean_stress")
     mean = checked(mean, lambda x: (x > -np.inf) & (x < np.inf), "mean_stress", "finite")
     common_shape(
-        moments=spectral.shape[:-1], duration=time.shape, mean_stress=mean.shape, **curve._shapes()
+        moments=spectral.shape[:-1], duration=time.shape, mean_stress=mean.shape, **curve.shapes()
     )
     return _damage(spectral, curve, time, mean, method)
-
-
-def _positive(value: ArrayLike | None, name: str) -> Array:
-    array = as_floats(value, name)
-    return checked(array, lambda x: (x > 0) & (x < np.inf), name, "positive and finite")
 
 
 def _as_moments(value: ArrayLike) -> Array:
@@ -137,16 +85,15 @@ def _damage(
 ) -> Array:
     still = moments[..., 2] == 0
     m0, m1, m2, m4 = jnp.moveaxis(jnp.where(still[..., None], 1.0, moments), -1, 0)
-    left = 1 - jnp.maximum(mean, 0) / (jnp.inf if curve.ultimate is None else curve.ultimate)
-    endured = curve.amplitude * jnp.where(left <= 0, 1.0, left)
     # Roots come first: a quotient's derivative squares the divisor, which overflows in pascals.
     rms, speed = jnp.sqrt(m0), jnp.sqrt(m2)
     frequency, m = speed / rms, curve.exponent
-    log_each = m * jnp.log(2**0.5 * rms / endured) + gammaln(1 + m / 2) - jnp.log(curve.cycles)
-    damage = frequency * duration * jnp.exp(log_each)
+    equivalent = 2**0.5 * rms * jnp.exp(gammaln(1 + m / 2) / m)
+    damage = frequency * duration * curve.per_cycle(equivalent, mean)
     if method == "dirlik":
         damage *= _dirlik(m1 / rms / speed, frequency * speed / jnp.sqrt(m4), m)
-    return jnp.where(left <= 0, jnp.inf, jnp.where(still & ~jnp.isnan(damage), 0.0, damage))
+    damage = jnp.where(still & ~jnp.isnan(damage), 0.0, damage)
+    return jnp.where(curve.is_broken_by(mean), jnp.inf, damage)
 
 
 def _dirlik(alpha1: Array, alpha2: Array, m: Array) -> Array:

@@ -6,10 +6,9 @@ from functools import partial
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, PyTree
 
-from jaxrel.core.arrays import smallest_float
+from jaxrel.core.arrays import common_shape, smallest_float
 from jaxrel.core.chunks import map_batches, map_chunks, map_shares
 from jaxrel.core.devices import split_jit
 from jaxrel.core.errors import InputError
@@ -21,17 +20,6 @@ Argument = Array | Distribution | None
 
 # Locations at a time for work on their matrices. A kernel then takes fewer, to stay in the cache.
 MATRIX_CHUNK = 1024
-
-
-def common_shape(**shapes: tuple[int, ...]) -> tuple[int, ...]:
-    try:
-        return np.broadcast_shapes(*shapes.values())
-    except ValueError:
-        listed = ", ".join(f"{name} {shape}" for name, shape in shapes.items() if shape)
-        raise InputError(
-            f"these shapes do not broadcast: {listed}. For many values at each of many locations, "
-            "put the values on an axis of their own, as in levels[:, None]."
-        ) from None
 
 
 def shape_of(argument: Argument) -> tuple[int, ...]:

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxrel.core.arrays import as_floats
+from jaxrel.core.arrays import as_floats, common_shape
 from jaxrel.core.chunks import map_chunks
 from jaxrel.core.printing import Printed
 from jaxrel.core.text import Block
@@ -29,7 +29,7 @@ from jaxrel.vibration.stress.intake import (
     place,
     unless_unsound,
 )
-from jaxrel.vibration.stress.locations import MATRIX_CHUNK, common_shape, over_locations, shape_of
+from jaxrel.vibration.stress.locations import MATRIX_CHUNK, over_locations, shape_of
 from jaxrel.vibration.stress.peak import Peak
 
 _CHUNK = 16

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxrel.core.arrays import HIGHEST, as_floats, as_key, single, whole_number
+from jaxrel.core.arrays import HIGHEST, as_floats, as_key, common_shape, single, whole_number
 from jaxrel.core.boundary import refuse_tracers
 from jaxrel.core.chunks import take
 from jaxrel.core.errors import InputError, Note, warn
@@ -26,7 +26,7 @@ from jaxrel.structures.principal import principal_stresses
 from jaxrel.vibration.stress.axes import deviator
 from jaxrel.vibration.stress.distribution import von_mises_distribution
 from jaxrel.vibration.stress.intake import as_strength
-from jaxrel.vibration.stress.locations import common_shape, one_a_row, shape_of
+from jaxrel.vibration.stress.locations import one_a_row, shape_of
 
 Measure = Callable[[Float[Array, "sample 6"]], ArrayLike]
 
