@@ -85,11 +85,14 @@ from .signals.pulses import decayed_sines as decayed_sines
 from .signals.pulses import pulse as pulse
 from .signals.random_sines import RandomSines as RandomSines
 from .signals.record import Record as Record
+from .signals.sine import Sine as Sine
 from .signals.spectrum import Spectrum as Spectrum
 from .signals.spectrum import octave_frequencies as octave_frequencies
 from .signals.spectrum import srs as srs
 from .signals.srs_table import SrsTable as SrsTable
 from .signals.synthesis.shock import synthesize_shock as synthesize_shock
+from .sine.analysis import sine_reliability as sine_reliability
+from .sine.result import SineResult as SineResult
 from .structures.chain import spring_chain as spring_chain
 from .structures.fatigue import SNCurve as SNCurve
 from .structures.fem.gauss_points import gauss_stress as gauss_stress

@@ -339,6 +339,14 @@ def vibration(a):
 
 
 @call
+def sine(a):
+    dwells = rel.Sine(a([[20.0, 5.0], [200.0, 3.0]]), "g", dwell=a([60.0, 30.0]))
+    options = each(a, direction=[1.0, 0, 0], damping=[0.05, 0.02], preload=[1.0, 2.0])
+    result = rel.sine_reliability(chain(), dwells, rel.Strength(40.0, cov=0.1), **options)
+    return result.locations.pf, result.frequency_response(a(HERTZ))
+
+
+@call
 def von_mises(a):
     law = rel.von_mises_distribution(a(COVARIANCE), preload=a(np.eye(6)[0]))
     process = rel.von_mises_process(a(COVARIANCE), a(100 * COVARIANCE), a(0 * COVARIANCE))

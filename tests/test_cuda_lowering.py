@@ -79,6 +79,17 @@ def vibration(x):
     return rel.vibration_reliability(model(x), psd, strength, **setting).locations.pf_duration
 
 
+def sine(x):
+    sweep, curve = (
+        rel.Sine([[20, x], [2000, 5]], "g", duration=60),
+        rel.SNCurve(exponent=6, amplitude=x, cycles=1e6),
+    )
+    found = rel.sine_reliability(
+        model(x), sweep, rel.Strength(9 * x, cov=0.1), fatigue=curve, **LOADING
+    )
+    return found.pf, found.fatigue_damage
+
+
 def von_mises(x):
     law = rel.von_mises_distribution(x * COVARIANCE)
     return law.sf(9.0), law.isf(1e-4), law.kurtosis
@@ -119,6 +130,7 @@ TRACEABLE = {
     ),
     "form and sorm": lambda x: rel.sorm(margin, variables(x)).pf,
     "vibration": vibration,
+    "sine": sine,
     "von Mises": von_mises,
     "weakest link": weakest_link,
     "chaos": chaos,

@@ -77,6 +77,13 @@ def vibration(names):
     assert_allclose(study.vibration.response.rms, names.stress.rms, 0.01)
 
 
+@checks("sine.md")
+def sine(names):
+    assert names.slope == slope_of(lambda spring: names.analyse(spring).pf, 4e5, 1)
+    Path("bracket/page.toml").write_text(*blocks("sine.md", "toml"))
+    assert list(rel.run_study("bracket/page.toml").cases) == ["sweep y", "sweep z"]
+
+
 @checks("von-mises.md")
 def von_mises(names):
     assert_allclose([names.pf, names.lasting], [0.00720, 1.42e-4], 5e-3)

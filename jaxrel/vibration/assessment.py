@@ -151,7 +151,7 @@ class VibrationAssessment(Assessment):
             | describe_psd(each.psd)
             | {
                 "effective_mass_share": result.model.effective_mass_share(each.direction)
-                if each.kind == "base"
+                if each.kind == "base" and each.direction is not None
                 else None
             }
             for name, each in result.response.inputs.items()

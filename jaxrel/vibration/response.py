@@ -98,8 +98,8 @@ class RandomResponse(Printed, eqx.Module):
             for place, row in enumerate(forcing.direct)
             if forcing.inputs[row].kind == "support"
         }
-        terms = _terms(self._columns, self._integrals, location.row)
-        return mode_shares(self.model, *terms, supports)
+        terms, leaders = _terms(self._columns, self._integrals, location.row)
+        return mode_shares(self.model, terms, leaders, supports)
 
     def psd_at(self, location: Location, frequencies: ArrayLike) -> Array:
         """The one-sided density per Hz whose area is the criterion's mean square there."""

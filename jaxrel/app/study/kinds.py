@@ -17,6 +17,12 @@ def _vibration() -> type[CaseSection]:
     return VibrationSection
 
 
+def _sine() -> type[CaseSection]:
+    from jaxrel.app.study.sine import SineSection
+
+    return SineSection
+
+
 def _brittle() -> type[CaseSection]:
     from jaxrel.app.study.brittle import BrittleSection
 
@@ -26,5 +32,6 @@ def _brittle() -> type[CaseSection]:
 KINDS: dict[str, Callable[[], type[CaseSection]]] = {
     "shock": _shock,
     "vibration": _vibration,
+    "sine": _sine,
     "brittle": _brittle,
 }

@@ -1,0 +1,1 @@
+"""Sine vibration: sweeps and dwells of the base."""
