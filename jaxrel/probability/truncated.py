@@ -1,6 +1,6 @@
 """Any law, cut off below or above."""
 
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -10,10 +10,12 @@ from jaxtyping import Array
 from jaxrel.core.errors import InputError
 from jaxrel.core.types import ArrayLike
 from jaxrel.probability.distribution import Distribution, Tails, score_of
-from jaxrel.probability.from_scipy import LawLike
 from jaxrel.probability.normal_score import log_between, log_cdf, score_of_tails
 from jaxrel.probability.parameters import Parameters, checked
 from jaxrel.probability.quadrature import IntegratedMoments
+
+if TYPE_CHECKING:
+    from jaxrel.probability.from_scipy import LawLike
 
 # Stands for an infinite score, whose derivatives would be NaN.
 _FAR = 1e3
@@ -28,7 +30,7 @@ class Truncated(IntegratedMoments):
     upper: Array
 
     def __init__(
-        self, base: LawLike, *, lower: ArrayLike | None = None, upper: ArrayLike | None = None
+        self, base: "LawLike", *, lower: ArrayLike | None = None, upper: ArrayLike | None = None
     ) -> None:
         from jaxrel.probability.from_scipy import as_distribution
 
