@@ -1,18 +1,20 @@
 """Exodus II, with a part for each element block."""
 
+import io
 import re
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from jaxrel.core.errors import InputError
-from jaxrel.formats.netcdf import SIGNATURES, read_netcdf
+from jaxrel.formats.files import damaged
 from jaxrel.formats.solutions import names
 from jaxrel.formats.solutions.child import Arrays
 from jaxrel.formats.solutions.hdf5 import SIGNATURE, read_hdf5
-from jaxrel.formats.solutions.limits import check_room, checked_size, damaged
+from jaxrel.formats.solutions.limits import check_room, result_size
 from jaxrel.formats.solutions.locations import split_by_part
 from jaxrel.formats.solutions.solution import (
     CENTRE,
@@ -51,6 +53,8 @@ _MESH_AND_NAMES = (
 )
 _UNWRITTEN = 9e36  # netCDF fills with 9.97e36
 
+_SIGNATURES = (b"CDF\x01", b"CDF\x02")
+
 
 class _Block(NamedTuple):
     number: int
@@ -83,17 +87,17 @@ def read_exodus(path: Path, wanted: Wanted) -> Solution:
 
 def _variables(path: Path) -> Arrays:
     """Each variable, and under "name@" a block's type."""
-    checked_size(path)
+    result_size(path)
     with path.open("rb") as file:
         start = file.read(4)
     if start == SIGNATURE:
         return _netcdf4(path)
-    if start not in SIGNATURES:
+    if start not in _SIGNATURES:
         raise InputError(
             "this is not a classic, a 64-bit-offset or a netCDF-4 Exodus file. If it is in the "
             "CDF-5 form, convert it with nccopy -k nc4."
         )
-    return read_netcdf(path, "elem_type")
+    return _read_netcdf(path, "elem_type")
 
 
 def _netcdf4(path: Path) -> Arrays:
@@ -141,7 +145,7 @@ def _written(values: np.ndarray) -> np.ndarray:
     return values
 
 
-def _stack(columns: list[Any], steps: list[int]) -> np.ndarray:
+def _stack(columns: list[np.ndarray], steps: list[int]) -> np.ndarray:
     """Variables of (time, item) as (item, step, variable)."""
     check_room(columns[0].shape[1] * len(steps) * len(columns))
     stacked = np.empty((columns[0].shape[1], len(steps), len(columns)))
@@ -231,3 +235,39 @@ def _element_stress(variables: Arrays, block: _Block, steps: list[int]) -> Eleme
     stress = np.zeros((block.size, 2, len(steps), 6))
     stress[..., [0, 1, 3]] = values.reshape(block.size, -1, 2, 3).swapaxes(1, 2)
     return ElementStress(block.elements, stress, [CENTRE, CENTRE], [-1, 1])
+
+
+def _read_netcdf(path: Path, attribute: str) -> Arrays:
+    """Each variable, and its `attribute` as "name@". netCDF's own library would read a file that
+    is cut off as ending in zeros; SciPy's refuses it."""
+    from scipy.io import netcdf_file
+
+    with _Bounded(path) as file, warnings.catch_warnings():
+        # SciPy warns that the map outlives the file, which does no harm.
+        warnings.simplefilter("ignore", RuntimeWarning)
+        found = netcdf_file.__new__(netcdf_file)
+        try:
+            found.__init__(file, mmap=True)
+            variables = dict(found.variables)
+        except SyntaxError:  # NumPy's, over a negative length
+            raise damaged("a variable has an impossible shape") from None
+        finally:
+            found.close()
+    return {name: variable.data for name, variable in variables.items()} | {
+        f"{name}@": np.asarray(getattr(variable, attribute), "S")
+        for name, variable in variables.items()
+        if hasattr(variable, attribute)
+    }
+
+
+class _Bounded(io.BufferedReader):
+    """A damaged count in the header must not be allocated, or looped over."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(io.FileIO(path))
+        self._size = path.stat().st_size
+
+    def read(self, count: int | None = -1) -> bytes:
+        if count is None or not 0 <= count <= self._size - self.tell():
+            raise damaged("its header runs past its end")
+        return super().read(count)

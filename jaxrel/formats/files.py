@@ -1,15 +1,19 @@
 """Opening files as people save them, and writing them whole or not at all."""
 
+import io
+import re
 import stat
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from contextvars import ContextVar
+from glob import escape
 from os import PathLike
 from pathlib import Path
 
 from jaxrel.core.errors import InputError, located
 from jaxrel.core.interrupts import uninterrupted
+from jaxrel.core.names import find_name
 from jaxrel.formats.fingerprints import fingerprint
 from jaxrel.formats.scratch import scratch_folder
 
@@ -58,7 +62,7 @@ def too_large(found: str, limit: int) -> InputError:
 
 
 def damaged(cause: object) -> InputError:
-    return InputError(f"the file is cut off or damaged: {cause}. Copy or export it again.")
+    return InputError(f"the file is damaged or cut off ({cause}). Copy or write it again.")
 
 
 @contextmanager
@@ -72,6 +76,14 @@ def library_reading() -> Iterator[None]:
         raise
     except Exception as error:
         raise damaged(f"{error!s:.100}".rstrip(".") or type(error).__name__) from None
+
+
+@contextmanager
+def overheard() -> Iterator[Callable[[], str]]:
+    """Keep what a library prints inside off the terminal, and give it as one line of plain text."""
+    said = io.StringIO()
+    with redirect_stdout(said), redirect_stderr(said):
+        yield lambda: " ".join(re.sub(r"\x1b\[[0-9;]*m", "", said.getvalue()).split())
 
 
 def read_bytes(path: Path) -> bytes:
@@ -157,3 +169,16 @@ def _moved_into(folder: Path, make_way: Callable[[Path], None]) -> Iterator[Path
                 make_way(scratch)
                 for file in sorted(scratch.iterdir()):
                     file.replace(folder / file.name)
+
+
+def in_any_case(path: Path) -> Path:
+    """The file that is there under this name, whatever the case of its suffix; or else `path`."""
+    alike = path.parent.glob(f"{escape(path.stem)}.*")
+    suffixes = sorted(file.suffix for file in alike if file.stem == path.stem)
+    return path.with_suffix(find_name("suffix", path.suffix, suffixes) or path.suffix)
+
+
+def first_beside(path: Path, names: Iterable[str]) -> Path | None:
+    """The first of `names` that is a file in `path`'s folder. "{}" stands for `path`'s stem."""
+    found = (in_any_case(path.with_name(name.format(path.stem))) for name in names)
+    return next((file for file in found if file.is_file()), None)

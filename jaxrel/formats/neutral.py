@@ -11,9 +11,10 @@ import numpy as np
 
 from jaxrel.core.errors import InputError, Note, unknown
 from jaxrel.core.memory import aligned_empty
+from jaxrel.formats.files import damaged
 from jaxrel.formats.solutions.child import Arrays
 from jaxrel.formats.solutions.factors import refuse_excess
-from jaxrel.formats.solutions.limits import check_room, checked_size, damaged
+from jaxrel.formats.solutions.limits import check_room, result_size
 from jaxrel.formats.solutions.mode_table import KEYS, mode_table_from
 from jaxrel.formats.solutions.solution import (
     Locations,
@@ -165,7 +166,7 @@ def _table(arrays: Arrays, name: str, rows: int) -> np.ndarray:
 
 
 def _load(path: Path) -> Arrays:
-    size = checked_size(path)
+    size = result_size(path)
     try:
         with zipfile.ZipFile(path) as archive:
             entries = archive.infolist()

@@ -18,13 +18,12 @@ from jaxrel.formats.decks.keywords import check_card
 from jaxrel.formats.decks.mesh import DeckMesh, Names, Scope, supported_node_count
 from jaxrel.formats.decks.steps import NAMED_RESTRAINTS
 from jaxrel.formats.decks.structure import read_deck
-from jaxrel.formats.mesh_file import read_mesh_file
-from jaxrel.formats.meshed import check_cells
+from jaxrel.formats.mesh_file import check_cells, read_mesh_file
 from jaxrel.structures.cells import CELL_TYPES, SOLID_CELLS, volume_table
 from jaxrel.structures.fem.model import Springs
 from jaxrel.structures.mesh_stress import point_volumes
 
-Facts = dict[str, Any]
+Facts = dict[str, Any]  # as in JSON
 
 _SOLID, _FLAT = re.compile(r"C3D\d+[A-Z]*|SC[68]R"), re.compile(r"(S|M3D|CPS|CPE)\d[A-Z]*")
 # By their count of nodes. A deck has no pyramids.
@@ -85,7 +84,7 @@ def _procedure(cards: list[Card]) -> str:
     return next((c.title for c in cards[1:] if c.keyword not in _BEFORE_A_PROCEDURE), "none")
 
 
-def _contents(deck: Deck) -> Iterator[tuple[str, Any]]:
+def _contents(deck: Deck) -> Iterator[tuple[str, object]]:
     yield "materials", {name: each._asdict() for name, each in deck.materials.items()}
     # Only the layout counts a part's elements once for each instance, but it may fail.
     with suppress(ValueError):
@@ -138,18 +137,18 @@ def _masses(deck: Deck, mesh: DeckMesh, scopes: list[Scope]) -> Facts:
     for owner, element in zip(owners.tolist(), mesh.elements, strict=True):
         if not element.type.startswith(_MASSLESS):
             alike[owner, element.type, len(element.nodes)].append(element.nodes)
-    parts: dict[str, Facts] = defaultdict(lambda: {"elements": Counter(), "mass": 0.0})
+    counts, weights = defaultdict[str, Counter[str]](Counter), defaultdict[str, float](float)
     points, total = np.array(mesh.points), 0.0
     unknown = [card.title for card in deck.having(*_HIDDEN_MASS)]
     for (owner, kind, _), nodes in alike.items():
         masses = {} if owner < 0 else _by_part(deck, cards[owner][1], kind, points, np.array(nodes))
         for name, mass in masses.items():
-            parts[name]["elements"][kind] += len(nodes)
-            parts[name]["mass"] += mass
+            counts[name][kind] += len(nodes)
+            weights[name] += mass
         total += np.nansum([*masses.values()])
         unknown += [kind] * (not masses or bool(np.isnan([*masses.values()]).any()))
     return {
-        "parts": {name: own | {"elements": dict(own["elements"])} for name, own in parts.items()},
+        "parts": {n: {"elements": dict(own), "mass": weights[n]} for n, own in counts.items()},
         "mass": total if total or not unknown else None,
         "mass_leaves_out": list(dict.fromkeys(unknown)),
     }

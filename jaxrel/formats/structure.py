@@ -1,31 +1,27 @@
 """`read_structure`: a finite-element model from a deck or a mesh."""
 
-from collections.abc import Mapping
-from pathlib import Path
-from typing import Any
-
 import numpy as np
 
 from jaxrel.core.arrays import is_traced
 from jaxrel.core.errors import InputError, located
 from jaxrel.core.options import flag
+from jaxrel.core.types import FilePath
 from jaxrel.core.units import unit_system
 from jaxrel.formats.decks.structure import read_deck
 from jaxrel.formats.files import as_path, reading
-from jaxrel.formats.mesh_file import read_mesh_file
-from jaxrel.formats.meshed import build_structure
-from jaxrel.structures.fem.model import Elements, Material, PointMasses, Structure
+from jaxrel.formats.mesh_file import Fixed, Materials, Thickness, build_structure, read_mesh_file
+from jaxrel.structures.fem.model import Elements, PointMasses, Structure
 from jaxrel.structures.model_check import ModelCheck, Stiffness
 from jaxrel.structures.plausible import units_outcome
 
 
 def read_structure(
-    path: str | Path,
+    path: FilePath,
     units: str | None = None,
     *,
-    materials: Material | Mapping[str, Material] | None = None,
-    thickness: Any = None,
-    fixed: Any = None,
+    materials: Materials | None = None,
+    thickness: Thickness | None = None,
+    fixed: Fixed | None = None,
     preload: bool = True,
     check: bool = True,
 ) -> Structure:

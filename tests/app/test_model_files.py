@@ -14,7 +14,7 @@ from jaxrel.app.documents import to_json
 from jaxrel.app.plots.mesh_view import draw_field
 from jaxrel.app.study.file import read_study
 from jaxrel.app.study.model import study_model
-from jaxrel.formats.vtu import write_vtu
+from jaxrel.formats.vtu.writer import write_vtu
 from jaxrel.structures.mesh import Mesh, Outlines
 from jaxrel.structures.modal import Location
 from tests.formats import model_files as made

@@ -10,7 +10,7 @@ import pytest
 
 import jaxrel as rel
 from jaxrel.formats.abaqus import export_odb
-from jaxrel.formats.models import read_solution
+from jaxrel.formats.models.readers import read_solution
 from jaxrel.formats.solutions.solution import Wanted
 from tests.formats import model_files as made
 from tests.formats import test_model_check as beam

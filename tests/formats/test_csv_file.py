@@ -3,8 +3,8 @@ import csv
 import numpy as np
 import pytest
 
-from jaxrel.formats import csv_file
-from jaxrel.formats.csv_file import write_csv
+from jaxrel.formats.tables import writer
+from jaxrel.formats.tables.writer import write_csv
 
 
 def test_a_table_of_several_blocks_keeps_every_row_and_digit(tmp_path):
@@ -38,5 +38,5 @@ def test_a_large_table_reads_back_as_a_small_one_does(tmp_path, monkeypatch):
         return [header, *([*row[:2], repr(float(row[2])), *row[3:]] for row in rows)]
 
     small = written()
-    monkeypatch.setattr(csv_file, "POLARS_FROM_CELLS", 10)
+    monkeypatch.setattr(writer, "POLARS_FROM_CELLS", 10)
     assert written() == small

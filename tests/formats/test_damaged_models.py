@@ -134,13 +134,13 @@ def test_limits(tmp_path, monkeypatch):
     for name, limit, message in [
         ("MOST_VALUES", 100, "Write stresses for fewer elements"),
         ("MOST_MODES", 1, "the limit is 1"),
-        ("LARGEST_FILE", 100, "over the limit"),
+        ("LARGEST_FILE", 100, "the limit is 100"),
     ]:
         with monkeypatch.context() as patch, pytest.raises(rel.InputError, match=message):
             patch.setattr(limits, name, limit)
             read(path)
     (tmp_path / "folder.op2").mkdir()
-    with pytest.raises(rel.InputError, match="not a file"):
+    with pytest.raises(rel.InputError, match="this is a folder"):
         read(tmp_path / "folder.op2")
 
 

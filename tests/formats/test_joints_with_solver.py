@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import jaxrel as rel
-from jaxrel.formats.checks.joints import own_stresses
-from jaxrel.formats.models import read_solution
+from jaxrel.formats.checks.joints.correction import own_stresses
+from jaxrel.formats.models.readers import read_solution
 from jaxrel.formats.solutions.solution import Wanted
 from tests.formats.joint_decks import ALU, KINDS, POTTING, STEEL, mesh_text, solve, step
 from tests.formats.model_files import von_mises

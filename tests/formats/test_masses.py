@@ -7,8 +7,8 @@ import pytest
 from scipy.linalg import eigh
 
 from jaxrel.formats.calculix.reactions import printed_forces
-from jaxrel.formats.checks.masses import checked_masses
-from jaxrel.formats.models import read_solution
+from jaxrel.formats.checks.masses.verdict import checked_masses
+from jaxrel.formats.models.readers import read_solution
 from jaxrel.formats.solutions.solution import (
     Elements,
     Faults,

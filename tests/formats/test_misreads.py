@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 
 import jaxrel as rel
-from jaxrel.formats.records import mat_variables
 from jaxrel.formats.tables import xlsx
 from jaxrel.formats.tables.table import read_table
 from tests.formats.record_files import DT, lvm, mat, npy, sheet_rows, signal, uff, wav, workbook
@@ -212,7 +211,7 @@ def test_a_doubtful_srs_is_refused(tmp_path, above, message):
 
 
 def test_small_stored_numbers_count_as_the_doubles_that_they_become(tmp_path, monkeypatch):
-    monkeypatch.setattr(mat_variables, "MOST_BYTES", 10_000)
+    monkeypatch.setattr("jaxrel.formats.records.mat.MOST_BYTES", 10_000)
     as_bytes = mat({name: np.ones(1000, np.uint8) for name in "ab"})
     as_doubles = as_bytes.replace(struct.pack("<III", 6, 8, 9), struct.pack("<III", 6, 8, 6))
     with pytest.raises(rel.InputError, match="once unpacked"):

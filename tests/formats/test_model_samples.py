@@ -7,7 +7,7 @@ import pytest
 
 import jaxrel as rel
 from jaxrel.app.commands.inspect.facts import inspect_file
-from jaxrel.formats.models import read_solution
+from jaxrel.formats.models.readers import read_solution
 from jaxrel.formats.solutions.locations import locate
 from jaxrel.formats.solutions.mass import integrate
 from jaxrel.formats.solutions.solution import Wanted

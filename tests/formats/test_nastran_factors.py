@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import jaxrel as rel
-from jaxrel.formats.models import read_solution
+from jaxrel.formats.models.readers import read_solution
 from jaxrel.formats.solutions.mass import integrate
 from jaxrel.formats.solutions.solution import Properties, Wanted
 from tests.formats import model_files as made

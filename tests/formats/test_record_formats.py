@@ -12,7 +12,7 @@ import jaxrel as rel
 from jaxrel.app.commands.inspect.record import describe_record, inspect_record
 from jaxrel.app.study.case import Setting
 from jaxrel.app.study.shock import ShockSection
-from jaxrel.formats.readers import read_channel
+from jaxrel.formats.records.readers import read_channel
 from tests.formats.record_files import DT, FORMATS, lvm, mat, npy, sheet_rows, signal, uff, wav
 from tests.formats.record_files import workbook as xlsx
 

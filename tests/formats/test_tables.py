@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import jaxrel as rel
-from jaxrel.formats.tables import bulk as table_bulk
 from jaxrel.formats.tables import rows as table_rows
 from jaxrel.formats.tables import table
 from jaxrel.formats.tables.rows import Rows
@@ -174,7 +173,7 @@ def test_a_prefix_is_not_cut_from_its_unit(tmp_path):
 def small_blocks(request, monkeypatch):
     for name, size in {"HEAD_BYTES": 60, "HEAD_LINES": 5, "BLOCK_BYTES": 200}.items():
         monkeypatch.setattr(table, name, size)
-    monkeypatch.setattr(table_bulk, "POLARS_FROM_BYTES", 0 if request.param == "polars" else 1e9)
+    monkeypatch.setattr(table_rows, "POLARS_FROM_BYTES", 0 if request.param == "polars" else 1e9)
 
 
 def long_rows(separator, mark, seed):

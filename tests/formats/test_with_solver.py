@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import jaxrel as rel
-from jaxrel.formats.models import read_preload
+from jaxrel.formats.models.readers import read_preload
 
 pytestmark = [
     pytest.mark.slow,

@@ -129,7 +129,7 @@ def _text(spectrum: "rel.Spectrum") -> str:
 
 def _write(spectrum: "rel.Spectrum", folder: OutputFolder) -> None:
     from jaxrel.app.plots.spectrum import save_spectrum_plot
-    from jaxrel.formats.csv_file import write_csv
+    from jaxrel.formats.tables.writer import write_csv
 
     with folder.staged() as scratch:
         write_csv(scratch / _TABLE, _columns(spectrum))

@@ -49,7 +49,7 @@ def synthesize(
 
 def _write(shock: "SynthesizedShock", folder: OutputFolder) -> None:
     from jaxrel.app.plots.synthesis import save_synthesis_plot
-    from jaxrel.formats.records.record_csv import write_record
+    from jaxrel.formats.records.delimited import write_record
 
     with folder.staged() as scratch:
         write_record(scratch / _RECORD, shock.record)

@@ -12,7 +12,7 @@ from jaxrel.app.commands.crossings.comparison import Comparison, Target, compare
 from jaxrel.app.output.folder import OutputFolder
 from jaxrel.core.progress import Progress
 from jaxrel.core.text import text_table
-from jaxrel.formats.csv_file import write_csv
+from jaxrel.formats.tables.writer import write_csv
 from jaxrel.response.nonlinear.analysis import nonlinear_response
 from jaxrel.signals.noise import white_noise
 from jaxrel.vibration.crossings.analysis import Evidence

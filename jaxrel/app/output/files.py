@@ -10,7 +10,7 @@ from jaxrel.app.output.folder import OutputFolder
 from jaxrel.app.output.locations import write_locations
 from jaxrel.app.output.run import Run
 from jaxrel.formats.fingerprints import files_read
-from jaxrel.formats.records.record_csv import write_record
+from jaxrel.formats.records.delimited import write_record
 
 # What each short form is sure to write.
 _OF_SHORT_FORMS = {

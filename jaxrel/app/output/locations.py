@@ -10,8 +10,8 @@ import numpy as np
 from jaxrel.analyses.assessment import Assessment
 from jaxrel.analyses.places import Places, WholeElements
 from jaxrel.analyses.verdict import Case
-from jaxrel.formats.csv_file import write_csv
-from jaxrel.formats.vtu import writable_cells, write_vtu
+from jaxrel.formats.tables.writer import write_csv
+from jaxrel.formats.vtu.writer import writable_cells, write_vtu
 from jaxrel.structures.mesh import Mesh, Outlines
 
 Columns = dict[str, np.ndarray]

@@ -31,7 +31,7 @@ from jaxrel.core.errors import InputError, Note, located
 from jaxrel.core.names import known_name
 from jaxrel.formats.decks.cards import read_cards
 from jaxrel.formats.decks.steps import LOADS
-from jaxrel.formats.models import read_static
+from jaxrel.formats.models.readers import read_static
 from jaxrel.formats.structure import read_structure
 from jaxrel.probability.distribution import Distribution
 from jaxrel.probability.extreme_value import Gumbel, Weibull

@@ -24,7 +24,7 @@ from jaxrel.core.errors import InputError, located
 from jaxrel.core.progress import Progress
 from jaxrel.core.types import Amount
 from jaxrel.core.units import split_quantity, unit_system
-from jaxrel.formats.models import read_gravity_case, read_preload
+from jaxrel.formats.models.readers import read_gravity_case, read_preload
 from jaxrel.structures.fatigue import SNCurve
 from jaxrel.structures.gravity import GravityCase
 from jaxrel.structures.modal import ModalModel

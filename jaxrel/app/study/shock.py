@@ -20,7 +20,8 @@ from jaxrel.app.study.keys import (
 )
 from jaxrel.core.arrays import whole_number
 from jaxrel.core.errors import InputError, located, unknown
-from jaxrel.formats.readers import read_record, read_srs
+from jaxrel.formats.records.readers import read_record
+from jaxrel.formats.tables.srs import read_srs
 from jaxrel.shock.analysis import shock_reliability
 from jaxrel.shock.case import prepare_shock
 from jaxrel.shock.demand import ModalEnergies, Shock

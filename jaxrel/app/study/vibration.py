@@ -20,8 +20,8 @@ from jaxrel.app.study.keys import (
 )
 from jaxrel.app.study.model import PreloadEntry
 from jaxrel.core.errors import InputError, Note, located, warn
-from jaxrel.formats.psd_file import read_psd
-from jaxrel.formats.readers import read_record
+from jaxrel.formats.records.readers import read_record
+from jaxrel.formats.tables.psd import read_psd
 from jaxrel.response.random.coherence import Coherence
 from jaxrel.response.random.excitation import Excitation
 from jaxrel.response.random.forcing import ONLY_INPUT, Pairs, coherent_pairs

@@ -10,7 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from jaxrel.core.errors import InputError, Note
-from jaxrel.formats.solutions.limits import CUT_OFF, checked_size, damaged
+from jaxrel.formats.files import damaged
+from jaxrel.formats.solutions.limits import CUT_OFF, result_size
 from jaxrel.formats.solutions.solution import (
     Nodes,
     Solution,
@@ -146,7 +147,7 @@ def _read(path: Path) -> _Fil:
 
 def _records(path: Path) -> Iterator[tuple[int, list[str]]]:
     """A record is a star, its length, its key and its items, and runs on over lines of 80."""
-    checked_size(path)
+    result_size(path)
     lines = path.read_bytes().removeprefix(b"\xef\xbb\xbf").splitlines()
     text, position = b"".join(line.ljust(80) for line in lines).decode("latin-1"), 0
     if not text.startswith("*I"):

@@ -1,17 +1,31 @@
 """An .rst file as plain arrays, by ansys-mapdl-reader. This runs in a child process."""
 
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from jaxrel.core.errors import InputError
-from jaxrel.formats.ansys.physics import materials, point_masses, reactions
-from jaxrel.formats.ansys.records import HEAD, has_translations, in_global_axes, node_rows
-from jaxrel.formats.ansys.whole import refuse_by_header, refuse_by_mesh
+from jaxrel.formats.ansys.records import (
+    HEAD,
+    has_translations,
+    in_global_axes,
+    materials,
+    node_rows,
+    point_masses,
+    reactions,
+    refuse_by_header,
+    refuse_by_mesh,
+)
+from jaxrel.formats.files import damaged
 from jaxrel.formats.solutions.child import Arrays
-from jaxrel.formats.solutions.limits import CUT_OFF, check_room, damaged
+from jaxrel.formats.solutions.limits import CUT_OFF, check_room
 from jaxrel.structures.cells import HEXAHEDRON, HEXAHEDRON20, QUAD, TETRA, TETRA10
+
+if TYPE_CHECKING:
+    from ansys.mapdl.reader.rst import Result
+    from scipy.sparse import csr_array
 
 STATIC, MODAL = 0, 2
 # By the number of the element's routine.
@@ -87,7 +101,7 @@ def _check_header(header: dict, size: int) -> None:
         )
 
 
-def _types(result: Any) -> Any:
+def _types(result: "Result") -> Iterator[_Type]:
     words, starts = result.mesh._elem, result.mesh._elem_off
     for number, routine in result.mesh.ekey.tolist():
         layered = routine in (185, 186) and result._element_table["keyopts"][number][2] == 1
@@ -100,14 +114,14 @@ def _types(result: Any) -> Any:
             yield _Type(number, routine, rows, nodes, words[starts[rows]])
 
 
-def _laminated(result: Any, rows: np.ndarray) -> np.ndarray:
+def _laminated(result: "Result", rows: np.ndarray) -> np.ndarray:
     """Whether each shell's section has several plies. The library crashes if there are none."""
     sections = result.section_data if result._geometry_header["ptrSEC"] else {}
     plied = [n for n, words in sections.items() if words[0] == _SHELL_SECTION and words[4] > 1]
     return np.isin(result.mesh.section[rows], plied)
 
 
-def _shapes(result: Any, sets: list[int]) -> Arrays:
+def _shapes(result: "Result", sets: list[int]) -> Arrays:
     """NaN at a node that has none."""
     if not all(result._result_solution_header(index)["ptrNSL"] for index in sets):
         return {}
@@ -120,7 +134,7 @@ def _shapes(result: Any, sets: list[int]) -> Arrays:
     return {"shapes": in_global_axes(shapes, result.mesh.node_angles)}
 
 
-def _index(result: Any, index: int) -> tuple[np.ndarray, int] | None:
+def _index(result: "Result", index: int) -> tuple[np.ndarray, int] | None:
     """Where each element's results are in a set."""
     if not result._result_solution_header(index)["ptrESL"]:
         return None
@@ -128,7 +142,7 @@ def _index(result: Any, index: int) -> tuple[np.ndarray, int] | None:
     return table[: len(result._eeqv)], offset
 
 
-def _energies(result: Any, index: int, frequency: float) -> np.ndarray:
+def _energies(result: "Result", index: int, frequency: float) -> np.ndarray:
     """A mode's strain, hourglass and kinetic energies, each over omega^2 / 2."""
     found = _index(result, index)
     records = found and result._cfile.read_element_data(found[0], _ENERGY_RECORD, found[1])
@@ -141,7 +155,7 @@ def _elastic(frequencies: np.ndarray) -> list[int]:
     return np.flatnonzero(frequencies > 1e-4 * frequencies.max()).tolist()
 
 
-def _preloaded(result: Any, frequencies: np.ndarray) -> Arrays:
+def _preloaded(result: "Result", frequencies: np.ndarray) -> Arrays:
     """Whether the first mode has energy that its elements' strains do not, if the file tells."""
     for index in _elastic(frequencies)[:1]:
         strain, hourglass, kinetic = _energies(result, index, frequencies[index])
@@ -152,7 +166,7 @@ def _preloaded(result: Any, frequencies: np.ndarray) -> Arrays:
     return {}
 
 
-def _modal_mass(result: Any, frequencies: np.ndarray) -> Arrays:
+def _modal_mass(result: "Result", frequencies: np.ndarray) -> Arrays:
     """A mode's kinetic energy, and without a preload its strain energy, is m omega^2 / 2."""
 
     def masses(index: int) -> np.ndarray:
@@ -172,7 +186,7 @@ def _modal_mass(result: Any, frequencies: np.ndarray) -> Arrays:
     return {"modal_mass": mass}
 
 
-def _stresses(result: Any, types: list[_Type], sets: list[int], averaged: bool) -> Arrays:
+def _stresses(result: "Result", types: list[_Type], sets: list[int], averaged: bool) -> Arrays:
     """An element without a stress has NaN. Solids are in the global axes, shells in their own."""
     solids = [kind for kind in types if kind.routine in SOLIDS] if averaged else []
     arrays: Arrays = {}
@@ -203,7 +217,7 @@ def _stresses(result: Any, types: list[_Type], sets: list[int], averaged: bool) 
     return arrays
 
 
-def _solid(result: Any, kind: _Type, table: np.ndarray, offset: int) -> np.ndarray:
+def _solid(result: "Result", kind: _Type, table: np.ndarray, offset: int) -> np.ndarray:
     """The library's own `element_stress` loses its place after an element without results."""
     from ansys.mapdl.reader._binary_reader import read_element_stress
 
@@ -225,7 +239,7 @@ def _solid(result: Any, kind: _Type, table: np.ndarray, offset: int) -> np.ndarr
     return stress
 
 
-def _shell(result: Any, kind: _Type, table: np.ndarray, offset: int) -> np.ndarray:
+def _shell(result: "Result", kind: _Type, table: np.ndarray, offset: int) -> np.ndarray:
     """The bottom's four corners and then the top's. Infinite if it stores several layers."""
     stress = np.full((len(kind.rows), 8, 6), np.nan)
     width = 6 if result._resultheader["rstsprs"] else 11
@@ -242,7 +256,7 @@ def _shell(result: Any, kind: _Type, table: np.ndarray, offset: int) -> np.ndarr
     return stress
 
 
-def _averaging(solids: list[_Type], known: list[np.ndarray]) -> tuple[np.ndarray, Any]:
+def _averaging(solids: list[_Type], known: list[np.ndarray]) -> tuple[np.ndarray, "csr_array"]:
     """Each pair of a material and a corner node, and the matrix that takes the mean there."""
     from scipy.sparse import csr_array
 

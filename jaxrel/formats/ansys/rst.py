@@ -8,10 +8,11 @@ import numpy as np
 from jaxrel.core.errors import InputError, Note
 from jaxrel.formats.ansys.arrays import MODAL, SOLIDS, STATIC, rst_arrays
 from jaxrel.formats.ansys.records import MASS
+from jaxrel.formats.files import damaged
 from jaxrel.formats.solutions.child import Arrays, in_child, need
-from jaxrel.formats.solutions.limits import CUT_OFF, checked_size, damaged
-from jaxrel.formats.solutions.preload import REMEDY
+from jaxrel.formats.solutions.limits import CUT_OFF, result_size
 from jaxrel.formats.solutions.solution import (
+    PRELOAD_REMEDY,
     Elements,
     ElementStress,
     Lumps,
@@ -62,7 +63,7 @@ _START = (100).to_bytes(4, "little")  # the length of the standard header
 
 
 def read_rst(path: Path, wanted: Wanted) -> Solution:
-    size = checked_size(path)
+    size = result_size(path)
     with path.open("rb") as file:
         if file.read(4) != _START:
             raise InputError("this is not an Ansys result file. Give the run's .rst.")
@@ -88,7 +89,7 @@ def read_rst(path: Path, wanted: Wanted) -> Solution:
     if wanted.preload and path.suffix.lower() == ".rstp":
         solution.lacks.append(
             "an .rstp holds modes about a preloaded state, whose stress is in the base analysis's "
-            f".rst. So {REMEDY}"
+            f".rst. So {PRELOAD_REMEDY}"
         )
     return solution
 

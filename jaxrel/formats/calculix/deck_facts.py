@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from jaxrel.formats.calculix.deck import CONTINUUM, Deck, Numbers
+from jaxrel.formats.calculix.deck import CONTINUUM, Deck, Numbers, has_free_rotations
 from jaxrel.formats.calculix.frd import OWN_MATERIALS, Frd
-from jaxrel.formats.solutions.solution import Solution
+from jaxrel.formats.solutions.solution import Faults, Solution
 from jaxrel.structures.cells import cell_type
 
 _SPRINGS = {"SPRINGA": "springs", "SPRING1": "springs", "SPRING2": "springs", "GAPUNI": "gaps"}
@@ -16,6 +16,11 @@ _INERT = ("MASS", "DASHPOTA", "DCOUP3D")
 _BEAMS = "beams that OUTPUT=2D left as lines"
 _UNSTRESSED = "elements without stresses"
 _HOLLOW = "beams of pipe or box section"
+
+# All of these are solved as C3D8I.
+_TRIPLING = ("C3D8I", "S4", "B31", "B21")
+_MASSLESS = ("SPRING1", "SPRING2", "SPRINGA", "DASHPOTA", "GAPUNI")
+_ROTATIONS = "CalculiX counts the rotations of a *RIGID BODY or *COUPLING as translations"
 
 
 def describe(solution: Solution, frd: Frd, deck: Deck | None, partial: bool) -> None:
@@ -106,3 +111,31 @@ def _massless_stiffness(deck: Deck) -> Iterator[str]:
         yield "contact"
     if deck.step > 1 and "PERTURBATION" in deck.steps[-1][0].parameters:
         yield "stiffening by a preload"
+
+
+def factor_faults(solution: Solution, deck: Deck | None) -> Faults:
+    """How CalculiX's participation factors and total mass may be wrong.
+
+    It works them out as if every degree of freedom were a translation of the structure. The inner
+    ones of a C3D8I brick are not, and nor are the rotations of a rigid body or of a beams' knot.
+    """
+    if deck is None:
+        bricks = "hexahedron" in solution.element_counts
+        return Faults(possible=True, may_be_tripled=bricks)
+    written = {name for names in solution.element_types.values() for name in names}
+    massive = {
+        name
+        for part, names in solution.element_types.items()
+        if part not in solution.materials or solution.materials[part].density != 0
+        for name in names
+    }
+    tripling = [name for name in _TRIPLING if name in {*deck.elements} - (written - massive)]
+    known = [f"CalculiX triples them in {' and '.join(tripling)} elements"] * bool(tripling)
+    # A rotation adds to the total along two axes, by the square of what it does to the factors.
+    total = solution.modes.total_mass
+    even = total is not None and np.ptp(total) <= 1e-4 * total.max()
+    turns = has_free_rotations(deck)
+    known += [_ROTATIONS] * bool(turns and not even)
+    others = {*deck.elements} - {*_TRIPLING, *_MASSLESS} - (written - massive)
+    possible = bool(known) or turns or deck.may_have_knots
+    return Faults(tuple(known), possible, bool(tripling), bool(tripling) and not (others or turns))

@@ -1,17 +1,15 @@
-"""The deck beside a .frd, if it is the one that was solved."""
+"""The deck beside a .frd, if it is the one that was solved, and the plies that only it can name."""
 
 from pathlib import Path
 
 import numpy as np
 
 from jaxrel.core.errors import InputError
-from jaxrel.formats.calculix.deck import CONTINUUM, Deck, part_name, point_on
-from jaxrel.formats.calculix.frd import Frd
-from jaxrel.formats.companions import in_any_case
+from jaxrel.formats.calculix.deck import CONTINUUM, UNREADABLE, Deck, part_name, point_on
+from jaxrel.formats.calculix.frd import OWN_MATERIALS, Frd
 from jaxrel.formats.decks.cards import Line, read_cards
+from jaxrel.formats.files import in_any_case
 from jaxrel.formats.solutions.solution import find
-
-_UNREADABLE = (InputError, ValueError, IndexError, OverflowError, MemoryError)
 
 
 def deck_beside(result: Path, step: int = 0) -> Deck | None:
@@ -25,7 +23,7 @@ def deck_beside(result: Path, step: int = 0) -> Deck | None:
         _ = deck.elements, deck.materials, deck.plies, deck.point_masses, deck.restraints
         if len(deck.point_masses[0]):
             deck.points(deck.point_masses[0])
-    except _UNREADABLE:
+    except UNREADABLE:
         return None
     return deck
 
@@ -41,7 +39,7 @@ def solved_deck(result: Path, frd: Frd, step: int = 0) -> Deck | None:
         return None
     try:
         return deck if _same_elements(deck, frd) and _same_points(deck, frd) else None
-    except _UNREADABLE:
+    except UNREADABLE:
         return None
 
 
@@ -83,3 +81,27 @@ def _same_points(deck: Deck, frd: Frd) -> bool:
     rows = find(np.array([end.whole(end.fields[0]) for end in ends], int), frd.nodes)
     gaps = np.abs(np.reshape([*map(point_on, ends)], (-1, 3)) - frd.points[rows])[rows >= 0]
     return bool((gaps <= 0.02 * np.ptp(frd.points, axis=0).max()).all())
+
+
+def name_plies(frd: Frd, deck: Deck | None) -> None:
+    """Give each ply its own material. CalculiX numbers them last, shell by shell."""
+    if deck is None:
+        _refuse_unknown(frd)
+    elif len(names := deck.plies[1]):
+        numbers = {name: number for number, name in reversed(frd.materials.items())}
+        kinds, which = np.unique(names, return_inverse=True)
+        materials = np.array([numbers[name] for name in kinds])[which]
+        plies = np.sort(np.concatenate([*frd.element_ids.values()]))[-len(names) :]
+        for kind, ids in frd.element_ids.items():
+            own = ids >= plies[0]
+            frd.elements[kind][own, 0] = materials[np.searchsorted(plies, ids[own])]
+
+
+def _refuse_unknown(frd: Frd) -> None:
+    names = [name for name in frd.materials.values() if name not in OWN_MATERIALS]
+    if frd.has_plies and len(names) > 1:
+        raise InputError(
+            "it has composite shells, and CalculiX labels every ply with the first one's material, "
+            f"so the plies of {', '.join(names)} cannot be told apart. Put the deck that was "
+            "solved beside it, under the same name with .inp, and any files that it includes."
+        )

@@ -9,7 +9,7 @@ from typing import BinaryIO
 import numpy as np
 
 from jaxrel.core.errors import InputError
-from jaxrel.formats.solutions.limits import CUT_OFF, checked_size
+from jaxrel.formats.solutions.limits import CUT_OFF, result_size
 from jaxrel.formats.solutions.solution import rows_of
 from jaxrel.structures.cells import cell_type
 
@@ -66,7 +66,7 @@ class Frd:
 
 def read_frd(path: Path, fields: Collection[str]) -> Frd:
     """The mesh and every block's heading, with the values of the blocks named in `fields`."""
-    size = checked_size(path)
+    size = result_size(path)
     with path.open("rb") as file:
         stream = _Stream(file, size)
         if not file.readline(_LONGEST_LINE).lstrip(b"\xef\xbb\xbf ").startswith(b"1C"):

@@ -10,18 +10,15 @@ import numpy as np
 from jaxrel.core.errors import InputError
 from jaxrel.formats.calculix.dat import FrequencyTables, read_dat
 from jaxrel.formats.calculix.deck import Deck
-from jaxrel.formats.calculix.deck_facts import describe
-from jaxrel.formats.calculix.deck_match import solved_deck
-from jaxrel.formats.calculix.faults import factor_faults
+from jaxrel.formats.calculix.deck_facts import describe, factor_faults
+from jaxrel.formats.calculix.deck_match import name_plies, solved_deck
 from jaxrel.formats.calculix.frd import FREQUENCY, Block, Frd, gather, nodes_of, read_frd
 from jaxrel.formats.calculix.plane import held_axes, still_along_z
-from jaxrel.formats.calculix.plies import name_plies
 from jaxrel.formats.calculix.point_masses import add_point_masses
 from jaxrel.formats.calculix.preload import add_preload
 from jaxrel.formats.calculix.prescribed import remove_prescribed
 from jaxrel.formats.calculix.reactions import add_reactions, printed_forces
-from jaxrel.formats.companions import in_any_case
-from jaxrel.formats.files import reading
+from jaxrel.formats.files import in_any_case, reading
 from jaxrel.formats.solutions.limits import check_room
 from jaxrel.formats.solutions.solution import (
     Elements,

@@ -5,14 +5,23 @@ from pathlib import Path
 import numpy as np
 
 from jaxrel.core.errors import InputError
-from jaxrel.formats.calculix.deck import CONTINUUM, Deck
-from jaxrel.formats.calculix.deck_match import solved_deck
+from jaxrel.formats.calculix.deck import CONTINUUM, UNREADABLE, Deck
+from jaxrel.formats.calculix.deck_match import deck_beside, solved_deck
 from jaxrel.formats.calculix.frd import LOAD_STEP, STATIC, Block, Frd, gather, nodes_of, read_frd
-from jaxrel.formats.checks.joints import Source, split_like
-from jaxrel.formats.files import reading
-from jaxrel.formats.solutions.preload import added_note, without_stress
-from jaxrel.formats.solutions.solution import Solution, chosen_step, rows_of
+from jaxrel.formats.calculix.reactions import static_reaction
+from jaxrel.formats.checks.joints.correction import Source, split_like
+from jaxrel.formats.decks.cards import Line, label
+from jaxrel.formats.files import in_any_case, reading
+from jaxrel.formats.solutions.solution import (
+    Solution,
+    chosen_step,
+    preload_note,
+    rows_of,
+    unread_preload,
+)
 from jaxrel.structures.modal import ModalModel
+
+_OTHER_LOADS = ("CLOAD", "DSLOAD", "TEMPERATURE")
 
 
 def add_preload(
@@ -33,10 +42,10 @@ def add_preload(
     if blocks and np.isin(nodes, nodes_of(blocks[-1])).all():
         solution.extras["preload"] = gather(blocks[-1:], nodes)[:, 0]
         solution.preload_shapes = displacements_with(frd, blocks[-1], nodes)
-        solution.notes.append(added_note(f"step {step}"))
+        solution.notes.append(preload_note(f"step {step}"))
     else:
         request = "Add S under *EL FILE to that step, for the whole model, and solve it again."
-        solution.lacks.append(without_stress(f"step {step}", request))
+        solution.lacks.append(unread_preload(f"step {step}", request))
 
 
 def read_static_stress(
@@ -84,3 +93,37 @@ def source_of(deck: Deck | None) -> Source:
         return Source("CalculiX", {}, {})
     types = set(filter(CONTINUUM.fullmatch, deck.elements))
     return Source("CalculiX", deck.materials, dict.fromkeys(deck.materials, types))
+
+
+def solved_load(result: Path, block: Block) -> dict[str, np.ndarray | None]:
+    """As arguments of `GravityCase`."""
+    deck, dat = deck_beside(result, block.step), in_any_case(result.with_suffix(".dat"))
+    reaction = static_reaction(dat, deck, block.value) if dat.is_file() else None
+    try:
+        return {"reaction": reaction, "applied": None if deck is None else _gravity(deck)}
+    except UNREADABLE:
+        return {"reaction": reaction}
+
+
+def _gravity(deck: Deck) -> np.ndarray | None:
+    """If the step has one gravity on all the mass, and no other load."""
+    lines: list[Line] = []
+    for card in (card for cards in deck.steps for card in cards):
+        if card.keyword in _OTHER_LOADS or (
+            card.keyword == "DLOAD" and "AMPLITUDE" in card.parameters
+        ):
+            return None
+        if card.keyword == "DLOAD":
+            lines = card.data if card.parameters.get("OP") == "NEW" else [*lines, *card.data]
+    loads = {(label(line.fields[1]), tuple(map(line.real, line.fields[2:]))) for line in lines}
+    if len(loads) != 1 or len(deck.steps) <= deck.step:
+        return None
+    kind, (size, *way) = loads.pop()
+    loaded = np.concatenate([deck.element_set(line.fields[0]) for line in lines])
+    massive = [
+        own for name, own in deck.elements.items() if name == "MASS" or CONTINUUM.fullmatch(name)
+    ]
+    once = len(np.unique(loaded)) == len(loaded) and np.isin(np.concatenate(massive), loaded).all()
+    if kind != "GRAV" or len(way) != 3 or not any(way) or not once:
+        return None
+    return size * np.array(way) / np.linalg.norm(way)

@@ -13,9 +13,8 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxrel.core.errors import InputError
-from jaxrel.formats.calculix.constraints import held_nodes, rotation_nodes, ties_a_restraint
 from jaxrel.formats.calculix.dat import number_row
-from jaxrel.formats.calculix.deck import Deck, Numbers
+from jaxrel.formats.calculix.deck import Deck, Numbers, held_nodes, rotation_nodes, ties_a_restraint
 from jaxrel.formats.calculix.frd import Block, gather, nodes_of
 from jaxrel.formats.fingerprints import fingerprint
 from jaxrel.formats.solutions.solution import Solution, find

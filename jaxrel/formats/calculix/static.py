@@ -1,6 +1,8 @@
 """A `StaticStress` from a CalculiX static result: a .frd, or else a .dat."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -8,19 +10,21 @@ import numpy as np
 from jaxrel.core.arrays import whole_number
 from jaxrel.core.errors import InputError, Note
 from jaxrel.core.units import unit_system
-from jaxrel.formats.calculix.dat_static import read_dat_static
+from jaxrel.formats.calculix.dat import number_row
 from jaxrel.formats.calculix.deck import Deck
-from jaxrel.formats.calculix.deck_match import deck_beside, solved_deck
+from jaxrel.formats.calculix.deck_match import deck_beside, name_plies, solved_deck
 from jaxrel.formats.calculix.frd import STATIC, Block, Frd, read_frd
-from jaxrel.formats.calculix.plies import name_plies
 from jaxrel.formats.calculix.preload import displacements_with, source_of
-from jaxrel.formats.checks.joints import split_static
-from jaxrel.formats.files import reading
+from jaxrel.formats.checks.joints.correction import split_static
+from jaxrel.formats.files import checked_size, reading
 from jaxrel.formats.solutions.solution import Locations, chosen_step, find, skipped_note
-from jaxrel.structures.cells import cell_type
+from jaxrel.structures.cells import INTEGRATION_POINTS, cell_type
 from jaxrel.structures.mesh import Mesh
-from jaxrel.structures.mesh_stress import ONE_STRESS, static_stress_on_mesh
+from jaxrel.structures.mesh_stress import ONE_STRESS, gauss_order, static_stress_on_mesh
 from jaxrel.structures.static_stress import StaticStress
+
+_HEADING = re.compile(r"\s*(stresses \(elem|volume \(element).* for set (\S+) and time\s+(\S+)")
+_REQUEST = "Solve a *STATIC step with S and EVOL under one *EL PRINT, or read the .frd."
 
 
 def read_calculix_static(
@@ -31,7 +35,9 @@ def read_calculix_static(
         assert units is not None
         step = None if step is None else whole_number(step, "step", 1)
         if path.suffix.lower() == ".dat":
-            return read_dat_static(path, units, step, order, list(_sector(deck_beside(path), None)))
+            return _read_dat_static(
+                path, units, step, order, list(_sector(deck_beside(path), None))
+            )
         frd = read_frd(path, ("STRESS", "DISP"))
         return _on_mesh(path, frd, _last_increment(frd, step), units, order)
 
@@ -151,3 +157,88 @@ def _sector(deck: Deck | None, points: np.ndarray | None) -> Iterator[Note]:
             "The model seems to be axisymmetric or cyclic, so the file may hold only a sector of "
             "the part. Set copies to the count of sectors: 180 for CalculiX's wedge of 2 degrees.",
         )
+
+
+@dataclass
+class _Printed:
+    """At one time, by element. An element in two sets keeps the first one's name."""
+
+    stresses: dict[int, dict[int, np.ndarray]] = field(default_factory=dict)
+    volumes: dict[int, float] = field(default_factory=dict)
+    sets: dict[int, str] = field(default_factory=dict)
+
+
+def _read_dat_static(
+    path: Path, units: str, step: int | None, order: int | None, notes: Sequence[Note]
+) -> StaticStress:
+    by_time = _read(path)
+    if not by_time:
+        raise InputError(f"it holds no stresses at integration points. {_REQUEST}")
+    index = chosen_step([f"time {time}" for time in by_time], step, "static results")
+    printed = list(by_time.values())[index]
+    for element in printed.stresses.keys() ^ printed.volumes.keys():
+        lacking = "volume" if element in printed.stresses else "stress"
+        raise InputError(f"element {element} has no {lacking}, or the file is cut off. {_REQUEST}")
+    groups: dict[int, list[int]] = {}
+    for element, points in printed.stresses.items():
+        if len(points) not in INTEGRATION_POINTS or list(points) != list(range(1, len(points) + 1)):
+            raise InputError(
+                f"element {element} has {len(points)} integration points, which no plain solid "
+                "has. Check that the file is whole, or read the .frd."
+            )
+        groups.setdefault(len(points), []).append(element)
+    ids = np.concatenate(list(groups.values()))
+    given = {n: np.array([[*printed.stresses[e].values()] for e in es]) for n, es in groups.items()}
+    volumes = {n: [printed.volumes[element] for element in es] for n, es in groups.items()}
+
+    def sampled(
+        order: int, rough: StaticStress | None = None, notes: Sequence[Note] = ()
+    ) -> StaticStress:
+        stress, volume = [], []
+        for count in groups:
+            cell, _, basis = INTEGRATION_POINTS[count]
+            points, weights = cell.rule(order)
+            # The file has xz before yz.
+            stress.append(
+                (basis.values(points) @ given[count]).reshape(-1, 6)[:, [0, 1, 2, 3, 5, 4]]
+            )
+            volume.append(np.outer(volumes[count], weights / weights.sum()).ravel())
+        return StaticStress(
+            np.concatenate(stress),
+            np.concatenate(volume),
+            units=units,
+            part=[printed.sets[element] for element in ids.tolist()],
+            ids=ids,
+            element_index=np.repeat(np.arange(len(ids)), order**3),
+            rough=rough,
+            notes=notes,
+        )
+
+    order = gauss_order(order, len(ids))
+    notes = [*notes, *([ONE_STRESS] if 1 in groups or order == 1 else [])]
+    return sampled(order, rough=sampled(order - 1) if order > 1 else None, notes=notes)
+
+
+def _read(path: Path) -> dict[str, _Printed]:
+    checked_size(path)
+    by_time: dict[str, _Printed] = {}
+    heading, modal = None, False
+    with path.open(encoding="latin-1") as file:
+        for number, line in enumerate(file, 1):
+            words = line.replace(",", ".").split()
+            if words and not words[0].isdecimal():
+                heading = _HEADING.search(line)
+                modal = modal or "".join(words).startswith(("EIGENVALUE", "BUCKLINGFACTOR"))
+                if heading and modal:
+                    raise InputError(f"line {number}: these stresses are a mode's. {_REQUEST}")
+            elif words and heading:
+                printed = by_time.setdefault(heading[3], _Printed())
+                element = int(words[0])
+                if heading[1].startswith("volume"):
+                    (printed.volumes[element],) = number_row(words[1:], 1, number)
+                else:
+                    numbered = len(words) > 1 and words[1].isdecimal()
+                    values = number_row(words[2:8] if numbered else [], 6, number)
+                    printed.stresses.setdefault(element, {})[int(words[1])] = values
+                    printed.sets.setdefault(element, heading[2])
+    return by_time

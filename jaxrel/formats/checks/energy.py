@@ -11,8 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from jaxrel.formats.checks.field import SolidField
-from jaxrel.formats.checks.layers import Stacks, one_point_parts, stacks_of
+from jaxrel.formats.checks.field import SolidField, Stacks, one_point_parts, stacks_of
 from jaxrel.formats.checks.strain import StrainIntegrals, strain_integrals
 from jaxrel.formats.solutions.solution import Locations, ModeTable, Properties, Solution
 from jaxrel.structures.cells import cell_type

@@ -9,8 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxrel.core.errors import InputError
-from jaxrel.formats.companions import first_beside
-from jaxrel.formats.files import reading
+from jaxrel.formats.files import damaged, first_beside, reading
 from jaxrel.formats.nastran import mystran, results
 from jaxrel.formats.nastran.bulk import CELLS, SOLIDS, Bulk
 from jaxrel.formats.nastran.f06 import F06_NAMES
@@ -18,7 +17,7 @@ from jaxrel.formats.nastran.mesh import add_mesh
 from jaxrel.formats.nastran.op2_bulk import parameter, read_bulk
 from jaxrel.formats.nastran.op2_records import Op2, Record, reals
 from jaxrel.formats.nastran.results import MODAL, NONLINEAR, STATIC, Rows
-from jaxrel.formats.solutions.limits import checked_size, damaged, parsing
+from jaxrel.formats.solutions.limits import parsing, result_size
 from jaxrel.formats.solutions.solution import (
     ElementStress,
     ModeTable,
@@ -69,7 +68,7 @@ class Block(NamedTuple):
 
 def read_op2(path: Path, wanted: Wanted) -> Solution:
     with path.open("rb") as file:
-        op2 = Op2(file, checked_size(path))
+        op2 = Op2(file, result_size(path))
         every, bulk = _with_mystrans_modes(list(_blocks(op2))), read_bulk(op2)
         solution = Solution("Nastran OP2", results.REQUESTS, kind="element")
         solution.fields = sorted({_FIELDS[block.field] for block in every})

@@ -8,9 +8,9 @@ import re
 
 import numpy as np
 
+from jaxrel.formats.files import damaged
 from jaxrel.formats.nastran.bulk import FLAT_SHELLS, Bulk, Card, Grids, PointMasses, System
 from jaxrel.formats.nastran.op2_records import Op2, reals
-from jaxrel.formats.solutions.limits import damaged
 from jaxrel.formats.solutions.solution import find
 
 # By a record's first word: the card, the lengths that versions give it, and its count of grids.

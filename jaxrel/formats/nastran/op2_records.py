@@ -11,7 +11,8 @@ from typing import BinaryIO
 import numpy as np
 
 from jaxrel.core.errors import InputError
-from jaxrel.formats.solutions.limits import CUT_OFF, damaged
+from jaxrel.formats.files import damaged
+from jaxrel.formats.solutions.limits import CUT_OFF
 
 Piece = tuple[int, int]  # a block's offset and length in bytes
 Record = list[Piece]

@@ -7,16 +7,19 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxrel.core.errors import InputError, Note
+from jaxrel.formats.files import damaged
 from jaxrel.formats.nastran.bulk import CELLS, LAMINATE, MASSES, SOLIDS, Bulk
-from jaxrel.formats.solutions.limits import check_room, damaged
-from jaxrel.formats.solutions.preload import REMEDY, added_note, without_stress
+from jaxrel.formats.solutions.limits import check_room
 from jaxrel.formats.solutions.solution import (
     CENTRE,
+    PRELOAD_REMEDY,
     ElementStress,
     Solution,
     Wanted,
     chosen_step,
     partial_note,
+    preload_note,
+    unread_preload,
 )
 from jaxrel.structures.cells import cell_type
 
@@ -104,14 +107,15 @@ def find_preload(solution: Solution, subcase: int, held: Iterable[tuple[int, int
     if others:
         solution.lacks.append(
             f"the static subcases {', '.join(map(str, [first, *others]))} come before the modes, "
-            f"and the file does not say which one STATSUB names. Choose it with step, and {REMEDY}"
+            f"and the file does not say which one STATSUB names. Choose it with step, "
+            f"and {PRELOAD_REMEDY}"
         )
     elif (first, STATIC, True) in static:
         solution.preload_step = 1
-        solution.notes.append(added_note(f"subcase {first}"))
+        solution.notes.append(preload_note(f"subcase {first}"))
     else:
         request = "Solve it as a linear subcase, with the modes' own request for STRESS."
-        solution.lacks.append(without_stress(f"subcase {first}", request))
+        solution.lacks.append(unread_preload(f"subcase {first}", request))
 
 
 def add_stresses(

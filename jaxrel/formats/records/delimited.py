@@ -1,9 +1,10 @@
-"""A table of a record, from delimited text or a workbook, sorted into time and channels."""
+"""Records as tables: delimited text or a workbook sorted into time and channels, and back."""
 
 import re
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 
@@ -18,6 +19,8 @@ from jaxrel.formats.tables.headings import (
 )
 from jaxrel.formats.tables.stamps import DATE, elapsed_seconds, is_stamp
 from jaxrel.formats.tables.table import Table
+from jaxrel.formats.tables.writer import write_csv
+from jaxrel.signals.record import Record
 
 _COUNTER = re.compile(r"(?i)(index|samples?|sample[ _]?(no|number)|n|i|no|nr|row|#)?\.?")
 
@@ -118,3 +121,11 @@ def _refuse_unread_time(table: Table) -> None:
                 f"line {table.lines[0]}: cannot read {cells[0][:40]!r} as a time. Write times as "
                 "numbers, or as 2024-03-01 12:00:00.125, or give dt."
             )
+
+
+def write_record(path: Path, record: Record) -> None:
+    """Time from zero, and acceleration, each with every digit."""
+    if record.unit is None:
+        raise InputError('a record with no unit cannot be written. Give it one, such as "g".')
+    time = record.dt * np.arange(record.values.size)
+    write_csv(path, {"time (s)": time, f"acceleration ({record.unit})": record.values})

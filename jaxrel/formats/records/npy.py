@@ -6,8 +6,7 @@ import numpy as np
 
 from jaxrel.core.errors import InputError
 from jaxrel.formats.files import checked_size, damaged, library_reading
-from jaxrel.formats.records.array_channels import array_channels
-from jaxrel.formats.records.channels import StoredChannel
+from jaxrel.formats.records.channels import StoredChannel, array_channels
 
 
 def read_npy(path: Path, first_is_time: bool) -> list[StoredChannel]:

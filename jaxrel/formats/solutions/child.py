@@ -9,13 +9,13 @@ from functools import partial
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from jaxrel.core.errors import InputError
+from jaxrel.formats.files import damaged
 from jaxrel.formats.scratch import scratch_folder
-from jaxrel.formats.solutions.limits import check_room, damaged
+from jaxrel.formats.solutions.limits import check_room
 
 Arrays = dict[str, np.ndarray]
 
@@ -36,7 +36,7 @@ def need(module: str, extra: str) -> None:
         )
 
 
-def in_child(reader: Callable[..., Arrays], paths: list[Path], **options: Any) -> Arrays:
+def in_child(reader: Callable[..., Arrays], paths: list[Path], **options: object) -> Arrays:
     """`reader(*paths, **options)`. Its module must load no JAX, which would cost seconds."""
     size = sum(path.stat().st_size for path in paths)
     seconds = _LEAST_SECONDS + size / _BYTES_A_SECOND
@@ -75,7 +75,7 @@ def _limit_memory(size: int) -> None:
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
 
 
-def _answer(folder: Path) -> dict[str, Any]:
+def _answer(folder: Path) -> dict[str, str | list[str]]:
     module, name, paths, options, size = json.load(sys.stdin)
     _limit_memory(size)
     try:

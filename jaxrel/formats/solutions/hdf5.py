@@ -2,12 +2,12 @@
 
 import re
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from jaxrel.formats.files import damaged
 from jaxrel.formats.solutions.child import Arrays, in_child, need
-from jaxrel.formats.solutions.limits import check_room, damaged
+from jaxrel.formats.solutions.limits import check_room
 
 SIGNATURE = b"\x89HDF"
 
@@ -22,9 +22,9 @@ def read_hdf5(path: Path, pattern: str, attribute: str | None = None) -> Arrays:
 def copy_datasets(path: Path, pattern: str, attribute: str | None) -> Arrays:
     import h5py
 
-    datasets: dict[str, Any] = {}
+    datasets: dict[str, h5py.Dataset] = {}
 
-    def collect(name: str, item: Any) -> None:
+    def collect(name: str, item: object) -> None:
         if isinstance(item, h5py.Dataset) and item.shape is not None:
             datasets[name] = item
 

@@ -8,17 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from jaxrel.core.errors import InputError
-from jaxrel.formats.fingerprints import fingerprint
+from jaxrel.formats.files import checked_size, damaged
 
 LARGEST_FILE = 2**40  # bytes
 MOST_MODES = 20_000
 MOST_VALUES = 2**33  # in one array: 64 GiB of doubles
 
 CUT_OFF = "the file is cut off. Check that the solver finished and that the copy is whole."
-
-
-def damaged(what: object) -> InputError:
-    return InputError(f"the file is damaged or cut off ({what}). Copy it or solve it again.")
 
 
 @contextmanager
@@ -33,16 +29,10 @@ def parsing() -> Iterator[None]:
         raise damaged(f"{type(error).__name__}: {error!s:.120}") from None
 
 
-def checked_size(path: Path) -> int:
-    """The file's length. A pipe or a device, which could be read for ever, is refused."""
-    size = path.stat().st_size
-    if not path.is_file():
-        raise InputError("this is not a file. Name the solver's result itself.")
-    if size == 0:
+def result_size(path: Path) -> int:
+    """The length of a solver's file, which may be far larger than any other."""
+    if not (size := checked_size(path, LARGEST_FILE)):
         raise InputError("the file is empty. Check that the solver finished.")
-    if size > LARGEST_FILE:
-        raise InputError(f"it is over the limit of {LARGEST_FILE / 2**40:g} TiB. Write less in it.")
-    fingerprint(path)
     return size
 
 

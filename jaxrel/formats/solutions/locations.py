@@ -1,7 +1,6 @@
 """A solution's stresses, laid out as the locations of a model."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
@@ -138,12 +137,12 @@ def _of_elements(piece: ElementStress, nodes: Nodes | None, kind: str) -> Locati
 
 
 def _joined(pieces: list[Locations]) -> Locations:
-    def join(name: str) -> Any:
-        arrays = [getattr(piece, name) for piece in pieces]
-        if any(array is None for array in arrays):
+    def join(arrays: list[np.ndarray | None]) -> np.ndarray | None:
+        known = [array for array in arrays if array is not None]
+        if len(known) < len(arrays):
             return None
-        check_room(sum(array.size for array in arrays))
-        return np.concatenate(arrays)
+        check_room(sum(array.size for array in known))
+        return np.concatenate(known)
 
     fibres = np.concatenate(
         [
@@ -153,11 +152,11 @@ def _joined(pieces: list[Locations]) -> Locations:
     )
     meshes = [piece.mesh for piece in pieces if piece.mesh is not None]
     return Locations(
-        join("ids"),
-        join("parts"),
-        join("stress"),
+        np.concatenate([piece.ids for piece in pieces]),
+        np.concatenate([piece.parts for piece in pieces]),
+        join([piece.stress for piece in pieces]),
         fibres if fibres.any() else None,
-        join("shapes"),
+        join([piece.shapes for piece in pieces]),
         _joined_mesh(meshes) if len(meshes) == len(pieces) else None,
     )
 

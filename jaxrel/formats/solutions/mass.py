@@ -1,17 +1,20 @@
 """Participation factors and modal masses, integrated from a mesh, its masses and its shapes."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from jaxrel.core.arrays import positive, single
 from jaxrel.core.errors import InputError
 from jaxrel.core.names import by_known_name
+from jaxrel.core.types import ArrayLike
 from jaxrel.formats.solutions.locations import at_nodes
 from jaxrel.formats.solutions.solution import Elements, Lumps, Nodes, Solution
 from jaxrel.structures.cells import cell_type, volume_table
 from jaxrel.structures.mesh_stress import point_volumes
+
+Density = ArrayLike | Mapping[str, ArrayLike]
 
 _NUMBERS_AT_ONCE = 2**21
 
@@ -35,7 +38,7 @@ def why_no_integrals(solution: Solution) -> str | None:
     return None
 
 
-def with_density(solids: list[Elements], density: Any) -> list[Elements]:
+def with_density(solids: list[Elements], density: Density) -> list[Elements]:
     """`density` is one number, or one for each part by name. It replaces the file's own."""
     parts = sorted({str(name) for group in solids for name in np.unique(group.parts)})
     given = density if isinstance(density, Mapping) else dict.fromkeys(parts, density)

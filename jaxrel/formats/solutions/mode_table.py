@@ -3,13 +3,13 @@
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from jaxrel.core.arrays import floats_in_place, require
 from jaxrel.core.errors import InputError
 from jaxrel.core.names import by_known_name
+from jaxrel.core.types import ArrayLike
 from jaxrel.formats.solutions.solution import ModeTable
 from jaxrel.formats.tables.headings import bracketed, hertz_in, units_in, without_brackets
 from jaxrel.formats.tables.table import Table, read_table
@@ -63,7 +63,7 @@ def read_mode_table(path: Path, numbers: np.ndarray) -> ModeTable:
     return mode_table_from({k: v for k, v in given.items() if v is not None}, numbers)
 
 
-def mode_table_from(columns: Mapping[str, Any], numbers: np.ndarray) -> ModeTable:
+def mode_table_from(columns: Mapping[str, ArrayLike], numbers: np.ndarray) -> ModeTable:
     arrays = {}
     for name, values in by_known_name("column", columns, KEYS).items():
         arrays[name] = np.array(floats_in_place(values, name), float)

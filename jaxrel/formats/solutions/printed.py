@@ -14,7 +14,8 @@ from typing import IO
 import numpy as np
 
 from jaxrel.core.errors import InputError
-from jaxrel.formats.solutions.limits import checked_size, damaged
+from jaxrel.formats.files import damaged
+from jaxrel.formats.solutions.limits import result_size
 from jaxrel.formats.solutions.solution import ModeTable
 from jaxrel.formats.tables.cells import is_number, to_float
 
@@ -31,7 +32,7 @@ def printed_suffix(path: Path) -> str:
 @contextmanager
 def mapped(path: Path) -> Iterator[mmap.mmap]:
     """The text, which may be larger than the memory."""
-    checked_size(path)
+    result_size(path)
     packed = path.suffix.lower() == ".gz"
     with TemporaryFile() if packed else path.open("rb") as file:
         if packed:

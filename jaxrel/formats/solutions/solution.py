@@ -9,10 +9,16 @@ from jaxtyping import Float, Int, Shaped
 
 from jaxrel.core.arrays import whole_number
 from jaxrel.core.errors import InputError, Note
-from jaxrel.formats.solutions.limits import damaged
+from jaxrel.core.types import ArrayLike
+from jaxrel.formats.files import damaged
 from jaxrel.structures.mesh import Mesh
 
 CENTRE = -1
+
+PRELOAD_REMEDY = (
+    'give a static result as the preload: preload = { file = "..." } in [model], or '
+    "`read_preload` in Python. To leave it out, set preload to false."
+)
 
 
 @dataclass(frozen=True)
@@ -40,7 +46,7 @@ class Elements(NamedTuple):
     nodes: Int[np.ndarray, "element node"] | None
     density: Float[np.ndarray, " element"] | None = None
 
-    def take(self, rows: Any) -> "Elements":
+    def take(self, rows: np.ndarray | np.bool_ | slice) -> "Elements":
         return Elements(self.cell, *(None if a is None else a[rows] for a in self[1:]))  # type: ignore[arg-type]
 
 
@@ -210,7 +216,7 @@ def chosen_step(labels: Sequence[str], step: int | None, what: str) -> int:
     return int(step) - 1
 
 
-def hertz(eigenvalues: Any) -> np.ndarray:
+def hertz(eigenvalues: ArrayLike) -> np.ndarray:
     eigenvalues = np.asarray(eigenvalues, float)
     return np.sign(eigenvalues) * np.sqrt(np.abs(eigenvalues)) / (2 * np.pi)
 
@@ -242,3 +248,18 @@ def skipped_note(skipped: Mapping[str, int]) -> list[Note]:
 def partial_note(count: int, items: str, fix: str) -> list[Note]:
     message = f"{count:,} {items} have no stress in the file, and were not checked. {fix}"
     return [Note("partial-stress", message)] if count else []
+
+
+def preload_note(step: str) -> Note:
+    return Note(
+        "preload-added",
+        f"The stress of {step}, which is static and comes before the modes, is added to every "
+        "stress as a preload. If that load does not act in service, set preload to false.",
+    )
+
+
+def unread_preload(step: str, request: str) -> str:
+    return (
+        f"{step} comes before the modes and may preload the structure, but its stress cannot be "
+        f"read. {request} Or {PRELOAD_REMEDY}"
+    )

@@ -7,12 +7,15 @@ import zipfile
 from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from jaxrel.core.errors import InputError
-from jaxrel.formats.choice import choose, listed
 from jaxrel.formats.files import damaged, library_reading, read_bytes, too_large
 from jaxrel.formats.tables.cells import is_number
+from jaxrel.formats.tables.choice import choose, listed
+
+if TYPE_CHECKING:
+    from openpyxl.worksheet._read_only import ReadOnlyWorksheet as Sheet
 
 XLSX_SUFFIXES = (".xlsx", ".xlsm")
 MOST_UNPACKED_BYTES = 2**30
@@ -76,7 +79,7 @@ def _sheets_listed(data: bytes) -> int:
         return archive.read("xl/workbook.xml").count(b"<sheet ")
 
 
-def _choose(sheets: list[Any], wanted: str | int | None) -> Any:
+def _choose(sheets: list["Sheet"], wanted: str | int | None) -> "Sheet":
     names = [sheet.title for sheet in sheets]
     if wanted is not None:
         return sheets[choose(names, wanted, "sheet")]
@@ -89,11 +92,11 @@ def _choose(sheets: list[Any], wanted: str | int | None) -> Any:
     return (filled or sheets)[0]
 
 
-def _has_numbers(sheet: Any) -> bool:
+def _has_numbers(sheet: "Sheet") -> bool:
     return any(is_number(cell) for line in _lines(sheet) for cell in line.strip().split("\t"))
 
 
-def _lines(sheet: Any) -> Iterator[str]:
+def _lines(sheet: "Sheet") -> Iterator[str]:
     sheet.reset_dimensions()  # Some programs state a size that is too small, and rows would vanish.
     cells = characters = 0
     for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
@@ -107,7 +110,7 @@ def _lines(sheet: Any) -> Iterator[str]:
         yield "\t".join(map(_cell, row)) + "\n"
 
 
-def _cell(value: Any) -> str:
+def _cell(value: object) -> str:
     if isinstance(value, datetime.datetime | datetime.time):
         return value.isoformat(timespec="microseconds")
     if isinstance(value, str):

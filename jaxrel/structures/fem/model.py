@@ -1,16 +1,16 @@
 """The description of a structure. Its numbers may be traced; its topology is static."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import equinox as eqx
 import numpy as np
-from jaxtyping import Array, ArrayLike, Bool, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
 from jaxrel.core.arrays import finite, non_negative, one_or_each, positive, require, single
 from jaxrel.core.errors import InputError, located
 from jaxrel.core.foreign import native
 from jaxrel.core.names import known_name
+from jaxrel.core.types import ArrayLike, Direction
 from jaxrel.core.units import system_name
 from jaxrel.structures.direction import unit_vector
 from jaxrel.structures.fem.elements import KINDS, integrations
@@ -62,12 +62,12 @@ class Elements(eqx.Module):
     def __init__(
         self,
         kind: str,
-        nodes: Any,
+        nodes: ArrayLike,
         material: Material | None = None,
         *,
         part: str = "model",
         thickness: ArrayLike | None = None,
-        ids: Any = None,
+        ids: ArrayLike | None = None,
         integration: str | None = None,
     ) -> None:
         with located(f"part {part!r}"):
@@ -121,7 +121,9 @@ class Springs(eqx.Module):
     direction: Float[Array, "*spring 3"] | None
     _nodes: Frozen = eqx.field(static=True)
 
-    def __init__(self, nodes: Any, stiffness: ArrayLike, *, direction: Any = None) -> None:
+    def __init__(
+        self, nodes: ArrayLike, stiffness: ArrayLike, *, direction: Direction | None = None
+    ) -> None:
         self._nodes = _rows(nodes, (1, 2))
         count, ends = self.nodes.shape
         self.stiffness = one_or_each(positive(stiffness, "stiffness"), count, "stiffness", "spring")
@@ -154,7 +156,7 @@ class PointMasses(eqx.Module):
     mass: Float[Array, "*node"]
     _nodes: Frozen = eqx.field(static=True)
 
-    def __init__(self, nodes: Any, mass: ArrayLike) -> None:
+    def __init__(self, nodes: ArrayLike, mass: ArrayLike) -> None:
         self._nodes = _rows(nodes, (1,))
         self.mass = one_or_each(non_negative(mass, "mass"), len(self.nodes), "mass", "node")
 
@@ -190,8 +192,8 @@ class Structure(eqx.Module):
         blocks: Block | Sequence[Block],
         *,
         units: str,
-        fixed: Any = None,
-        node_ids: Any = None,
+        fixed: ArrayLike | None = None,
+        node_ids: ArrayLike | None = None,
     ) -> None:
         units = system_name(units)
         self.points, self.units = finite(points, "points"), units
@@ -218,7 +220,7 @@ class Structure(eqx.Module):
         return np.arange(1, len(self.fixed) + 1) if given is None else given.values
 
 
-def _whole(values: Any, name: str) -> np.ndarray:
+def _whole(values: ArrayLike, name: str) -> np.ndarray:
     try:
         array = np.asarray(native(values))
     except (TypeError, ValueError):
@@ -228,7 +230,7 @@ def _whole(values: Any, name: str) -> np.ndarray:
     return array.astype(np.int64)
 
 
-def _rows(nodes: Any, widths: tuple[int, ...]) -> Frozen:
+def _rows(nodes: ArrayLike, widths: tuple[int, ...]) -> Frozen:
     rows = _whole(nodes, "nodes")
     rows = rows.reshape(-1, 1) if rows.ndim < 2 and 1 in widths else rows
     if rows.ndim != 2 or rows.shape[1] not in widths:
@@ -238,7 +240,7 @@ def _rows(nodes: Any, widths: tuple[int, ...]) -> Frozen:
     return Frozen(rows)
 
 
-def _numbers(ids: Any, count: int, name: str) -> Frozen | None:
+def _numbers(ids: ArrayLike | None, count: int, name: str) -> Frozen | None:
     if ids is None:
         return None
     numbers = _whole(ids, name)
@@ -247,7 +249,7 @@ def _numbers(ids: Any, count: int, name: str) -> Frozen | None:
     return Frozen(numbers)
 
 
-def _restraints(fixed: Any, count: int) -> Frozen:
+def _restraints(fixed: ArrayLike | None, count: int) -> Frozen:
     try:
         given = np.zeros(count, bool) if fixed is None else np.asarray(native(fixed))
     except (TypeError, ValueError):

@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose
 import jaxrel as rel
 from jaxrel.app.examples import write_example
 from jaxrel.app.plots import spec as spec_plot
-from jaxrel.formats.csv_file import write_csv
-from jaxrel.formats.records.record_csv import write_record
+from jaxrel.formats.records.delimited import write_record
+from jaxrel.formats.tables.writer import write_csv
 from tests.app.test_cli import jaxrel
 from tests.formats.record_files import workbook
 from tests.shock.specification.cases import AXIS, HERTZ, draw

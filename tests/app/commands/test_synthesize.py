@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import jaxrel as rel
-from jaxrel.formats.records.record_csv import write_record
+from jaxrel.formats.records.delimited import write_record
 from tests.app.test_cli import jaxrel
 
 ROWS = "200,50\n1000,400\n2000,400\n"

@@ -83,7 +83,7 @@ def crossings(
             as_tables,
             write_comparison,
         )
-        from jaxrel.formats.readers import read_channel
+        from jaxrel.formats.records.readers import read_channel
         from jaxrel.vibration.crossings.analysis import Evidence
         from jaxrel.vibration.crossings.choice import stated
 

@@ -8,7 +8,7 @@ from jaxrel.app.commands.crossings.comparison import Target
 from jaxrel.app.commands.options import listed, listed_numbers
 from jaxrel.app.paths import refuse_repeats
 from jaxrel.core.errors import InputError, located
-from jaxrel.formats.readers import Channel
+from jaxrel.formats.records.readers import Channel
 from jaxrel.signals.record import seconds
 from jaxrel.vibration.crossings.analysis import Evidence
 from jaxrel.vibration.crossings.fits import Knowledge

@@ -6,7 +6,7 @@ from jaxrel.app.commands.crossings.comparison import CONFIDENCE, Comparison, Est
 from jaxrel.app.documents import FORMAT, to_json, warnings_document
 from jaxrel.app.output.folder import OutputFolder
 from jaxrel.core.text import text_table, to_text
-from jaxrel.formats.csv_file import write_csv
+from jaxrel.formats.tables.writer import write_csv
 
 _UNKNOWN = "no information"
 

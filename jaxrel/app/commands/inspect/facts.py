@@ -15,11 +15,17 @@ from jaxrel.core.text import GAP, Block, Table, printable, to_text
 from jaxrel.core.units import system_name
 from jaxrel.formats.files import reading
 from jaxrel.formats.mesh_file import is_mesh_suffix
-from jaxrel.formats.models import FORMATS, build_model, missing_factors, read_solution, units_of
+from jaxrel.formats.models.modal import notes_of, obstacles
+from jaxrel.formats.models.readers import (
+    FORMATS,
+    build_model,
+    missing_factors,
+    read_solution,
+    units_of,
+)
 from jaxrel.formats.outline import Facts
 from jaxrel.formats.solutions.limits import parsing
 from jaxrel.formats.solutions.locations import locate
-from jaxrel.formats.solutions.modal import notes_of, obstacles
 from jaxrel.formats.solutions.solution import (
     ElementStress,
     NodalStress,

@@ -10,8 +10,8 @@ from jaxrel.core.errors import InputError
 from jaxrel.core.text import text_table
 from jaxrel.formats.files import reading
 from jaxrel.formats.outline import Facts
-from jaxrel.formats.readers import stored_channels, unit_of
 from jaxrel.formats.records.channels import StoredChannel
+from jaxrel.formats.records.readers import stored_channels, unit_of
 from jaxrel.signals.faults import record_notes
 from jaxrel.signals.record import Record
 

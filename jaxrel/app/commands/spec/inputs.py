@@ -8,8 +8,8 @@ from jaxrel.app.paths import refuse_repeats
 from jaxrel.core.errors import InputError
 from jaxrel.core.types import ArrayLike
 from jaxrel.formats.files import reading
-from jaxrel.formats.readers import read_record
-from jaxrel.formats.spectra_table import holds_spectra, spectra_in
+from jaxrel.formats.records.readers import read_record
+from jaxrel.formats.tables.srs import holds_spectra, spectra_in
 from jaxrel.formats.tables.table import Table, read_table
 from jaxrel.shock.specification.axis import Axis, frequencies_across
 from jaxrel.shock.specification.spectra import Stored, combined, usual_band

@@ -17,7 +17,7 @@ from jaxrel.app.commands.spec.report import (
 from jaxrel.app.output.folder import OutputFolder
 from jaxrel.core.errors import InputError
 from jaxrel.core.names import known_name
-from jaxrel.formats.readers import read_srs
+from jaxrel.formats.tables.srs import read_srs
 from jaxrel.shock.specification import few_records
 from jaxrel.shock.specification.balanced import balanced
 from jaxrel.shock.specification.compliance import ShockTestCheck, check_shock_test

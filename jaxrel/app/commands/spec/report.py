@@ -7,8 +7,8 @@ import numpy as np
 from jaxrel.app.documents import FORMAT, to_json, warnings_document
 from jaxrel.app.output.folder import OutputFolder
 from jaxrel.core.text import text_table
-from jaxrel.formats.csv_file import write_csv
-from jaxrel.formats.spectra_table import write_srs
+from jaxrel.formats.tables.srs import write_srs
+from jaxrel.formats.tables.writer import write_csv
 from jaxrel.shock.specification.compliance import ShockTestCheck
 from jaxrel.shock.specification.results import Exceedance, Specification
 from jaxrel.signals.srs_table import SrsTable

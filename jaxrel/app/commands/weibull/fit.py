@@ -10,7 +10,7 @@ from jaxrel.brittle.flaws import Flaws, unit_labels
 from jaxrel.brittle.specimen import Specimen
 from jaxrel.core.errors import InputError, located
 from jaxrel.core.text import text_table
-from jaxrel.formats.strengths import read_strengths
+from jaxrel.formats.tables.strengths import read_strengths
 from jaxrel.probability.weibull_fit import fit_weibull
 from jaxrel.probability.weibull_result import WeibullFit
 

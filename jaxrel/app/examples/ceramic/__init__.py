@@ -17,7 +17,7 @@ from jaxrel.brittle.assessment import probability_curve
 from jaxrel.brittle.result import WeakestLinkResult
 from jaxrel.core.progress import Progress
 from jaxrel.core.text import text_table
-from jaxrel.formats.csv_file import write_csv
+from jaxrel.formats.tables.writer import write_csv
 
 _SPEEDS = np.linspace(30_000, 109_000, 80)
 

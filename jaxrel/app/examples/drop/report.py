@@ -13,7 +13,7 @@ from jaxrel.app.output.folder import OutputFolder
 from jaxrel.app.plots.figure import BLUE, OTHER_COLOURS
 from jaxrel.core.progress import Progress
 from jaxrel.core.text import text_table, to_text
-from jaxrel.formats.run_table import write_runs
+from jaxrel.formats.tables.runs import write_runs
 from jaxrel.shock.specification.counting import spec_exceedance
 from jaxrel.shock.specification.results import Exceedance
 from jaxrel.signals.srs_table import SrsTable

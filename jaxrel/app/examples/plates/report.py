@@ -23,7 +23,7 @@ from jaxrel.app.study.run import StudyResult
 from jaxrel.core.progress import Progress
 from jaxrel.core.text import text_table
 from jaxrel.design.result import OptimizeResult
-from jaxrel.formats.csv_file import write_csv
+from jaxrel.formats.tables.writer import write_csv
 
 _NAMES = (*PARTS, "whole")
 # For each figure: its name, and the thickness in mm at which the paper found it highest.

@@ -48,7 +48,7 @@ class PointMass(Element):
     needs = "a mass that is not negative"
 
     def admits(self, properties: Values) -> Values:
-        return (properties >= 0).all(axis=0)
+        return properties.min(axis=0) >= 0
 
     def matrices(self, x: Coordinates, properties: Properties) -> tuple[Matrix, Matrix]:
         return jnp.zeros((3, 3)), jnp.diag(properties)

@@ -1,15 +1,14 @@
-"""The public readers of records and tables, which pick a format by the file's suffix."""
+"""The public readers of records, which pick a format by the file's suffix."""
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from jaxrel.core.arrays import finite, single
+from jaxrel.core.arrays import AnyArray, finite, single
 from jaxrel.core.errors import InputError
 from jaxrel.core.memory import handed_over
-from jaxrel.formats.choice import choose, listed
+from jaxrel.core.types import Amount, FilePath
 from jaxrel.formats.files import as_path, reading
 from jaxrel.formats.records.at2 import read_at2
 from jaxrel.formats.records.channels import StoredChannel
@@ -20,12 +19,11 @@ from jaxrel.formats.records.npy import read_npy
 from jaxrel.formats.records.time_column import TimeColumn
 from jaxrel.formats.records.uff import read_uff
 from jaxrel.formats.records.wav import read_wav
-from jaxrel.formats.srs_file import read_srs_table
+from jaxrel.formats.tables.choice import choose, listed
 from jaxrel.formats.tables.headings import agreed_unit, stated_unit
 from jaxrel.formats.tables.table import read_table, refuse_sheet
 from jaxrel.signals.faults import absurd_speed
 from jaxrel.signals.record import Record
-from jaxrel.signals.srs_table import Q_EXPONENT, SrsTable
 
 _SELF_TIMED = {
     **dict.fromkeys((".at2", ".vt2", ".dt2"), read_at2),
@@ -47,11 +45,11 @@ class Channel:
 
 
 def read_record(
-    path: str | Path,
+    path: FilePath,
     unit: str | None = None,
     channel: str | int | None = None,
     *,
-    dt: Any = None,
+    dt: Amount | None = None,
     time_unit: str | None = None,
     sheet: str | int | None = None,
     scale: float | None = None,
@@ -84,7 +82,7 @@ def read_record(
         return record
 
 
-def _kept(values: np.ndarray) -> Any:
+def _kept(values: np.ndarray) -> AnyArray:
     """In place, which saves a tenth of a long read, unless that keeps other channels in memory."""
     owner = values if values.base is None else values.base
     alone = isinstance(owner, np.ndarray) and owner.nbytes < 3 * values.nbytes
@@ -92,10 +90,10 @@ def _kept(values: np.ndarray) -> Any:
 
 
 def read_channel(
-    path: str | Path,
+    path: FilePath,
     channel: str | int | None = None,
     *,
-    dt: Any = None,
+    dt: Amount | None = None,
     time_unit: str | None = None,
     sheet: str | int | None = None,
 ) -> Channel:
@@ -106,26 +104,11 @@ def read_channel(
         return Channel(stored.name, stored.values(), stored.step(dt, time_unit), unit_of(stored))
 
 
-def read_srs(
-    path: str | Path,
-    unit: str | None = None,
-    *,
-    q: Any = None,
-    q_exponent: Any = Q_EXPONENT,
-    sheet: str | int | None = None,
-) -> SrsTable:
-    """An SRS table from delimited text or .xlsx: a column of frequencies, and one of levels.
-
-    `q` is by default the one that the file states, as in "Q=25", or else 10. `q_exponent` is as in
-    `SrsTable`.
-    """
-    path = as_path(path)
-    with reading(path):
-        return read_srs_table(path, unit, q, sheet, q_exponent)
-
-
 def stored_channels(
-    path: Path, dt: Any = None, time_unit: str | None = None, sheet: str | int | None = None
+    path: Path,
+    dt: Amount | None = None,
+    time_unit: str | None = None,
+    sheet: str | int | None = None,
 ) -> list[StoredChannel]:
     """Whether `dt` and `time_unit` are given decides if an unnamed first column is time."""
     suffix = path.suffix.lower()
@@ -146,7 +129,11 @@ def unit_of(stored: StoredChannel) -> str | None:
 
 
 def _chosen(
-    path: Path, channel: str | int | None, dt: Any, time_unit: str | None, sheet: str | int | None
+    path: Path,
+    channel: str | int | None,
+    dt: Amount | None,
+    time_unit: str | None,
+    sheet: str | int | None,
 ) -> StoredChannel:
     channels = stored_channels(path, dt, time_unit, sheet)
     names = [stored.name for stored in channels]
@@ -170,7 +157,7 @@ def _refuse_time_as_channel(stored: StoredChannel) -> None:
         )
 
 
-def _factor(scale: Any, stated: str | None) -> float:
+def _factor(scale: float, stated: str | None) -> float:
     if stated:
         raise InputError(f"its values are already in {stated}, so they take no scale. Remove it.")
     if not (factor := float(single(finite(scale, "scale"), "scale"))):

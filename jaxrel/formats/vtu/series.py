@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from jaxrel.core.errors import InputError
-from jaxrel.formats.field_arrays import field_arrays
+from jaxrel.formats.files import damaged
 from jaxrel.formats.fingerprints import fingerprint_mesh
 from jaxrel.formats.solutions import names
 from jaxrel.formats.solutions.child import Arrays, in_child
-from jaxrel.formats.solutions.limits import check_room, checked_size, damaged
+from jaxrel.formats.solutions.limits import check_room, result_size
 from jaxrel.formats.solutions.locations import split_by_part
 from jaxrel.formats.solutions.solution import (
     CENTRE,
@@ -23,6 +23,7 @@ from jaxrel.formats.solutions.solution import (
     chosen_step,
     partial_note,
 )
+from jaxrel.formats.vtu.arrays import field_arrays
 from jaxrel.structures.cells import SOLID_CELLS, cell_type
 
 Fields = dict[str, np.ndarray]  # one mode's, by "point/name" or "cell/name"
@@ -41,7 +42,7 @@ _NUMBERED_ARRAY = re.compile(r"(.+?)(?:[._ -]mode[._ -]?|[._ -])(\d+)", re.IGNOR
 
 
 def read_field_series(path: Path, wanted: Wanted) -> Solution:
-    checked_size(path)
+    result_size(path)
     series = {1: path} if wanted.static else _series(path)
     check_room(0, len(series))
     for each in series.values():

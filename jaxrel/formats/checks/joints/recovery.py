@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float
 
-from jaxrel.formats.checks.joints_layout import Joints, Stress, ratio, size, slots_of
+from jaxrel.formats.checks.joints.layout import Joints, Stress, ratio, size, slots_of
 from jaxrel.formats.solutions.solution import Locations, Properties
 from jaxrel.structures.interpolation import NORMAL
 from jaxrel.structures.nodal_strain import SCHEMES, Medium, summed_strains

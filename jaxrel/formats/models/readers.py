@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import equinox as eqx
 import numpy as np
@@ -12,34 +13,34 @@ from jaxrel.core.arrays import finite, whole_number
 from jaxrel.core.errors import InputError, Note, located
 from jaxrel.core.names import known_name
 from jaxrel.core.options import flag
+from jaxrel.core.types import Amount, ArrayLike, Direction, FilePath
 from jaxrel.core.units import system_name, unit_system
 from jaxrel.formats.abaqus.fil import EXPORT, read_fil, read_fil_static
 from jaxrel.formats.ansys.output import read_output
 from jaxrel.formats.ansys.rst import read_rst
-from jaxrel.formats.calculix.gravity import solved_load
 from jaxrel.formats.calculix.modal import read_calculix
-from jaxrel.formats.calculix.preload import read_static_stress
+from jaxrel.formats.calculix.preload import read_static_stress, solved_load
 from jaxrel.formats.checks.run import as_in
-from jaxrel.formats.companions import first_beside
 from jaxrel.formats.exodus import read_exodus
-from jaxrel.formats.field_series import read_field_series
-from jaxrel.formats.files import as_path, reading, staged
+from jaxrel.formats.files import as_path, first_beside, reading, staged
+from jaxrel.formats.models.modal import modal_model, obstacles, refuse_skipped_modes
+from jaxrel.formats.models.static import static_stress, stress_at_locations
 from jaxrel.formats.nastran.f06 import F06_NAMES, read_f06
 from jaxrel.formats.nastran.h5 import read_nastran_h5
 from jaxrel.formats.nastran.op2 import read_op2
 from jaxrel.formats.neutral import read_neutral, write_neutral
 from jaxrel.formats.solutions.factors import merged
-from jaxrel.formats.solutions.limits import checked_size, parsing
-from jaxrel.formats.solutions.mass import why_no_integrals, with_density
-from jaxrel.formats.solutions.modal import modal_model, obstacles, refuse_skipped_modes
+from jaxrel.formats.solutions.limits import parsing, result_size
+from jaxrel.formats.solutions.mass import Density, why_no_integrals, with_density
 from jaxrel.formats.solutions.mode_table import mode_table_from, read_mode_table
-from jaxrel.formats.solutions.preload import REMEDY
 from jaxrel.formats.solutions.printed import printed_suffix
-from jaxrel.formats.solutions.solution import ModeTable, Solution, Wanted
-from jaxrel.formats.solutions.static import static_stress, stress_at_locations
+from jaxrel.formats.solutions.solution import PRELOAD_REMEDY, ModeTable, Solution, Wanted
+from jaxrel.formats.vtu.series import read_field_series
 from jaxrel.structures.gravity import GravityCase
 from jaxrel.structures.modal import ModalModel
 from jaxrel.structures.static_stress import StaticStress
+
+GivenModes = FilePath | Mapping[str, ArrayLike]
 
 
 class _Format(NamedTuple):
@@ -65,12 +66,12 @@ _PRINTED = {".f06": read_f06, ".out": read_output}
 
 
 def read_model(
-    path: str | Path,
+    path: FilePath,
     units: str | None = None,
     *,
     shapes: bool = True,
-    mode_table: str | Path | Mapping[str, Any] | None = None,
-    density: Any = None,
+    mode_table: GivenModes | None = None,
+    density: Density | None = None,
     step: int | None = None,
     stress_at: str | None = None,
     preload: bool = True,
@@ -112,7 +113,7 @@ def read_model(
 
 
 def read_static(
-    path: str | Path, units: str | None = None, *, step: int | None = None, order: int | None = None
+    path: FilePath, units: str | None = None, *, step: int | None = None, order: int | None = None
 ) -> StaticStress:
     """The static stress in a result's solids, with their volumes. It takes the files that
     `read_model` does, and CalculiX's .dat and Abaqus's ASCII .fil.
@@ -140,17 +141,22 @@ def read_static(
 
 
 def read_gravity_case(
-    path: str | Path, model: ModalModel, *, gravity: Any, direction: Any, step: int | None = None
+    path: FilePath,
+    model: ModalModel,
+    *,
+    gravity: Amount,
+    direction: Direction,
+    step: int | None = None,
 ) -> GravityCase:
     """A static result on `model`'s mesh, from the same solver, under a uniform body load."""
-    path, load = as_path(path), {"gravity": gravity, "direction": direction}
+    path, case = as_path(path), partial(GravityCase, gravity=gravity, direction=direction)
     if path.suffix.lower() != ".frd":
-        return GravityCase(read_preload(path, model, step=step), **load)
+        return case(read_preload(path, model, step=step))
     stress, block = read_static_stress(path, model, step)
-    return GravityCase(as_in(model, stress), **load, **solved_load(path, block))
+    return case(as_in(model, stress), **solved_load(path, block))
 
 
-def read_preload(path: str | Path, model: ModalModel, *, step: int | None = None) -> np.ndarray:
+def read_preload(path: FilePath, model: ModalModel, *, step: int | None = None) -> np.ndarray:
     """The stress of a static result on `model`'s mesh, (locations, 6), for `with_preload`."""
     path = as_path(path)
     if path.suffix.lower() == ".frd":
@@ -159,7 +165,7 @@ def read_preload(path: str | Path, model: ModalModel, *, step: int | None = None
         return _stress_as_in(model, path, step)
 
 
-def write_model(path: str | Path, model: ModalModel) -> None:
+def write_model(path: FilePath, model: ModalModel) -> None:
     """Save `model` as an .npz, from which `read_model` gives it back whole."""
     path = as_path(path)
     if not isinstance(model, ModalModel):
@@ -179,7 +185,7 @@ def read_solution(path: Path, wanted: Wanted) -> Solution:
     if wanted.stress_at is not None:
         places = known_name("stress_at", wanted.stress_at, form.stress_at)
         wanted = replace(wanted, stress_at=places)
-    checked_size(path)
+    result_size(path)
     with parsing():
         return form.read(path, wanted)
 
@@ -189,8 +195,8 @@ def build_model(
     solution: Solution,
     units: str | None,
     shapes: bool,
-    mode_table: Any = None,
-    density: Any = None,
+    mode_table: GivenModes | None = None,
+    density: Density | None = None,
     check: bool = True,
 ) -> ModalModel:
     """The user's table and density come first, then the file, its companion, and last its mesh."""
@@ -257,7 +263,7 @@ def units_of(solution: Solution, units: str | None) -> str:
     return str(units)
 
 
-def _add_table(solution: Solution, table: Any) -> ModeTable:
+def _add_table(solution: Solution, table: GivenModes) -> ModeTable:
     if isinstance(table, Mapping):
         with located("mode_table"), parsing():
             given = mode_table_from(table, solution.modes.numbers)
@@ -294,11 +300,12 @@ def _with_own_preload(model: ModalModel, path: Path, step: int) -> ModalModel:
         with parsing():
             stress = finite(_stress_as_in(model, path, step), "its stress")
     except InputError as error:
-        raise InputError(f"the static step before the modes: {error} Or {REMEDY}") from None
+        cause = f"the static step before the modes: {error}"
+        raise InputError(f"{cause} Or {PRELOAD_REMEDY}") from None
     return eqx.tree_at(lambda m: m.preload, model, stress, is_leaf=lambda leaf: leaf is None)
 
 
-def _stress_as_in(model: ModalModel, path: Path, step: int | None) -> Any:
+def _stress_as_in(model: ModalModel, path: Path, step: int | None) -> np.ndarray:
     """Read at the same kind of place as the model was."""
     places = _format(path).stress_at
     at_nodes = model.kind == "node"

@@ -4,7 +4,6 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from unicodedata import normalize
 
 import numpy as np
@@ -13,9 +12,10 @@ from jaxtyping import Bool, Float
 from jaxrel.core import text
 from jaxrel.core.errors import InputError
 from jaxrel.core.printing import Printed
+from jaxrel.core.types import FilePath
 from jaxrel.core.units import dimension_of, known_unit
-from jaxrel.formats.choice import choose
 from jaxrel.formats.files import as_path, reading
+from jaxrel.formats.tables.choice import choose
 from jaxrel.formats.tables.headings import (
     bracketed,
     either_unit,
@@ -62,7 +62,7 @@ class Strengths(Printed):
 
 
 def read_strengths(
-    path: str | Path,
+    path: FilePath,
     unit: str | None = None,
     column: str | int | None = None,
     *,

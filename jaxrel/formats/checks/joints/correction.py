@@ -7,9 +7,9 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxrel.core.errors import Note
-from jaxrel.formats.checks.joints_estimate import estimated
-from jaxrel.formats.checks.joints_layout import Joints, Stress, averaged_rows
-from jaxrel.formats.checks.joints_recovery import recovered
+from jaxrel.formats.checks.joints.estimate import estimated
+from jaxrel.formats.checks.joints.layout import Joints, Stress, averaged_rows
+from jaxrel.formats.checks.joints.recovery import recovered
 from jaxrel.formats.solutions.solution import Locations, ModeTable, Properties, Solution
 from jaxrel.structures.modal import ModalModel
 from jaxrel.structures.model_check import ModelCheck, Outcome, Status

@@ -1,20 +1,17 @@
 """VTU and XDMF files as plain arrays, by meshio. This runs in a child process."""
 
-import io
 import re
-from collections.abc import Iterator
-from contextlib import redirect_stderr, redirect_stdout
+from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from jaxrel.core.errors import InputError
+from jaxrel.formats.files import damaged, overheard
 from jaxrel.formats.solutions import names
 from jaxrel.formats.solutions.child import Arrays, need
-from jaxrel.formats.solutions.limits import damaged
 
-Frame = tuple[np.ndarray, list, dict[str, Any], dict[str, Any]]  # points, cells, and their data
+Frame = tuple[np.ndarray, list, Arrays, Mapping]  # points, cells, and their data
 
 _USEFUL = re.compile(rf"({names.STRESS}|{names.DISPLACEMENT})([._ -].*|[xyz\d]+)?", re.IGNORECASE)
 _STRESS = re.compile(rf"{names.STRESS}([._ -](mode)?[._ -]?\d+)?", re.IGNORECASE)
@@ -23,11 +20,10 @@ _OF_NINE = [0, 4, 8, 1, 5, 2]
 
 def field_arrays(*paths: Path) -> Arrays:
     """The mesh once, and each frame's fields as "frame/point/name" or "frame/cell/name"."""
-    said = io.StringIO()
-    with redirect_stdout(said), redirect_stderr(said):
+    with overheard() as said:
         arrays = _arrays(paths)
     # meshio drops what it cannot read, and only prints a warning.
-    if remark := " ".join(re.sub(r"\x1b\[[0-9;]*m", "", said.getvalue()).split()):
+    if remark := said():
         raise damaged(remark[:160])
     return arrays
 

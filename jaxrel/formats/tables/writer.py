@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import TextIO
 
 import numpy as np
-from numpy.typing import ArrayLike
+
+from jaxrel.core.types import ArrayLike
 
 # A number takes four times the room as a Python object.
 _ROWS_AT_ONCE = 4096

@@ -11,7 +11,7 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 from scipy.sparse import csr_array
 
-from jaxrel.formats.checks.joints_layout import Joints, Stress, ratio, size
+from jaxrel.formats.checks.joints.layout import Joints, Stress, ratio, size
 from jaxrel.structures.cells import cell_type
 
 # For linear and for quadratic elements, as measured against parts on nodes of their own.

@@ -1,26 +1,52 @@
-"""Tables of many shock response spectra, and a specification's table of breakpoints."""
+"""Tables of one shock response spectrum or of many, and the Q that they state."""
 
 import re
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from jaxrel.core.arrays import as_floats
 from jaxrel.core.errors import InputError
+from jaxrel.core.types import ArrayLike, FilePath
 from jaxrel.core.units import unit_size
-from jaxrel.formats.csv_file import write_csv
 from jaxrel.formats.files import as_path, reading, staged
-from jaxrel.formats.srs_file import agreed_q, level_unit, refuse_partial_spectrum, stated_qs
 from jaxrel.formats.tables.headings import (
+    acceleration_unit,
     agreed_unit,
     hertz_of_spectrum,
     is_frequency,
+    names_acceleration,
+    names_spectral_density,
     units_in,
 )
 from jaxrel.formats.tables.table import Table, read_table
+from jaxrel.formats.tables.writer import write_csv
 from jaxrel.signals.spectrum import Spectrum
-from jaxrel.signals.srs_table import SrsTable, quality_factor
+from jaxrel.signals.srs_table import Q_EXPONENT, SrsTable, quality_factor
+
+_DECIMAL = r"\d++(?:\.\d+|,\d++(?!,))?"
+# In a spreadsheet, the value may stand in the next cell. "Q3" is a quarter of a year.
+_Q_IN_WORDS = r"(?i:quality[ _-]?fa[ck]tor|(?:dynamic )?amplification(?: factor)?|g\u00fcte)"
+_Q = r"(?:[ _-](?i:fa[ck]tor|value))?"
+_STATED_Q = re.compile(
+    rf"(?<![^\W_])(?:[Qq]{_Q}\)? ?[=:][ ,;\t]*|Q{_Q}\)?(?: of| is)?[ ,;\t]+"
+    rf"|{_Q_IN_WORDS}\)?(?: of| is)?[ =:,;\t]+|Q_?(?=(?:10|20|25|50)(?![^\W_]|[.-])))"
+    rf"({_DECIMAL}|inf\b)"
+)
+_PERCENT = r" ?(?:%|per ?cent|pct)"
+_STATED_DAMPING = re.compile(
+    r"(?i)(?<![\d.])(?P<before>\d++(?:\.\d+)?|(?<![^\s(;])\d,\d+)"
+    rf"{_PERCENT} ?(?:(?:of )?critical )?damp"
+    r"|(?:damping(?: ratio| factor)?|zeta|\u03b6)(?P<percent> ?[(\[]%[)\]])?\)?(?: of| is)?"
+    rf"[ =:,;\t]+(?P<after>{_DECIMAL}|\.\d+)(?P<sign>{_PERCENT})?"
+)
+# These speak of a Q, even where none can be read from them.
+_MENTIONED_Q = re.compile(
+    rf"(?:{_Q_IN_WORDS}|(?<![^\W_])Q(?![^\W_]|[/&])).*\d"
+    rf"|(?i:^(?=.*d[a\u00e4]mp(?:ing|ed|fung)).*(?:\d{_PERCENT}|(?<![\d.])0[.,]\d))"
+)
+_OTHER_RESPONSE = re.compile(
+    r"(?i)velocity|displacement|\b(pv|pvs(rs|s)|psv|ips)\b|(in|m)/s(ec)?\b(?![/^*])"
+)
 
 _AT_FREQUENCY = re.compile(r"(?i)(?<![\d.,])(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)[ _]?(k?hz)(?![a-z])")
 _SUMMARY = re.compile(
@@ -29,8 +55,91 @@ _SUMMARY = re.compile(
 )
 
 
+def read_srs(
+    path: FilePath,
+    unit: str | None = None,
+    *,
+    q: ArrayLike | None = None,
+    q_exponent: ArrayLike = Q_EXPONENT,
+    sheet: str | int | None = None,
+) -> SrsTable:
+    """An SRS table from delimited text or .xlsx: a column of frequencies, and one of levels.
+
+    `q` is by default the one that the file states, as in "Q=25", or else 10. `q_exponent` is as in
+    `SrsTable`.
+    """
+    path = as_path(path)
+    with reading(path):
+        return _srs_in(read_table(path, sheet), unit, q, q_exponent)
+
+
+def _srs_in(table: Table, unit: str | None, q: ArrayLike | None, q_exponent: ArrayLike) -> SrsTable:
+    if len(table.names) != 2:
+        raise InputError(
+            f"an SRS table has two columns of numbers, frequency and level; got {len(table.names)}."
+        )
+    order = [1, 0] if is_frequency(table.names[1]) else [0, 1]
+    heading, level = (table.names[column] for column in order)
+    rows = table.values[:, order] * [hertz_of_spectrum(heading, table.preamble), 1]
+    if not level and names_spectral_density(table.preamble):
+        raise InputError(f"its title, {table.preamble[:80]!r}, is not an acceleration's SRS.")
+    _refuse_partial_spectrum(level)
+    unit = agreed_unit(_level_unit(level, table.preamble), unit)
+    return SrsTable(rows, unit, _agreed_q(table, q), q_exponent=q_exponent)
+
+
+def _level_unit(heading: str, title: str) -> str | None:
+    """The unit that a column of an SRS states. Where it says nothing, the title may."""
+    unit = acceleration_unit(heading, title=title)
+    if not names_acceleration(heading) and _OTHER_RESPONSE.search(title) and unit is None:
+        raise InputError(
+            f"its title, {title[:80]!r}, is not an acceleration's SRS. Convert it, or if it is "
+            'one, head its column such as "SRS (g)".'
+        )
+    return unit
+
+
+def _refuse_partial_spectrum(heading: str) -> None:
+    if partial := re.search(r"(?i)positive|negative|primary|residual", heading):
+        raise InputError(f"it holds a {partial[0].lower()} spectrum. Give the whole maximax one.")
+
+
+def _stated_qs(text: str) -> list[float]:
+    found = [float(number.replace(",", ".")) for number in _STATED_Q.findall(text)]
+    for match in _STATED_DAMPING.finditer(text):
+        damping = float((match["before"] or match["after"]).replace(",", "."))
+        if match["before"] or match["percent"] or match["sign"]:
+            damping /= 100
+        elif damping >= 1:
+            raise InputError(f"{match[0][:40]!r} is unclear. Write it with %, or as Q=10.")
+        found.append(0.5 / damping if damping else np.inf)
+    return found
+
+
+def _agreed_q(table: Table, given: ArrayLike | None) -> ArrayLike:
+    if not (found := _stated_qs(table.preamble)):
+        if given is not None:
+            return given
+        for line in table.preamble.splitlines():
+            if _MENTIONED_Q.search(line):
+                raise InputError(
+                    f"no Q can be read from {line[:80]!r}. Write it as Q=10 there, or give q."
+                )
+        return 10.0
+    stated = found[0]
+    if others := [q for q in found if not np.isclose(q, stated, rtol=0.05)]:
+        raise InputError(f"it states both Q = {stated:g} and Q = {others[0]:g}. Correct one.")
+    if given is not None and not np.isclose(stated, quality_factor(given), rtol=0.01):
+        raise InputError(f"it states Q = {stated:g}, but q = {given} was given. Correct one.")
+    return stated
+
+
 def read_spectra(
-    path: str | Path, unit: str | None = None, *, q: Any = None, sheet: str | int | None = None
+    path: FilePath,
+    unit: str | None = None,
+    *,
+    q: ArrayLike | None = None,
+    sheet: str | int | None = None,
 ) -> Spectrum:
     """Spectra from delimited text or .xlsx, with `.values` of shape (spectra, frequencies).
 
@@ -50,7 +159,7 @@ def holds_spectra(table: Table) -> bool:
     return headed and not timed
 
 
-def spectra_in(table: Table, unit: str | None, q: Any) -> Spectrum:
+def spectra_in(table: Table, unit: str | None, q: ArrayLike | None) -> Spectrum:
     if (column := _frequency_column(table)) is not None:
         frequencies = (
             hertz_of_spectrum(table.names[column], table.preamble) * table.values[:, column]
@@ -120,7 +229,7 @@ def _check_levels(table: Table, columns: list[int], frequencies: np.ndarray) -> 
             "one of them. Remove it, or rename it if it is a shock of its own."
         )
     for column in columns:
-        refuse_partial_spectrum(table.names[column])
+        _refuse_partial_spectrum(table.names[column])
         if _heads_frequencies(table.names[column]):
             raise InputError("it has several columns of frequencies. Give all spectra the first.")
     if frequencies.min() <= 0 or len(np.unique(frequencies)) < len(frequencies):
@@ -133,19 +242,19 @@ def _check_levels(table: Table, columns: list[int], frequencies: np.ndarray) -> 
         )
 
 
-def _one_q(table: Table, given: Any) -> float:
-    stated = sorted(stated_qs(table.preamble))
+def _one_q(table: Table, given: ArrayLike | None) -> float:
+    stated = sorted(_stated_qs(table.preamble))
     # As loose as the check of a Q against a damping that is written beside it with one digit.
     if stated and not np.isclose(stated[0], stated[-1], rtol=0.05):
         raise InputError(
             f"spectra with different Q cannot be combined: it states {stated[0]:g} and "
             f"{stated[-1]:g}. Compute them again from the records, at one Q."
         )
-    return float(quality_factor(agreed_q(table, given)))
+    return float(quality_factor(_agreed_q(table, given)))
 
 
 def _one_unit(headings: list[str], title: str, given: str | None) -> str:
-    stated = [level_unit(heading, title) for heading in headings]
+    stated = [_level_unit(heading, title) for heading in headings]
     if len(units := sorted({unit for unit in stated if unit})) > 1:
         raise InputError(
             f"spectra with different units cannot be combined: it has {' and '.join(units)}. "
@@ -160,7 +269,7 @@ def _one_unit(headings: list[str], title: str, given: str | None) -> str:
     return unit
 
 
-def write_srs(path: str | Path, table: SrsTable) -> None:
+def write_srs(path: FilePath, table: SrsTable) -> None:
     """A CSV file that `read_srs`, and a study's `srs`, take back with its unit and Q."""
     path = as_path(path)
     if not isinstance(table, SrsTable) or table.unit is None:

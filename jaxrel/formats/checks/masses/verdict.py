@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxrel.core.errors import Note
-from jaxrel.formats.checks.masses_evidence import REFUTED, Evidence, listed
-from jaxrel.formats.checks.masses_mesh import Balance, Factors
+from jaxrel.formats.checks.masses.evidence import REFUTED, Evidence, listed
+from jaxrel.formats.checks.masses.mesh import Balance, Factors
 from jaxrel.formats.solutions.solution import ModeTable, Solution
 from jaxrel.structures.model_check import Outcome, Status
 from jaxrel.structures.participation import DOUBT, MAY_BE_TRIPLED, NEW_TOTAL, TRIPLED

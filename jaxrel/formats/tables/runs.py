@@ -2,24 +2,23 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from jaxrel.core.errors import InputError
-from jaxrel.formats.choice import named
-from jaxrel.formats.csv_file import write_csv
+from jaxrel.core.types import FilePath
 from jaxrel.formats.files import as_path, reading, staged
+from jaxrel.formats.tables.choice import named
 from jaxrel.formats.tables.headings import without_brackets
 from jaxrel.formats.tables.table import read_table
+from jaxrel.formats.tables.writer import write_csv
 from jaxrel.probability.from_scipy import as_distribution
 from jaxrel.probability.runs import Runs, entry_labels
 
 _COUNTER = re.compile(r"run|case|index|id|no\.?|nr|row|sample|run[ _]id|")
 
 
-def write_runs(path: str | Path, runs: Runs) -> None:
+def write_runs(path: FilePath, runs: Runs) -> None:
     """A CSV file with a row for each run: its number, its inputs, and any outputs."""
     path = as_path(path)
     if not isinstance(runs, Runs):
@@ -29,8 +28,8 @@ def write_runs(path: str | Path, runs: Runs) -> None:
 
 
 def read_runs(
-    path: str | Path,
-    variables: Mapping[str, Any] | Iterable[str],
+    path: FilePath,
+    variables: Mapping[str, object] | Iterable[str],
     *,
     sheet: str | int | None = None,
 ) -> Runs:
@@ -59,7 +58,7 @@ def read_runs(
         return Runs(inputs, outputs, [headings[column] for column in rest])
 
 
-def _shapes(variables: Any, headings: list[str]) -> dict[str, tuple[int, ...]]:
+def _shapes(variables: Iterable[str], headings: list[str]) -> dict[str, tuple[int, ...]]:
     """A constant needs no column, but one that has a column is no output."""
     if not isinstance(variables, Mapping):
         return dict.fromkeys([variables] if isinstance(variables, str) else variables, ())

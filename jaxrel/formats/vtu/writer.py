@@ -2,15 +2,15 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from jaxrel.core.types import ArrayLike
 from jaxrel.structures.cells import cell_type
 from jaxrel.structures.mesh import Mesh
 
 
-def write_vtu(path: Path, mesh: Mesh, fields: Mapping[str, Any]) -> None:
+def write_vtu(path: Path, mesh: Mesh, fields: Mapping[str, ArrayLike]) -> None:
     """The locations are the first points. Any more are the corners of the mesh's outlines."""
     import meshio
 

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from jaxrel.formats.checks.masses_mesh import Balance, Factors, MeshMass, Moments
+from jaxrel.formats.checks.masses.mesh import Balance, Factors, MeshMass, Moments
 from jaxrel.formats.solutions.solution import Faults, ModeTable, Solution
 from jaxrel.structures import participation
 from jaxrel.structures.rigid import elastic_modes

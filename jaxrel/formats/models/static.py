@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from jaxrel.core.errors import InputError, Note
-from jaxrel.formats.checks.joints import Source, split_like, split_static
+from jaxrel.formats.checks.joints.correction import Source, split_like, split_static
 from jaxrel.formats.solutions.locations import at_nodes, locate
 from jaxrel.formats.solutions.solution import (
     CENTRE,

@@ -1,0 +1,1 @@
+"""Each part's own stress at the nodes that several materials share."""

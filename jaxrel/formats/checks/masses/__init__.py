@@ -1,0 +1,1 @@
+"""The test of a result's masses and participation factors."""

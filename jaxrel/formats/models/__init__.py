@@ -1,0 +1,1 @@
+"""From any solver's result to a `ModalModel` or a static stress."""

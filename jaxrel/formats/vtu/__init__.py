@@ -1,0 +1,1 @@
+"""VTU and XDMF files of fields on a mesh, through meshio."""
