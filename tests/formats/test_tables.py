@@ -247,3 +247,8 @@ def test_a_name_may_leave_out_brackets_but_not_contradict_them(tmp_path):
     for channel, message in {"Accel [2]": "unknown channel", "Base": "several"}.items():
         with pytest.raises(rel.InputError, match=message):
             rel.read_record(path, channel=channel)
+
+
+def test_a_comma_and_a_space_after_a_whole_number_part_two_columns(tmp_path):
+    record = rel.read_record(saved(tmp_path, "Drop 7\nt (ms), a (g)\n0, 0.5\n1, -2.25\n2, 4.5\n"))
+    assert record.values.tolist() == [0.5, -2.25, 4.5]

@@ -72,6 +72,8 @@ def find_separator(content: list[Line]) -> str | None:
     def score(separator: str | None) -> tuple[int, int, int]:
         split = splitter(separator)
         rows = [[c for c in split(line[:1000]) if c] for _, line in content[-LINES_SAMPLED:]]
+        if separator is None:  # in "10, 0.5" the comma is no decimal mark
+            rows = [[cell for cell in row if not cell.endswith(",")] for row in rows]
         numeric = [row for row in rows if row and all(map(is_number, row[:2]))]
         # One spoilt number must not make a decimal comma the better separator.
         valued = stands_for_number if separator in (";", "\t") else is_number
