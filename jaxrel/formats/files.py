@@ -109,8 +109,9 @@ def encoding_of(data: bytes) -> str:
     """Python's name for it, or "" if the bytes are no text."""
     import chardet
 
+    plain = data.replace(b"\x1b", b" ")  # a terminal's colour codes do not make a file binary
     found = chardet.detect(
-        data, max_bytes=len(data) + 1, include_encodings=_ENCODINGS, compat_names=False
+        plain, max_bytes=len(data) + 1, include_encodings=_ENCODINGS, compat_names=False
     )
     return found["encoding"] or ""
 

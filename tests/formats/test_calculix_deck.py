@@ -264,3 +264,12 @@ def test_no_load_may_leave_the_plane_of_a_plane_model(tmp_path):
             )
         with pytest.raises(rel.InputError, match="along z, which the model cannot follow"):
             rel.random_response(each, psd, direction="z", damping=0.02)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+def test_a_material_with_an_umlaut_keeps_its_name_and_its_deck(tmp_path, encoding):
+    frd = made.frd_bytes().replace(b"2ALU", "2TR\xe4GER".encode(encoding))
+    path = made.write(tmp_path, frd)
+    deck = re.sub("(?i)(MATERIAL|NAME)=ALU", "\\1=Tr\xe4ger", DECK)
+    path.with_suffix(".inp").write_bytes(deck.encode(encoding))
+    assert "TR\xc4GER" in read_calculix(path, Wanted(preload=False)).element_types

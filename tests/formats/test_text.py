@@ -15,7 +15,14 @@ SAVED = {
     "utf-16-be": codecs.BOM_UTF16_BE,
     "cp1252": b"",
 }
-HEADINGS = ["t,a (\xb5g)", "N/mm\xb2", "Geh\xe4use", "MZ,20 \xb0C", "Fu\xdf \u2013 \xd6se", "t,a"]
+HEADINGS = [
+    "t,a (\xb5g)",
+    "N/mm\xb2",
+    "Geh\xe4use",
+    "MZ,20 \xb0C",
+    "Fu\xdf \u2013 \xd6se",
+    "\x1b[1mt,a",
+]
 
 
 @pytest.mark.parametrize("encoding", SAVED)

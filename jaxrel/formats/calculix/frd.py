@@ -9,6 +9,7 @@ from typing import BinaryIO
 import numpy as np
 
 from jaxrel.core.errors import InputError
+from jaxrel.formats.files import as_text
 from jaxrel.formats.solutions.limits import CUT_OFF, result_size
 from jaxrel.formats.solutions.solution import rows_of
 from jaxrel.structures.cells import cell_type
@@ -139,7 +140,7 @@ def _read_blocks(stream: _Stream, fields: Collection[str]) -> Frd:
     while (line := stream.line()).strip() != b"9999":
         key = line[:6].strip()
         if line.startswith(b"    1UMAT"):
-            frd.materials[int(line[9:14])] = line[14:].decode(errors="replace").strip()
+            frd.materials[int(line[9:14])] = _material_name(line)
         elif key == b"1P":
             name, *words = line[6:].decode(errors="replace").split()
             parameters[name] = words
@@ -242,6 +243,11 @@ def _floats(cells: np.ndarray) -> np.ndarray:
         mantissa = mantissa * 10 + digit
     exponent = (digits[6] * 10 + digits[7]).astype(np.int16) * (1 - 2 * small.astype(np.int16))
     return mantissa * (1 - 2 * negative.astype(np.int8)) * _POWERS_OF_TEN[exponent + 99]
+
+
+def _material_name(line: bytes) -> str:
+    """CalculiX copies the deck's bytes, and puts only plain letters in capitals."""
+    return "".join(c if c.isascii() else c.upper() for c in as_text(line)[14:].strip())
 
 
 def _elements(stream: _Stream, count: int, layout: int) -> dict[str, np.ndarray]:
