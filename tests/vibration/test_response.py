@@ -5,7 +5,7 @@ import pytest
 from scipy import integrate, signal
 
 import jaxrel as rel
-from jaxrel.structures.fem.factored import _assemble
+from jaxrel.structures.fem.host import _assemble
 from jaxrel.structures.fem.locations import locate, recover
 from jaxrel.structures.fem.matrices import element_matrices
 from jaxrel.structures.fem.numbering import take_apart

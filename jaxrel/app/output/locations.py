@@ -46,7 +46,7 @@ def write_locations(assessments: Mapping[Case, Assessment], folder: Path) -> Non
     if groups:
         labels = _stacked([_labels(each.places) for each in groups], None)
         figures = _stacked([each.columns | each.spelled for each in groups], None)
-        write_csv(folder / "locations.csv", labels | figures)
+        write_csv(folder / "locations.csv", {**labels, **figures})
     if meshed := [each for each in groups if each.places.mesh is not None]:
         _write_points(meshed, folder / "locations.vtu")
 
@@ -129,7 +129,7 @@ def _joined(meshes: Sequence[Mesh]) -> Mesh:
 def _write_elements(places: WholeElements, columns: Columns, stem: Path) -> None:
     """A `[brittle]` has files of its own, with its figures as cell data."""
     labels = {key: values for key, values in _labels(places).items() if key != "kind"}
-    write_csv(stem.with_suffix(".csv"), labels | columns)
+    write_csv(stem.with_suffix(".csv"), {**labels, **columns})
     if (mesh := places.solid) is None:
         return
     import meshio

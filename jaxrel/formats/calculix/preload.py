@@ -95,14 +95,14 @@ def source_of(deck: Deck | None) -> Source:
     return Source("CalculiX", deck.materials, dict.fromkeys(deck.materials, types))
 
 
-def solved_load(result: Path, block: Block) -> dict[str, np.ndarray | None]:
-    """As arguments of `GravityCase`."""
+def solved_load(result: Path, block: Block) -> tuple[np.ndarray | None, np.ndarray | None]:
+    """The base's reaction and the acceleration that was applied, where they are known."""
     deck, dat = deck_beside(result, block.step), in_any_case(result.with_suffix(".dat"))
     reaction = static_reaction(dat, deck, block.value) if dat.is_file() else None
     try:
-        return {"reaction": reaction, "applied": None if deck is None else _gravity(deck)}
+        return reaction, None if deck is None else _gravity(deck)
     except UNREADABLE:
-        return {"reaction": reaction}
+        return reaction, None
 
 
 def _gravity(deck: Deck) -> np.ndarray | None:

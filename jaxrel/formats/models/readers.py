@@ -153,7 +153,8 @@ def read_gravity_case(
     if path.suffix.lower() != ".frd":
         return case(read_preload(path, model, step=step))
     stress, block = read_static_stress(path, model, step)
-    return case(as_in(model, stress), **solved_load(path, block))
+    reaction, applied = solved_load(path, block)
+    return case(as_in(model, stress), reaction=reaction, applied=applied)
 
 
 def read_preload(path: FilePath, model: ModalModel, *, step: int | None = None) -> np.ndarray:

@@ -5,7 +5,7 @@ import jax.numpy as jnp
 from jax.scipy.linalg import solve_triangular
 from jaxtyping import Array, Float
 
-from jaxrel.structures.fem.factored import LOOSE
+from jaxrel.structures.fem.host import LOOSE
 from jaxrel.structures.fem.matrices import Matrices, Vectors
 from jaxrel.structures.fem.numbering import Topology
 

@@ -1,7 +1,6 @@
 """`gauss_stress`: the built-in solver's stresses at Gauss points, inside and on the faces."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -59,14 +58,12 @@ def gauss_stress(
         ids=np.concatenate([labels.ids[row] for row in rows]),
         node_ids=np.concatenate([_shared_nodes(topology, row).ravel() for row in rows]),
         order=order,
-        notes=list(_mirrors(structure)),
+        notes=() if is_traced(structure.points) else list(_symmetry_notes(structure)),
     )
 
 
-def _mirrors(structure: Structure) -> Iterator[Note]:
+def _symmetry_notes(structure: Structure) -> Iterator[Note]:
     """A whole side that may slide in its plane, but not leave it, is how symmetry is modelled."""
-    if is_traced(structure.points):
-        return
     points, fixed, planes = np.asarray(structure.points), np.asarray(structure.fixed)[:, :3], []
     for axis, along in enumerate(points.T):
         for end in (along.min(), along.max()):
@@ -92,13 +89,13 @@ def _shared_nodes(topology: Topology, row: int) -> np.ndarray:
 @jax.jit(static_argnums=4)
 def _at_nodes(
     topology: Topology, numbers: Numbers, displacements: Array, rotations: Array, groups: tuple
-) -> tuple[Any, dict[str, Array]]:
+) -> tuple[Array, dict[str, Array]]:
     """Every element's own copy of its nodes, and its stress there."""
     moved = jnp.hstack([displacements, rotations])[topology.dof_node, topology.dof_axis]
 
-    def of_element(element: Element, x: Array, properties: Array, dofs: Array) -> Any:
+    def of_element(element: Element, x: Array, properties: Array, dofs: Array) -> tuple:
         if not isinstance(element, Continuum):
-            return None
+            return ()
         stress = element.response(x, properties, "nodes") @ moved[dofs]
         return element.positions(x, properties, "nodes"), stress
 

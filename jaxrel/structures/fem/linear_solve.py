@@ -4,9 +4,9 @@
 factorisation in memory. A primitive is called directly when its operands are concrete.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, Protocol
+from typing import Protocol
 
 import equinox as eqx
 import jax
@@ -14,7 +14,8 @@ import jax.numpy as jnp
 from jax.custom_derivatives import SymbolicZero
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
-from jaxtyping import Array
+from jax.tree_util import PyTreeDef
+from jaxtyping import Array, PyTree
 
 from jaxrel.structures.fem.matrices import Vectors
 
@@ -22,42 +23,52 @@ from jaxrel.structures.fem.matrices import Vectors
 class Inverse(Protocol):
     """A symmetric operator that depends on a pytree `state`. It must be hashable."""
 
-    def __call__(self, state: Any, loads: Vectors) -> Vectors:
+    def __call__(self, state: PyTree, loads: Vectors) -> Vectors:
         """The solution. It is never differentiated."""
 
-    def change(self, state: Any, tangents: Any, loads: Vectors, solution: Vectors) -> Any:
+    def change(
+        self, state: PyTree, tangents: PyTree, loads: Vectors, solution: Vectors
+    ) -> tuple[Vectors, Vectors | float]:
         """The `a` and `b` by which the solution changes by `-(inverse(a) + b)` with the state."""
 
 
-def linear_solve(inverse: Inverse, state: Any, loads: Vectors) -> Vectors:
+def linear_solve(inverse: Inverse, state: PyTree, loads: Vectors) -> Vectors:
     leaves, structure = jax.tree.flatten(state)
     return _SOLVE.bind(loads, *leaves, inverse=inverse, structure=structure)
 
 
-def without_zeros(tangents: Any) -> Any:
+def without_zeros(tangents: PyTree) -> PyTree:
     """`None` in place of each tangent that is known to be zero."""
 
-    def is_zero(tangent: Any) -> bool:
+    def is_zero(tangent: object) -> bool:
         return isinstance(tangent, SymbolicZero | ad.Zero)
 
-    def moving(tangent: Any) -> Any:
+    def moving(tangent: Array) -> Array | None:
         return None if is_zero(tangent) or tangent.dtype == jax.dtypes.float0 else tangent
 
     return jax.tree.map(moving, tangents, is_leaf=is_zero)
 
 
 @partial(jax.jit, static_argnums=0)
-def change_in(function: Callable[..., Any], tree: Any, tangents: Any, *constants: Any) -> Any:
+def change_in(
+    function: Callable[..., PyTree], tree: PyTree, tangents: PyTree, *constants: PyTree
+) -> PyTree:
     """Of `function(tree, *constants)`, whose value is not computed. A tangent may be `None`."""
     moving, held = eqx.partition(tree, jax.tree.map(lambda _, t: t is not None, tree, tangents))
     return jax.jvp(lambda m: function(eqx.combine(m, held), *constants), (moving,), (tangents,))[1]
 
 
-def _evaluate(loads: Vectors, *leaves: Array, inverse: Inverse, structure: Any) -> Vectors:
+def _evaluate(loads: Vectors, *leaves: Array, inverse: Inverse, structure: PyTreeDef) -> Vectors:
     return jnp.asarray(inverse(jax.tree.unflatten(structure, leaves), loads))
 
 
-def _differentiate(primals: Any, tangents: Any, *, inverse: Inverse, structure: Any) -> Any:
+def _differentiate(
+    primals: Sequence[Array],
+    tangents: Sequence[Array | ad.Zero],
+    *,
+    inverse: Inverse,
+    structure: PyTreeDef,
+) -> tuple[Vectors, Vectors]:
     loads, state = primals[0], jax.tree.unflatten(structure, primals[1:])
     solution, by_loads = linear_solve(inverse, state, loads), ad.instantiate_zeros(tangents[0])
     by_state = jax.tree.unflatten(structure, without_zeros(list(tangents[1:])))
@@ -67,11 +78,15 @@ def _differentiate(primals: Any, tangents: Any, *, inverse: Inverse, structure: 
     return solution, linear_solve(inverse, state, by_loads - unbalanced) - direct
 
 
-def _transpose(cotangent: Any, loads: Any, *leaves: Array, **options: Any) -> list[Any]:
+def _transpose(
+    cotangent: Vectors | ad.Zero, loads: object, *leaves: Array, **options: object
+) -> list[Vectors | None]:
     return [_SOLVE.bind(ad.instantiate_zeros(cotangent), *leaves, **options), *[None] * len(leaves)]
 
 
-def _lane_by_lane(operands: Any, axes: Any, **options: Any) -> tuple[Array, int]:
+def _lane_by_lane(
+    operands: Sequence[Array], axes: Sequence[int | None], **options: object
+) -> tuple[Array, int]:
     lanes = {
         row: jnp.moveaxis(operands[row], axis, 0)
         for row, axis in enumerate(axes)

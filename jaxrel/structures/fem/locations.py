@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from jaxrel.core.arrays import is_traced
+from jaxrel.core.arrays import on_host
 from jaxrel.core.errors import InputError
 from jaxrel.core.names import known_name
 from jaxrel.structures.fem.elements.base import Continuum, Responding
@@ -97,7 +97,7 @@ def mesh_of(topology: Topology, locations: Locations, points: Array) -> Mesh:
         tables.setdefault(element.drawn.name, []).append(rows)
     points = jax.lax.stop_gradient(points)
     cells = {name: np.concatenate(rows) for name, rows in tables.items()}
-    return Mesh(points if is_traced(points) else np.asarray(points), cells)  # type: ignore[arg-type]
+    return Mesh(on_host(points), cells)  # type: ignore[arg-type]
 
 
 def recover(

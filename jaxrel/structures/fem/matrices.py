@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -10,6 +9,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxrel.core.chunks import chunk_width, map_chunks
+from jaxrel.core.types import Tree
 from jaxrel.structures.fem.elements.base import Element, spoiled_unless
 from jaxrel.structures.fem.numbering import Batch, Numbers, Topology
 
@@ -24,10 +24,10 @@ def chunk_size(batch: Batch) -> int:
     return _CHUNK_NUMBERS // batch.dofs.shape[1] ** 2
 
 
-def map_elements(function: Callable[..., Any], topology: Topology, numbers: Numbers) -> list[Any]:
+def map_elements(function: Callable[..., Tree], topology: Topology, numbers: Numbers) -> list[Tree]:
     """For each batch, `function(element, coordinates, properties, dofs)` of each element."""
 
-    def of_lane(element: Element, lane: tuple[Array, ...]) -> Any:
+    def of_lane(element: Element, lane: tuple[Array, ...]) -> Tree:
         return function(element, *lane)
 
     return [
@@ -70,11 +70,13 @@ def products(
 ) -> tuple[Vectors, Vectors]:
     """`K @ strained` and `M @ accelerated`, with neither matrix assembled."""
 
-    def of_element(element: Element, x: Array, properties: Array, dofs: Array) -> Any:
+    def of_element(
+        element: Element, x: Array, properties: Array, dofs: Array
+    ) -> tuple[Array, Array]:
         stiffness, mass = element.matrices(x, properties)
         return stiffness @ strained[dofs], mass @ accelerated[dofs]
 
-    def add(element: Element, total: Any, chunk: tuple) -> tuple[Any, None]:
+    def add(element: Element, total: tuple, chunk: tuple) -> tuple[tuple, None]:
         places, *lanes = chunk
         terms = jax.checkpoint(jax.vmap(partial(of_element, element)))(*lanes)
         return jax.tree.map(lambda a, b: a.at[places].add(b, mode="drop"), total, terms), None

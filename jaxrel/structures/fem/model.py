@@ -1,5 +1,6 @@
 """The description of a structure. Its numbers may be traced; its topology is static."""
 
+import hashlib
 from collections.abc import Sequence
 
 import equinox as eqx
@@ -15,7 +16,25 @@ from jaxrel.core.units import system_name
 from jaxrel.structures.direction import unit_vector
 from jaxrel.structures.fem.elements import KINDS, integrations
 from jaxrel.structures.fem.elements.base import Continuum
-from jaxrel.structures.fem.frozen import Frozen
+
+
+class Frozen:
+    """A read-only array that compares and hashes by its content, so it can be a static field."""
+
+    def __init__(self, values: np.ndarray) -> None:
+        self.values = np.array(values, order="C")
+        self.values.flags.writeable = False
+        digest = hashlib.sha256(self.values.tobytes()).digest()
+        self._key = (self.values.shape, self.values.dtype.str, digest)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Frozen) and self._key == other._key
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    def __repr__(self) -> str:
+        return f"{self.values.dtype}{list(self.values.shape)}"
 
 
 class Material(eqx.Module):

@@ -1,29 +1,87 @@
-"""`solve_modes`: from a structure to a `ModalModel`."""
+"""`solve_modes`: from a structure to a `ModalModel`, with the terms of any supports that move
+separately and of any patterns of loads."""
 
 from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike
+from jaxtyping import Array, Float
 
-from jaxrel.core.arrays import whole_number
-from jaxrel.core.errors import InputError, Note
+from jaxrel.core.arrays import is_traced, whole_number
+from jaxrel.core.errors import InputError, Note, located
 from jaxrel.core.names import known_name
+from jaxrel.core.types import ArrayLike
 from jaxrel.structures.fem.eigen import differentiable_modes
-from jaxrel.structures.fem.groups import Modes
 from jaxrel.structures.fem.host import Host
-from jaxrel.structures.fem.influences import influences, read_patterns
 from jaxrel.structures.fem.locations import Locations, locate, mesh_of, recover
-from jaxrel.structures.fem.matrices import total_mass
+from jaxrel.structures.fem.matrices import Vectors, mass_times, total_mass
 from jaxrel.structures.fem.model import Springs, Structure
 from jaxrel.structures.fem.numbering import Numbers, Topology, take_apart
+from jaxrel.structures.fem.repeated_modes import Modes
+from jaxrel.structures.fem.static import Loading, equilibrium, static_loading
 from jaxrel.structures.influence import Influence
 from jaxrel.structures.modal import ModalModel
 from jaxrel.structures.rigid import elastic_modes
 
+Named = Mapping[str, ArrayLike]
+
 _SOLVERS = ("sparse", "dense")
 _MOST_DENSE = 300  # degrees of freedom
+
+
+class Patterns(NamedTuple):
+    supports: dict[str, Loading]
+    loads: dict[str, Loading]
+
+
+def _read_patterns(
+    structure: Structure, topology: Topology, supports: Named | None, loads: Named | None
+) -> Patterns:
+    def named(given: Named | None, name: str, argument: str) -> dict[str, Loading]:
+        if not isinstance(given, Mapping | None):
+            raise InputError(f"{name} must map names to (nodes, 3) or (nodes, 6) arrays.")
+        found = {}
+        for key, pattern in (given or {}).items():
+            with located(f"{name} {key!r}"):
+                found[str(key)] = one = static_loading(structure, topology, **{argument: pattern})
+                if not is_traced(one) and not (np.any(one.forces) or np.any(one.motion)):
+                    raise InputError("it is zero at every node. Check how its nodes were chosen.")
+        return found
+
+    return Patterns(named(supports, "supports", "support_motion"), named(loads, "loads", "loads"))
+
+
+def _influences(
+    host: Host, locations: Locations, numbers: Numbers, shapes: Vectors, patterns: Patterns
+) -> dict[str, dict[str, Influence]]:
+    """`supports` and `loads` for a `ModalModel`, by one static solve for each."""
+    loadings = [*patterns.supports.values(), *patterns.loads.values()]
+    if not loadings:
+        return {}
+    static = jnp.hstack([equilibrium(host, numbers, loading) for loading in loadings])
+    response, moved, _ = recover(host.topology, locations, numbers, static)
+    modal = [loading.forces @ shapes for loading in patterns.loads.values()]
+    if count := len(patterns.supports):
+        modal = [*_mass_products(host.topology, numbers, static[:, :count], shapes), *modal]
+    found = [
+        Influence(row, None, {"force": response[:, column, 0]}, moved[:, column])
+        if locations.kind == "spring"
+        else Influence(row, response[:, column], None, moved[:, column])
+        for column, row in enumerate(modal)
+    ]
+    return {
+        "supports": dict(zip(patterns.supports, found[:count], strict=True)),
+        "loads": dict(zip(patterns.loads, found[count:], strict=True)),
+    }
+
+
+@jax.jit
+def _mass_products(
+    topology: Topology, numbers: Numbers, left: Vectors, right: Vectors
+) -> Float[Array, "left right"]:
+    return mass_times(topology, numbers, left).T @ right
 
 
 def solve_modes(
@@ -32,8 +90,8 @@ def solve_modes(
     *,
     stress_at: str = "nodes",
     solver: str | None = None,
-    supports: Mapping[str, ArrayLike] | None = None,
-    loads: Mapping[str, ArrayLike] | None = None,
+    supports: Named | None = None,
+    loads: Named | None = None,
 ) -> ModalModel:
     """The lowest modes of a structure on its supports. They are differentiable.
 
@@ -59,9 +117,9 @@ def solve_modes(
             "freedom. Ask for fewer modes, or refine the mesh."
         )
     dense = topology.size <= _MOST_DENSE if solver is None else solver == "dense"
-    host, patterns = Host(topology, labels), read_patterns(structure, topology, supports, loads)
+    host, patterns = Host(topology, labels), _read_patterns(structure, topology, supports, loads)
     found = differentiable_modes(host, numbers, wanted, dense)
-    inputs = influences(host, locations, numbers, found.shapes, patterns)
+    inputs = _influences(host, locations, numbers, found.shapes, patterns)
     return modal_model(structure, topology, locations, numbers, found, wanted, **inputs)
 
 

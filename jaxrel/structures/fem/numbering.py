@@ -1,6 +1,6 @@
 """A structure as the solver takes it: its whole numbers apart from its real ones."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import equinox as eqx
 import jax
@@ -118,7 +118,7 @@ def _names(blocks: tuple[Block, ...]) -> tuple[list[np.ndarray], list[np.ndarray
     return parts, ids
 
 
-def _columns(block: Block, fixed: np.ndarray) -> tuple[np.ndarray, list[Any], Any]:
+def _columns(block: Block, fixed: np.ndarray) -> tuple[np.ndarray, list[Array], Array | None]:
     """A factor for each element and property, the scalar properties, and any vector after them."""
     if isinstance(block, PointMasses):
         return 1.0 - fixed[block.nodes[:, 0], :3], [block.mass], None
@@ -131,7 +131,7 @@ def _columns(block: Block, fixed: np.ndarray) -> tuple[np.ndarray, list[Any], An
 
 
 @jax.jit
-def _tabulate(batches: list[list[Any]]) -> tuple[Array, ...]:
+def _tabulate(batches: list[list[tuple]]) -> tuple[Array, ...]:
     def table(factor: Array, scalars: list[Array], vector: Array | None) -> Array:
         columns = [jnp.broadcast_to(value, len(factor)) for value in scalars]
         if vector is not None:

@@ -8,20 +8,19 @@ anchors that were solved, and are interpolated between those in such powers.
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
 
 from jaxrel.core.errors import InputError
 from jaxrel.core.progress import Report, quietly
-from jaxrel.structures.fem.factored import Factored
-from jaxrel.structures.fem.groups import Modes, settle
-from jaxrel.structures.fem.host import Host
+from jaxrel.structures.fem.host import Factored, Host
 from jaxrel.structures.fem.locations import locate
 from jaxrel.structures.fem.model import Structure
 from jaxrel.structures.fem.modes import modal_model
 from jaxrel.structures.fem.numbering import take_apart
+from jaxrel.structures.fem.repeated_modes import Modes, settle
 from jaxrel.structures.fem.sparse_modes import lowest_modes
 from jaxrel.structures.modal import ModalModel
 
@@ -58,10 +57,11 @@ class Family:
             at_size(self.stiffness), at_size(self.mass), subset_by_index=(0, self.modes - 1)
         )
         participation = mixes.T @ at_size(self.inertia)
-        found: Any = values, self.basis @ mixes, participation
         structure = self.build(size)
         topology, labels, numbers = take_apart(structure)
-        modes = settle(Modes(*found), np.sum(participation**2) / 3)
+        modes = settle(
+            Modes(values, self.basis @ mixes, participation), np.sum(participation**2) / 3
+        )
         locations = locate(topology, labels, stress_at)
         return modal_model(structure, topology, locations, numbers, modes, self.modes)
 
@@ -79,7 +79,7 @@ def reduce_family(
     for size in sizes:
         report(len(solved), anchors)
         topology, labels, numbers = take_apart(build(size))
-        found = Host(topology, labels).run(partial(_anchor, modes=modes), [], numbers)
+        found = _Anchor(*Host(topology, labels).run(partial(_anchor, modes=modes), [], numbers))
         if solved:
             # Only what moves with the size differs from the first, which saves memory and work.
             changes = found.stiffness - solved[0].stiffness, found.mass - solved[0].mass

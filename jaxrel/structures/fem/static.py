@@ -1,26 +1,104 @@
 """`solve_static`: a structure under nodal loads, gravity, a spin and the motion of its supports."""
 
-from typing import Any
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Bool, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
-from jaxrel.core.arrays import finite, is_traced, plain_values, positive, single
-from jaxrel.core.errors import InputError
+from jaxrel.core.arrays import (
+    AnyArray,
+    array_module,
+    finite,
+    is_traced,
+    non_negative,
+    plain_values,
+    positive,
+    single,
+)
+from jaxrel.core.errors import InputError, located
 from jaxrel.core.printing import Printed
 from jaxrel.core.text import Block, Table
+from jaxrel.core.types import Amount, ArrayLike, Direction
 from jaxrel.core.units import unit_system
 from jaxrel.structures.direction import unit_vector
-from jaxrel.structures.fem.equilibrium import Loading, equilibrium
-from jaxrel.structures.fem.host import Host
+from jaxrel.structures.fem.host import Factored, Host
+from jaxrel.structures.fem.linear_solve import change_in, linear_solve, without_zeros
 from jaxrel.structures.fem.locations import locate, mesh_of, recover
+from jaxrel.structures.fem.matrices import Vectors, mass_times, products
 from jaxrel.structures.fem.model import Structure
-from jaxrel.structures.fem.numbering import DOF_NAMES, Topology, take_apart
-from jaxrel.structures.fem.spin import spin_forces
+from jaxrel.structures.fem.numbering import DOF_NAMES, Numbers, Topology, take_apart
 from jaxrel.structures.mesh import Mesh
+
+
+class Loading(NamedTuple):
+    forces: Float[Array | np.ndarray, " dof"]
+    motion: Float[Array | np.ndarray, " dof"]
+    acceleration: Float[Array | np.ndarray, "3"]
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def equilibrium(host: Host, numbers: Numbers, loading: Loading) -> Float[Array, "dof 1"]:
+    return jnp.asarray(host.run(_balance, [(host.topology.size, 1)], numbers, loading)[0])
+
+
+def _derivative(
+    host: Host, primals: tuple[Numbers, Loading], tangents: tuple[Numbers, Loading]
+) -> tuple[Array, Array]:
+    solution = equilibrium(host, *primals)
+    moved, unbalanced = change_in(
+        _unbalanced, primals, without_zeros(tangents), host.topology, solution, primals[1].motion
+    )
+    return solution, moved + linear_solve(_Flexibility(host), primals[0], unbalanced)
+
+
+equilibrium.defjvp(_derivative, symbolic_zeros=True)
+
+
+def _unbalanced(
+    moving: tuple[Numbers, Loading], topology: Topology, solution: Array, motion: Array
+) -> tuple[Array, Array]:
+    """The supports' motion beyond `motion`, and the load that is left if nothing else moves."""
+    numbers, loading = moving
+    moved = (loading.motion - motion)[:, None]
+    field = (topology.translations() @ loading.acceleration)[:, None]
+    elastic, weight = products(topology, numbers, solution + moved, field)
+    return moved, loading.forces[:, None] + weight - elastic
+
+
+@dataclass(frozen=True)
+class _Flexibility:
+    """The inverse of the stiffness, with the supports at rest."""
+
+    host: Host
+
+    def __call__(self, state: Numbers, loads: Vectors) -> Vectors:
+        return self.host.run(_deflection, [loads.shape], state, loads)[0]
+
+    def change(
+        self, state: Numbers, tangents: Numbers, loads: Vectors, solution: Vectors
+    ) -> tuple[Vectors, float]:
+        return change_in(_elastic, state, tangents, self.host.topology, solution), 0.0
+
+
+def _elastic(numbers: Numbers, topology: Topology, vectors: Vectors) -> Vectors:
+    return products(topology, numbers, vectors, vectors[:, :0])[0]
+
+
+def _deflection(system: Factored, loads: np.ndarray) -> tuple[np.ndarray]:
+    return (system.spread(system.factor.solve(loads[system.rows])),)
+
+
+def _balance(system: Factored, loading: Loading) -> tuple[AnyArray]:
+    forces = (loading.forces + system.inertia @ loading.acceleration)[:, None]
+    solution = loading.motion[:, None]
+    for _ in range(2):  # the second pass takes up the round-off of the first
+        solution = solution + _deflection(system, forces - system.whole_stiffness @ solution)[0]
+    return (solution,)
 
 
 class StaticResult(Printed, eqx.Module):
@@ -63,10 +141,10 @@ def solve_static(
     structure: Structure,
     *,
     loads: ArrayLike | None = None,
-    gravity: Any = None,
-    direction: Any = None,
+    gravity: Amount | None = None,
+    direction: Direction | None = None,
     rpm: ArrayLike | None = None,
-    axis: Any = None,
+    axis: Direction | None = None,
     centre: ArrayLike | None = None,
     support_motion: ArrayLike | None = None,
     stress_at: str = "nodes",
@@ -90,7 +168,7 @@ def solve_static(
     locations = locate(topology, labels, stress_at)
     loading = static_loading(structure, topology, loads, support_motion, gravity, direction)
     if any(given is not None for given in (rpm, axis, centre)):
-        spin = spin_forces(topology, numbers, rpm, axis, centre)
+        spin = _spin_forces(topology, numbers, rpm, axis, centre)
         loading = loading._replace(forces=loading.forces + spin)
     solution = equilibrium(Host(topology, labels), numbers, loading)
     response, _, points = recover(topology, locations, numbers, solution)
@@ -115,8 +193,8 @@ def static_loading(
     topology: Topology,
     loads: ArrayLike | None = None,
     support_motion: ArrayLike | None = None,
-    gravity: Any = None,
-    direction: Any = None,
+    gravity: Amount | None = None,
+    direction: Direction | None = None,
 ) -> Loading:
     present = np.zeros_like(structure.fixed)
     present[topology.dof_node, topology.dof_axis] = True
@@ -136,15 +214,15 @@ def _by_dof(
     name: str,
     allowed: Bool[np.ndarray, "node 6"],
     why_not: str,
-) -> Any:
+) -> AnyArray:
     if value is None:
         return np.zeros(topology.size)
-    table: Any = finite(value, name)
-    if table.shape not in ((len(allowed), 3), (len(allowed), 6)):
+    given = finite(value, name)
+    if given.shape not in ((len(allowed), 3), (len(allowed), 6)):
         count = len(allowed)
-        raise InputError(f"{name} must be ({count}, 3) or ({count}, 6); got {table.shape}.")
-    library = jnp if is_traced(table) else np
-    table = library.pad(library.asarray(table), [(0, 0), (0, 6 - table.shape[1])])
+        raise InputError(f"{name} must be ({count}, 3) or ({count}, 6); got {given.shape}.")
+    library = array_module(given)
+    table = library.pad(library.asarray(given), [(0, 0), (0, 6 - given.shape[1])])
     known = plain_values(table)
     for node, axis in () if is_traced(known) else np.argwhere((known != 0) & ~allowed):
         place = f"node {structure.node_ids[node]} {DOF_NAMES[axis]}"
@@ -152,11 +230,11 @@ def _by_dof(
     return (table * allowed)[topology.dof_node, topology.dof_axis]
 
 
-def _acceleration(gravity: Any, direction: Any, units: str) -> Any:
-    if (gravity is None) != (direction is None):
-        raise InputError('gravity and direction go together, such as "1 g" and "-z".')
-    if gravity is None:
+def _acceleration(gravity: Amount | None, direction: Direction | None, units: str) -> AnyArray:
+    if gravity is None and direction is None:
         return np.zeros(3)
+    if gravity is None or direction is None:
+        raise InputError('gravity and direction go together, such as "1 g" and "-z".')
     size = positive(unit_system(units).convert(gravity, "acceleration"), "gravity")
     return single(size, "gravity") * unit_vector(direction)
 
@@ -165,3 +243,29 @@ def _acceleration(gravity: Any, direction: Any, units: str) -> Any:
 def _unpack(topology: Topology, points: Array, solution: Array, response: Array) -> tuple:
     table = jnp.zeros((len(points), 6)).at[topology.dof_node, topology.dof_axis].set(solution[:, 0])
     return table[:, :3], table[:, 3:], response[:, 0]
+
+
+def _spin_forces(
+    topology: Topology,
+    numbers: Numbers,
+    rpm: ArrayLike | None,
+    axis: Direction | None,
+    centre: ArrayLike | None,
+) -> Float[Array, " dof"]:
+    if rpm is None or axis is None:
+        raise InputError('a spin needs both rpm and axis, such as 30000 and "z".')
+    point = finite(np.zeros(3) if centre is None else centre, "centre")
+    if point.shape != (3,):
+        raise InputError(f"centre must be three numbers; got shape {point.shape}.")
+    with located("axis"):
+        direction = unit_vector(axis)
+    return _forces(topology, numbers, single(non_negative(rpm, "rpm"), "rpm"), direction, point)
+
+
+@jax.jit
+def _forces(topology: Topology, numbers: Numbers, rpm: Array, axis: Array, centre: Array) -> Array:
+    """The acceleration is linear in position, so the mass matrix turns it into exact loads."""
+    arm = numbers.points - centre
+    outward = (rpm * np.pi / 30) ** 2 * (arm - jnp.outer(arm @ axis, axis))
+    field = jnp.pad(outward, [(0, 0), (0, 3)])[topology.dof_node, topology.dof_axis]
+    return mass_times(topology, numbers, field[:, None])[:, 0]

@@ -5,9 +5,8 @@ import pytest
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from jaxrel.structures.fem.cholesky import Cholesky
-from jaxrel.structures.fem.lanczos import largest_pairs
-from jaxrel.structures.fem.ordering import dissect
+from jaxrel.structures.fem.cholesky import Cholesky, dissect
+from jaxrel.structures.fem.sparse_modes import largest_pairs
 
 
 def factorised(points, reach):

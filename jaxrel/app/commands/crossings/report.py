@@ -6,6 +6,7 @@ from jaxrel.app.commands.crossings.comparison import CONFIDENCE, Comparison, Est
 from jaxrel.app.documents import FORMAT, to_json, warnings_document
 from jaxrel.app.output.folder import OutputFolder
 from jaxrel.core.text import text_table, to_text
+from jaxrel.core.types import ArrayLike
 from jaxrel.formats.tables.writer import write_csv
 
 _UNKNOWN = "no information"
@@ -170,7 +171,7 @@ def _known_rates(estimate: Estimate) -> np.ndarray:
 def write_comparison(comparison: Comparison, folder: OutputFolder) -> None:
     from jaxrel.app.plots.crossings import save_comparison_plot
 
-    columns: dict[str, object] = {_level_heading(comparison): comparison.levels}
+    columns: dict[str, ArrayLike] = {_level_heading(comparison): comparison.levels}
     columns["count"] = comparison.counting.result.count
     for estimate in comparison.estimates:
         name = _heading(estimate)

@@ -7,6 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
+from jaxrel.core.arrays import AnyArray
+
 # All three are relative, and of eigenvalues.
 SAME_GROUP = 2e-4  # neighbours this close are not parted by the count of modes
 GAP = 2e-7  # between two equal modes
@@ -25,8 +27,8 @@ class Modes(NamedTuple):
     participation: Float[Array, "mode 3"]
 
 
-def whole_groups(eigenvalues: Float[Array, " mode"], wanted: int) -> Int[Array, ""]:
-    """The least count of modes, from `wanted`, that parts no group. It takes NumPy arrays too."""
+def whole_groups(eigenvalues: AnyArray, wanted: int) -> AnyArray:
+    """The least count of modes, from `wanted`, that parts no group."""
     joined = eigenvalues[wanted:] <= eigenvalues[wanted - 1 : -1] * (1 + SAME_GROUP)
     return wanted + joined.cumprod().sum()
 
