@@ -9,7 +9,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from jaxrel.core.errors import InputError, Note, unknown
+from jaxrel.core.errors import InputError, Note, located, unknown
 from jaxrel.core.memory import aligned_empty
 from jaxrel.formats.files import damaged
 from jaxrel.formats.solutions.child import Arrays
@@ -26,6 +26,7 @@ from jaxrel.formats.solutions.solution import (
 )
 from jaxrel.structures.cells import cell_type
 from jaxrel.structures.influence import Influence
+from jaxrel.structures.labels import LocationSet
 from jaxrel.structures.mesh import Mesh, Outlines
 from jaxrel.structures.modal import ModalModel
 from jaxrel.structures.model_check import ModelCheck, Outcome, Stiffness
@@ -37,7 +38,11 @@ _PLAIN = (
     *("stress", "shapes", "preload", "ids", "fibres", "parts", "part_index", "points", "notes"),
     *("materials", "element_types", "other_stiffness", "reactions"),
 )
-_GROUPS = ("responses", "cells", "outline_rows", "outline_corners", "supports", "loads", "check")
+_GROUPS = (
+    *("responses", "locations", "cells", "outline_rows", "outline_corners"),
+    *("supports", "loads", "check"),
+)
+_OF_LOCATIONS = ("ids", "parts", "part_index", "kind")
 _OF_AN_INFLUENCE = ("modal", "stress", "displacements")
 _REQUESTS = {
     "modes": "Export a frequency step.",
@@ -69,6 +74,8 @@ def _arrays(model: ModalModel) -> Iterator[tuple[str, Any]]:
     yield from {"units": model.units, "kind": model.kind, "complete": model.complete}.items()
     yield "notes", np.array([(note.code, note.message) for note in model.notes], str).reshape(-1, 2)
     yield from ((f"responses/{name}", values) for name, values in model.responses.items())
+    for name, places in model.response_locations.items():
+        yield from ((f"locations/{name}/{key}", values) for key, values in vars(places).items())
     yield from _check_arrays(model.check or ModelCheck())
     for group in ("supports", "loads"):
         for number, (name, influence) in enumerate(getattr(model, group).items()):
@@ -115,16 +122,17 @@ def read_neutral(path: Path, wanted: Wanted) -> Solution:
     solution.fields = [name for name in ("stress", "shapes") if name in arrays]
     solution.notes = [Note(*row) for row in arrays.get("notes", np.zeros((0, 2))).tolist()]
     solution.element_axes = {"solid"} if arrays.get("element_axes", False) else set()
-    responses = _group(arrays, "responses")
+    responses, apart = _group(arrays, "responses"), _response_locations(_group(arrays, "locations"))
     solution.extras = {
         **{name: bool(arrays[name]) for name in ("complete", "grounded") if name in arrays},
         **{name: _influences(_group(arrays, name)) for name in ("supports", "loads")},
         "responses": responses,
+        "response_locations": apart,
         "preload": arrays.get("preload"),
     }
     if stored := _group(arrays, "check"):
         solution.extras["check"] = _stored_check(stored)
-    first = arrays.get("stress", next(iter(responses.values()), None))
+    first = arrays.get("stress", next((v for k, v in responses.items() if k not in apart), None))
     if first is None or first.ndim < 2 or ("stress" in arrays and first.shape[2:] != (6,)):
         raise InputError("it needs the array stress, of the shape (locations, modes, 6).")
     chosen_step(["the only one"], wanted.step, "results")
@@ -243,24 +251,43 @@ def _influences(arrays: Arrays) -> dict[str, Influence]:
     }
 
 
-def _locations(arrays: Arrays, count: int) -> Locations:
+def _response_locations(arrays: Arrays) -> dict[str, LocationSet]:
+    found = {}
+    for name in dict.fromkeys(key.rpartition("/")[0] for key in arrays):
+        with located(f"locations/{name}"):
+            own = _group(arrays, name)
+            for key in own.keys() - _OF_LOCATIONS:
+                raise unknown("array", key, _OF_LOCATIONS)
+            if "ids" not in own:
+                raise InputError("it lacks ids. Add them.")
+            parts = _parts(own, own["ids"].size)
+            found[name] = LocationSet(own["ids"], parts, str(own.get("kind", "node")))
+    return found
+
+
+def _parts(arrays: Arrays, count: int) -> np.ndarray:
+    """The name of each location's."""
     parts = arrays.get("parts", np.array(["model"])).astype(str).ravel()
     if len(parts) > 1 and "part_index" not in arrays:
         raise InputError("it names several parts, and lacks part_index. Add it.")
     index = (
         _rows(arrays, "part_index", len(parts)) if "part_index" in arrays else np.zeros(count, int)
     )
-    ids = arrays.get("ids", np.arange(1, count + 1))
+    return parts[index]
+
+
+def _locations(arrays: Arrays, count: int) -> Locations:
+    parts, ids = _parts(arrays, count), arrays.get("ids", np.arange(1, count + 1))
     mesh = _mesh(arrays, count) if "points" in arrays else None
     stress, fibres, shapes = (arrays.get(name) for name in ("stress", "fibres", "shapes"))
-    for name, values in {"ids": ids, "part_index": index, "fibres": fibres}.items():
+    for name, values in {"ids": ids, "part_index": parts, "fibres": fibres}.items():
         if values is not None and values.shape != (count,):
             raise InputError(f"{name} must have the shape ({count},); got {values.shape}.")
     if stress is not None and shapes is not None and shapes.shape != (*stress.shape[:2], 3):
         raise InputError(
             f"shapes must have the shape {(*stress.shape[:2], 3)}; got {shapes.shape}."
         )
-    return Locations(ids, parts[index], stress, fibres, shapes, mesh)
+    return Locations(ids, parts, stress, fibres, shapes, mesh)
 
 
 def _mesh(arrays: Arrays, count: int) -> Mesh:

@@ -7,6 +7,7 @@ import pytest
 import jaxrel as rel
 from jaxrel.core.errors import Note
 from jaxrel.structures.influence import Influence
+from jaxrel.structures.labels import LocationSet
 from jaxrel.structures.mesh import Mesh, Outlines
 from jaxrel.structures.model_check import ModelCheck, Outcome, Stiffness
 
@@ -22,9 +23,8 @@ LEAST = {
 
 def full_model():
     def influence():
-        return Influence(
-            RNG.random(2), RNG.random((3, 6)), {"force": RNG.random(3)}, RNG.random((3, 3))
-        )
+        responses = {"force": RNG.random(3), "bolt/shear": RNG.random(2)}
+        return Influence(RNG.random(2), RNG.random((3, 6)), responses, RNG.random((3, 3)))
 
     outlines = {"line": Outlines(np.array([2]), RNG.random((1, 2, 3)))}
     return rel.ModalModel(
@@ -32,7 +32,8 @@ def full_model():
         RNG.random((2, 3)),
         RNG.random((3, 2, 6)),
         units="mm-t-s",
-        responses={"force": RNG.random((3, 2))},
+        responses={"force": RNG.random((3, 2)), "bolt/shear": RNG.random((2, 2))},
+        response_locations={"bolt/shear": LocationSet(np.array([8, 4]), ["M4", "M3"], "bolt")},
         part=["Träger/1", "=A1", "Träger/1"],
         ids=[5, 9, 2],
         fibres=[-1, 1, 0],
@@ -61,9 +62,9 @@ def test_every_field_of_a_model_comes_back(tmp_path):
     model = full_model()
     # A new field must be set here, or it could be left out of the file unnoticed.
     for holder in (model, model.mesh, model.supports["right"]):
-        assert {"response_locations"} >= {
+        assert not [
             f.name for f in dataclasses.fields(holder) if not is_set(getattr(holder, f.name))
-        }
+        ]
     rel.write_model(tmp_path / "model.npz", model)
     assert eqx.tree_equal(rel.read_model(tmp_path / "model.npz"), model)
     with pytest.raises(rel.InputError, match="it is in mm-t-s, but units is m-kg-s"):

@@ -160,7 +160,7 @@ def test_a_solid_between_two_supports_matches_direct_solves():
     structure, named = clamped_beam()
     model = rel.solve_modes(structure, 24, **named)
     topology, labels, numbers = take_apart(structure)
-    stress = recover(topology, locate(topology, labels, "nodes"), numbers, jnp.eye(48)).response
+    stress = recover(topology, locate(topology, labels, "nodes"), numbers, jnp.eye(48)).stress
     patterns = [named["loads"]["push"], *named["supports"].values()]
     responses = {"von-mises": np.asarray(stress).swapaxes(1, 2)}
     check_against_direct_solves(structure, model, patterns, (20.0, 2000.0), responses)

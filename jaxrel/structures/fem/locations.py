@@ -29,6 +29,16 @@ class Locations(NamedTuple):
     parts: np.ndarray
     ids: Int[np.ndarray, " location"]
     fibres: Int[np.ndarray, " location"]
+    springs: "Locations | None" = None  # those beside solids or shells
+
+
+class Fields(NamedTuple):
+    """Each spring's "force" is at `Locations.springs`, if there are also stresses."""
+
+    stress: Float[Array, "location vector 6"] | None
+    responses: dict[str, Float[Array, "spring vector"]]
+    displacements: Float[Array, "location vector 3"]
+    points: Float[Array, "location 3"]
 
 
 class Recovered(NamedTuple):
@@ -38,16 +48,24 @@ class Recovered(NamedTuple):
 
 
 def locate(topology: Topology, labels: Labels, at: str) -> Locations:
-    """The solids and the shells, part by part; or the springs, if there is nothing else."""
+    """The solids and the shells, part by part, with any springs; or the springs alone."""
     at = known_name("stress_at", at, _KINDS)
     elements = {row: batch.element for row, batch in enumerate(topology.batches)}
     stressed: dict[int, Responding] = {
         row: e for row, e in elements.items() if isinstance(e, Continuum)
     }
     springs: dict[int, Responding] = {r: e for r, e in elements.items() if isinstance(e, Spring)}
-    chosen = stressed or springs
-    if not chosen:
+    if not stressed and not springs:
         raise InputError("the structure has only point masses. Add elements or springs.")
+    of_springs = _places(topology, labels, springs, at, "spring") if springs else None
+    if of_springs and not stressed:
+        return of_springs
+    return _places(topology, labels, stressed, at, _KINDS[at])._replace(springs=of_springs)
+
+
+def _places(
+    topology: Topology, labels: Labels, chosen: dict[int, Responding], at: str, kind: str
+) -> Locations:
     names, first = np.unique(np.concatenate([labels.parts[row] for row in chosen]), True)
     keys = {}
     for row, element in chosen.items():
@@ -55,9 +73,7 @@ def locate(topology: Topology, labels: Labels, at: str) -> Locations:
         keys[row] = _keys(element, topology.batches[row], row, part, labels, at)
     table, rows = _distinct(keys)
     parts = names[np.argsort(first)][np.searchsorted(np.sort(first), table[:, 0])]
-    return Locations(
-        at, _KINDS[at] if stressed else "spring", rows, parts, table[:, 1], table[:, 2]
-    )
+    return Locations(at, kind, rows, parts, table[:, 1], table[:, 2])
 
 
 def _keys(
@@ -100,17 +116,37 @@ def mesh_of(topology: Topology, locations: Locations, points: Array) -> Mesh:
     return Mesh(on_host(points), cells)  # type: ignore[arg-type]
 
 
-def recover(
-    topology: Topology, locations: Locations, numbers: Numbers, vectors: Vectors
-) -> Recovered:
-    sharing = np.bincount(np.concatenate([rows.ravel() for rows in locations.rows.values()]))
-    components = 1 if locations.kind == "spring" else 6
-    return _recover(
-        topology, locations.rows, 1 / sharing, numbers, vectors, locations.at, components
-    )
+def recover(topology: Topology, locations: Locations, numbers: Numbers, vectors: Vectors) -> Fields:
+    """The fields that go with each of `vectors`."""
+
+    def shared(places: Locations | None) -> tuple[Rows, np.ndarray] | None:
+        if places is None:
+            return None
+        sharing = np.bincount(np.concatenate([rows.ravel() for rows in places.rows.values()]))
+        return places.rows, 1 / sharing
+
+    both = (None, locations) if locations.kind == "spring" else (locations, locations.springs)
+    return _fields(topology, *map(shared, both), numbers, vectors, locations.at)
 
 
-@partial(jax.jit, static_argnums=(5, 6))
+@partial(jax.jit, static_argnums=5)
+def _fields(
+    topology: Topology,
+    stressed: tuple[Rows, Array] | None,
+    springs: tuple[Rows, Array] | None,
+    numbers: Numbers,
+    vectors: Vectors,
+    at: str,
+) -> Fields:
+    stress, responses = None, {}
+    if springs is not None:
+        force, moved, points = _recover(topology, *springs, numbers, vectors, at, 1)
+        responses["force"] = force[..., 0]
+    if stressed is not None:
+        stress, moved, points = _recover(topology, *stressed, numbers, vectors, at, 6)
+    return Fields(stress, responses, moved, points)
+
+
 def _recover(
     topology: Topology,
     rows: Rows,

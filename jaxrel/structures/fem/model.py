@@ -126,7 +126,7 @@ class Elements(eqx.Module):
 
 
 class Springs(eqx.Module):
-    """Massless springs that each act along one direction. They have no stress to check.
+    """Massless springs that each act along one direction. The criterion "force" judges them.
 
     Args:
         nodes: rows of the structure's points: (springs, 2) from node to node, or (springs,)

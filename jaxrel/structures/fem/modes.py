@@ -2,6 +2,7 @@
 separately and of any patterns of loads."""
 
 from collections.abc import Iterator, Mapping
+from operator import itemgetter
 from typing import NamedTuple
 
 import jax
@@ -22,6 +23,7 @@ from jaxrel.structures.fem.numbering import Numbers, Topology, take_apart
 from jaxrel.structures.fem.repeated_modes import Modes
 from jaxrel.structures.fem.static import Loading, equilibrium, static_loading
 from jaxrel.structures.influence import Influence
+from jaxrel.structures.labels import LocationSet
 from jaxrel.structures.modal import ModalModel
 from jaxrel.structures.rigid import elastic_modes
 
@@ -61,14 +63,12 @@ def _influences(
     if not loadings:
         return {}
     static = jnp.hstack([equilibrium(host, numbers, loading) for loading in loadings])
-    response, moved, _ = recover(host.topology, locations, numbers, static)
+    fields = recover(host.topology, locations, numbers, static)[:3]
     modal = [loading.forces @ shapes for loading in patterns.loads.values()]
     if count := len(patterns.supports):
         modal = [*_mass_products(host.topology, numbers, static[:, :count], shapes), *modal]
     found = [
-        Influence(row, None, {"force": response[:, column, 0]}, moved[:, column])
-        if locations.kind == "spring"
-        else Influence(row, response[:, column], None, moved[:, column])
+        Influence(row, *jax.tree.map(itemgetter(np.s_[:, column]), fields))
         for column, row in enumerate(modal)
     ]
     return {
@@ -98,8 +98,8 @@ def solve_modes(
     Args:
         modes: how many. If the last shares its frequency with the next, those are added too,
             except under `jit` or `vmap`.
-        stress_at: "nodes" or "elements" (their centres). A shell has both fibres at each. A
-            structure of springs and masses alone has each spring's "force" instead.
+        stress_at: "nodes" or "elements" (their centres). A shell has both fibres at each. Each
+            spring has its "force".
         solver: "sparse", on the host, or "dense", wholly in JAX. By default it is dense up to 300
             degrees of freedom.
         supports: for random vibration, supports that may move by themselves. Each is named, and
@@ -133,15 +133,18 @@ def modal_model(
     supports: Mapping[str, Influence] | None = None,
     loads: Mapping[str, Influence] | None = None,
 ) -> ModalModel:
-    response, shapes, points = recover(topology, locations, numbers, found.shapes)
+    stress, responses, shapes, points = recover(topology, locations, numbers, found.shapes)
     frequencies, mass = _totals(topology, numbers, found.eigenvalues)
-    of_springs = locations.kind == "spring"
+    of_springs, beside = locations.kind == "spring", locations.springs
     return ModalModel(
         frequencies,
         found.participation,
-        None if of_springs else response,
+        stress,
         units=structure.units,
-        responses={"force": response[..., 0]} if of_springs else None,
+        responses=responses,
+        response_locations={"force": LocationSet(beside.ids, beside.parts, beside.kind)}
+        if beside
+        else None,
         part=locations.parts,
         ids=locations.ids,
         fibres=locations.fibres if locations.fibres.any() else None,

@@ -108,7 +108,7 @@ class StaticResult(Printed, eqx.Module):
         displacements: of each of the structure's points.
         rotations: of each point, in radians; 0 where there is no shell.
         stress: xx, yy, zz, xy, yz, zx at each location; `None` if there are only springs.
-        responses: each spring's "force", if there are only springs.
+        responses: each spring's "force".
         parts, part_index, ids, fibres, mesh: the locations, as in a `ModalModel`.
     """
 
@@ -171,15 +171,12 @@ def solve_static(
         spin = _spin_forces(topology, numbers, rpm, axis, centre)
         loading = loading._replace(forces=loading.forces + spin)
     solution = equilibrium(Host(topology, labels), numbers, loading)
-    response, _, points = recover(topology, locations, numbers, solution)
-    displacements, rotations, response = _unpack(topology, structure.points, solution, response)
+    stress, responses, _, points = recover(topology, locations, numbers, solution)
+    unpacked = _unpack(topology, structure.points, solution, (stress, responses))
     parts = tuple(dict.fromkeys(locations.parts.tolist()))
     of_springs = locations.kind == "spring"
-    return StaticResult(
-        displacements,
-        rotations,
-        None if of_springs else response,
-        {"force": response[:, 0]} if of_springs else {},
+    return StaticResult(  # type: ignore[call-arg]
+        *unpacked,
         np.append(0, np.cumsum(locations.parts[1:] != locations.parts[:-1])),
         locations.ids,
         locations.fibres if locations.fibres.any() else None,
@@ -240,9 +237,9 @@ def _acceleration(gravity: Amount | None, direction: Direction | None, units: st
 
 
 @jax.jit
-def _unpack(topology: Topology, points: Array, solution: Array, response: Array) -> tuple:
+def _unpack(topology: Topology, points: Array, solution: Array, fields: tuple) -> tuple:
     table = jnp.zeros((len(points), 6)).at[topology.dof_node, topology.dof_axis].set(solution[:, 0])
-    return table[:, :3], table[:, 3:], response[:, 0]
+    return table[:, :3], table[:, 3:], *jax.tree.map(lambda field: field[:, 0], fields)
 
 
 def _spin_forces(
