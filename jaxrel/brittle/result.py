@@ -20,7 +20,7 @@ from jaxrel.core.arrays import as_floats, is_traced, positive, require
 from jaxrel.core.errors import InputError, Note
 from jaxrel.core.printing import batch_table
 from jaxrel.core.text import Block
-from jaxrel.probability.weibull_fit import checked_confidence
+from jaxrel.probability.weibull.fit import checked_confidence
 from jaxrel.structures.static_stress import StaticStress
 
 

@@ -14,7 +14,7 @@ from jaxrel.core.errors import InputError, located
 from jaxrel.core.names import known_name
 from jaxrel.core.types import Amount, ArrayLike
 from jaxrel.core.units import system_name, unit_system
-from jaxrel.probability.weibull_result import WeibullFit
+from jaxrel.probability.weibull.result import WeibullFit
 
 _SYNONYMS = {"3-point": "three-point", "4-point": "four-point", "tension": "tensile"}
 _DIMENSIONS = {
@@ -91,8 +91,8 @@ class Specimen:
                 "is not the material's law. Fit two parameters, or use tensile specimens."
             )
         factor, draws = unit_system(self.units).factor(unit, "stress"), None
-        if fit._doubt is not None:
-            shapes, log_scales = fit._doubt.draws(_DRAWS)
+        if fit._conditional is not None:
+            shapes, log_scales = fit._conditional.draws(_DRAWS)
             draws = Draws(shapes, log_scales + np.log(factor), np.log(self._size(kind, shapes)))
         return Flaws(
             fit.shape,

@@ -10,7 +10,7 @@ from jaxrel.core.arrays import HIGHEST, is_traced
 from jaxrel.core.chunks import map_chunks
 from jaxrel.core.errors import Note, warn
 from jaxrel.probability.dependence import Correlation, DataFrame, NamedMatrix
-from jaxrel.probability.from_scipy import Variables
+from jaxrel.probability.derived import Variables
 from jaxrel.reliability.inputs import LimitState, Problems, gather, require_derivatives
 
 

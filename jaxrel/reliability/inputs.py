@@ -23,13 +23,19 @@ from jaxrel.probability.dependence import (
     from_correlation,
     from_covariance,
 )
+from jaxrel.probability.derived import Variables
 from jaxrel.probability.distribution import Distribution
-from jaxrel.probability.from_scipy import Variables
 from jaxrel.probability.joint import Joint
-from jaxrel.reliability.entries import entries_of, lanes_of
+from jaxrel.reliability.arguments import (
+    entries_of,
+    lanes_of,
+    margins,
+    names_taken,
+    refuse_spare_names,
+    trace,
+)
 from jaxrel.reliability.model import Model
 from jaxrel.reliability.system import System
-from jaxrel.reliability.tracing import margins, names_taken, refuse_spare_names, trace
 
 LimitState = Callable[..., ArrayLike] | System
 

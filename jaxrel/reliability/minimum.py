@@ -8,10 +8,17 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxrel.core.arrays import epsilon
-from jaxrel.reliability.curvature import conjugate_gradients, distance_curvature, within_plane
 from jaxrel.reliability.problem import DesignPoint, Plane, Problem, Vector
 from jaxrel.reliability.rays import axes, crossed, scattered
-from jaxrel.reliability.search import answer, descend, judge, secant_search
+from jaxrel.reliability.search import (
+    answer,
+    conjugate_gradients,
+    descend,
+    distance_curvature,
+    judge,
+    secant_search,
+    within_plane,
+)
 from jaxrel.reliability.status import Status, first_status, has_index
 
 _MOST_ESCAPES = 4
@@ -55,7 +62,7 @@ def local_search(problem: Problem, start: Vector) -> tuple[DesignPoint, Vector]:
 
 
 def quick_search(problem: Problem, size: int) -> DesignPoint:
-    """The quick gear, for the many problems that need no more."""
+    """The secant search with a check for saddles, for the many problems that need no more."""
     found = secant_search(problem, near_origin(size))
     plane = problem.tangent_plane(found.weights)
     saddle, _ = downhill(problem, found.weights, plane)

@@ -1,11 +1,12 @@
 """The design-point search, for one problem at a time; `vmap` it for many.
 
-It has two gears. `plain_search` takes bare Hasofer-Lind steps, for surfaces that are nearly flat,
-and `secant_search` stretches them; both give up early. `guarded_search` takes Newton steps under a
-line search. A batch runs a quick gear on every lane and the guarded one on the lanes that are left,
-so that one hard lane does not slow the rest.
+`plain_search` takes bare Hasofer-Lind steps, for surfaces that are nearly flat, and `secant_search`
+stretches them; both give up early. `guarded_search` takes Newton steps under a line search, with no
+matrix formed. A batch runs a quick search on every lane and the guarded one on the lanes that are
+left, so that one hard lane does not slow the rest.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -13,8 +14,7 @@ import jax.numpy as jnp
 from jaxtyping import Array
 
 from jaxrel.core.arrays import epsilon
-from jaxrel.reliability.curvature import conjugate_gradients, distance_curvature, within_plane
-from jaxrel.reliability.problem import DesignPoint, Plane, Problem, Scalar, Vector
+from jaxrel.reliability.problem import DesignPoint, Metric, Plane, Problem, Scalar, Vector
 from jaxrel.reliability.status import Status, first_status, has_index
 
 _SLOWEST_CONTRACTION = 0.6
@@ -202,3 +202,52 @@ def _line_search(
         (jnp.array(2.0, weights.dtype), weights, jnp.array(False)),
     )
     return jnp.where(accepted, trial, weights), ~accepted
+
+
+def within_plane(metric: Metric, plane: Plane, vector: Vector) -> Vector:
+    return vector - metric.inner(vector, plane.normal) * plane.normal
+
+
+def distance_curvature(
+    problem: Problem, weights: Vector, plane: Plane
+) -> Callable[[Vector], Vector]:
+    """The Hessian of the Lagrangian within the tangent plane, as a product with a vector."""
+    metric = problem.metric
+    _, hessian = jax.linearize(jax.grad(problem.limit_state), metric.point(weights))
+    multiplier = -metric.inner(weights, plane.normal) / plane.slope
+    return lambda v: within_plane(metric, plane, v + multiplier * hessian(metric.point(v)))
+
+
+class Gradients(NamedTuple):
+    """Where `direction` curves downward, the iteration has stopped with `squared` at -1."""
+
+    solution: Vector
+    residual: Vector
+    direction: Vector
+    squared: Scalar
+    steps: Array
+
+
+def conjugate_gradients(
+    metric: Metric, apply: Callable[[Vector], Vector], target: Vector, enough: Scalar | float
+) -> Gradients:
+    """Solve `apply(x) = target` until the squared residual is small `enough`."""
+
+    def unfinished(state: Gradients) -> Array:
+        return (state.squared > enough) & (state.steps < min(target.size, 30))
+
+    def advance(state: Gradients) -> Gradients:
+        image = apply(state.direction)
+        length = state.squared / metric.inner(state.direction, image)
+        convex = (length > 0) & jnp.isfinite(length)
+        # With no curvature to go by, the first direction as it stands is the Hasofer-Lind step.
+        solution = state.solution + jnp.where(convex, length, state.steps == 0) * state.direction
+        residual = state.residual - length * image
+        remaining = jnp.where(convex, metric.inner(residual, residual), -1.0 * (length < 0))
+        turned = residual + remaining / state.squared * state.direction
+        direction = jnp.where(convex, turned, state.direction)
+        return Gradients(solution, residual, direction, remaining, state.steps + 1)
+
+    squared = metric.inner(target, target)
+    first = Gradients(jnp.zeros_like(target), target, target, squared, jnp.array(0))
+    return jax.lax.while_loop(unfinished, advance, first)

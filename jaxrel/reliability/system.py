@@ -12,9 +12,8 @@ from jaxrel.core.arrays import whole_number
 from jaxrel.core.errors import InputError, unknown
 from jaxrel.core.types import ArrayLike
 from jaxrel.probability.dependence import DataFrame
-from jaxrel.probability.from_scipy import Variables
-from jaxrel.reliability.entries import lanes_of
-from jaxrel.reliability.tracing import margins, names_taken
+from jaxrel.probability.derived import Variables
+from jaxrel.reliability.arguments import lanes_of, margins, names_taken
 
 Function = Callable[..., ArrayLike]
 Components = Function | Sequence[Function] | Mapping[str, Function]

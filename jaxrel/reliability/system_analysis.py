@@ -11,9 +11,9 @@ from jaxrel.core.errors import InputError, Note
 from jaxrel.core.text import GAP, Block, Table
 from jaxrel.core.types import KeyLike
 from jaxrel.probability.dependence import Correlation, NamedMatrix
-from jaxrel.probability.from_scipy import Variables
+from jaxrel.probability.derived import Variables
 from jaxrel.reliability.ditlevsen import bounds_of_planes, leading_rows
-from jaxrel.reliability.first_order import first_order_result
+from jaxrel.reliability.form import first_order_result
 from jaxrel.reliability.inputs import Problems, by_component, gather, require_derivatives
 from jaxrel.reliability.results import FormResult
 from jaxrel.reliability.sampling.methods import METHODS, Job

@@ -8,7 +8,7 @@ from scipy import stats
 
 import jaxrel as rel
 from jaxrel.probability.dependence import from_correlation, from_covariance
-from jaxrel.probability.from_scipy import as_distribution
+from jaxrel.probability.derived import as_distribution
 
 from .test_families import quantiles
 from .test_transforms import assert_derivatives_match_differences

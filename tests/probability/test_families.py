@@ -6,7 +6,7 @@ import pytest
 from scipy import special, stats
 
 import jaxrel as rel
-from jaxrel.probability.from_scipy import as_distribution
+from jaxrel.probability.derived import as_distribution
 
 SCORES = np.array([-30, -12, -8.3, -5, -2, -0.3, 0, 0.3, 1, 2, 5, 8.3, 12, 30])
 

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import jaxrel as rel
-from jaxrel.probability.from_scipy import as_distribution
+from jaxrel.probability.derived import as_distribution
 
 
 @pytest.mark.parametrize(

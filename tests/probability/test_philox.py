@@ -2,7 +2,7 @@ import jax
 import numpy as np
 import pytest
 
-from jaxrel.probability.philox import philox
+from jaxrel.probability.draws import philox
 
 
 def in_whole_numbers(counter, key):

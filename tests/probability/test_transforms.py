@@ -101,7 +101,7 @@ def check_single_precision():
     from scipy import stats
 
     from jaxrel.probability.dependence import from_correlation
-    from jaxrel.probability.from_scipy import as_distribution
+    from jaxrel.probability.derived import as_distribution
     from jaxrel.probability.interference import interference
 
     from .test_families import quantiles

@@ -5,8 +5,8 @@ import pytest
 from scipy import integrate, optimize, stats
 
 from jaxrel.core.errors import InputError
-from jaxrel.probability.weibull_fit import fit_weibull
-from jaxrel.probability.weibull_goodness import anderson_darling, plotting_positions
+from jaxrel.probability.weibull.fit import fit_weibull
+from jaxrel.probability.weibull.goodness import anderson_darling, plotting_positions
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxrel.ReliabilityWarning")
 

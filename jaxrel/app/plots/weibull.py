@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator, NullLocator, ScalarFormatter
 
 from jaxrel.app.plots.figure import COLOURS, GREY, pyplot_figure, save_figure
 from jaxrel.app.plots.mesh_view import as_text
-from jaxrel.probability.weibull_goodness import in_order, plotting_positions
+from jaxrel.probability.weibull.goodness import in_order, plotting_positions
 
 _SIZE = (7, 5)
 _PERCENTS = (0.001, 0.01, 0.1, 0.3, 1, 2, 5, 10, 20, 40, 63.2, 90, 99, 99.9)

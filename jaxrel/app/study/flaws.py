@@ -13,7 +13,7 @@ from jaxrel.brittle.specimen import Specimen
 from jaxrel.core.errors import InputError, located
 from jaxrel.core.names import find_name, known_name
 from jaxrel.formats.tables.strengths import read_strengths
-from jaxrel.probability.weibull_fit import fit_weibull
+from jaxrel.probability.weibull.fit import fit_weibull
 
 _LAW_KEYS = ("shape", "scale", "reference_volume", "reference_area", "threshold")
 _DATA_KEYS = ("specimen", "kind", "origin", "unit", "column", "sheet", "parameters", "unbiased")

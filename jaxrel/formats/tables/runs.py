@@ -12,8 +12,8 @@ from jaxrel.formats.tables.choice import named
 from jaxrel.formats.tables.headings import without_brackets
 from jaxrel.formats.tables.table import read_table
 from jaxrel.formats.tables.writer import write_csv
-from jaxrel.probability.from_scipy import as_distribution
-from jaxrel.probability.runs import Runs, entry_labels
+from jaxrel.probability.derived import as_distribution
+from jaxrel.probability.surrogates.runs import Runs, entry_labels
 
 _COUNTER = re.compile(r"run|case|index|id|no\.?|nr|row|sample|run[ _]id|")
 

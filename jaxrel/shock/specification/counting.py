@@ -12,9 +12,16 @@ from jaxrel.core.errors import InputError, Note, warn
 from jaxrel.core.types import Amount, ArrayLike, KeyLike
 from jaxrel.reliability.sampling.estimate import clopper_pearson
 from jaxrel.shock.specification.axis import SAME_FREQUENCY, Axis, frequencies_across
-from jaxrel.shock.specification.repeats import NEGLIGIBLE, among, fingerprints
 from jaxrel.shock.specification.results import Exceedance, Specification
-from jaxrel.shock.specification.spectra import Drawn, Spectra, SpectraLike, stored_or_drawn
+from jaxrel.shock.specification.spectra import (
+    NEGLIGIBLE,
+    Drawn,
+    Spectra,
+    SpectraLike,
+    among,
+    fingerprints,
+    stored_or_drawn,
+)
 from jaxrel.signals.record import Record
 from jaxrel.signals.spectrum import Spectrum
 from jaxrel.signals.srs_table import SrsTable

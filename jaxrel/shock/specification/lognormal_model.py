@@ -14,7 +14,7 @@ from scipy.special import bdtrc, chdtrc, chdtri, ndtr, ndtri
 
 from jaxrel.core.arrays import as_floats, require
 from jaxrel.core.errors import InputError, Note
-from jaxrel.probability.run_designs import even_points
+from jaxrel.probability.surrogates.run_designs import even_points
 from jaxrel.shock.specification.axis import one_number
 from jaxrel.shock.specification.counting import count_exceedances
 from jaxrel.shock.specification.results import Exceedance

@@ -1,6 +1,6 @@
 """Spectra from wherever they come, in blocks, so that a million are never copied or all held."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
@@ -14,9 +14,8 @@ from jaxrel.core.errors import InputError, Note, holding_notes, located
 from jaxrel.core.foreign import native
 from jaxrel.core.options import host_generator
 from jaxrel.core.types import ArrayLike, KeyLike
-from jaxrel.probability.chaos.expansion import PolynomialChaos
+from jaxrel.probability.surrogates.chaos.expansion import PolynomialChaos
 from jaxrel.shock.specification.axis import Axis
-from jaxrel.shock.specification.repeats import fingerprints, repeat_notes
 from jaxrel.signals.record import Record
 from jaxrel.signals.spectrum import Spectrum, default_band, octave_frequencies, srs
 from jaxrel.signals.srs_table import SrsTable
@@ -28,6 +27,9 @@ SpectraLike: TypeAlias = ArrayLike | Labelled | Sequence[Labelled] | PolynomialC
 _BLOCK_FLOATS = 2**19
 _DRAWN_FLOATS = 2**20  # more, since each block is a call into JAX
 _KEPT = 2000
+
+# Below this share, repeats change no figure.
+NEGLIGIBLE = 0.01
 
 
 @dataclass(frozen=True)
@@ -195,3 +197,34 @@ def usual_band(records: list[Record]) -> tuple[float, float]:
 
 def _shared_band(records: list[Record]) -> Array:
     return octave_frequencies(*usual_band(records))
+
+
+def fingerprints(blocks: Iterable[np.ndarray]) -> np.ndarray:
+    """A number for each spectrum. Not by BLAS, whose rounding depends on a row's place."""
+    found = []
+    for block in blocks:
+        weights = np.random.default_rng(0).uniform(1, 2, block.shape[1])
+        found.append(np.einsum("sf,f->s", np.ascontiguousarray(block, float), weights))
+    return np.concatenate(found)
+
+
+def repeated(prints: np.ndarray) -> int:
+    return int((np.diff(np.sort(prints)) == 0).sum())
+
+
+def among(prints: np.ndarray, others: np.ndarray) -> int:
+    """How many of `prints` are in `others`. Where rounding makes those repeat anyway, none."""
+    if repeated(others) > NEGLIGIBLE * len(others):
+        return len(prints) * np.array_equal(prints, others)
+    return int(np.isin(prints, others).sum())
+
+
+def repeat_notes(prints: np.ndarray, lines: int) -> list[Note]:
+    """On one line, equal values come of rounding as a matter of course."""
+    if lines == 1 or (copies := repeated(prints)) <= NEGLIGIBLE * len(prints):
+        return []
+    message = (
+        f"{copies:,} of the {len(prints):,} spectra repeat another exactly. Each counts as a shock "
+        "of its own, so copies understate the doubt, and spoil any check. Give each shock once."
+    )
+    return [Note("repeated-spectra", message)]

@@ -10,15 +10,14 @@ import numpy as np
 from jaxrel.core.arrays import as_floats
 from jaxrel.core.errors import InputError, located
 from jaxrel.core.names import known_name
+from jaxrel.probability.derived import LawLike, Truncated, as_distribution
 from jaxrel.probability.distribution import Distribution, Tails
 from jaxrel.probability.empirical import Empirical
 from jaxrel.probability.extreme_value import Frechet, Gumbel, GumbelMin, Rayleigh, Weibull
-from jaxrel.probability.from_scipy import LawLike, as_distribution
 from jaxrel.probability.gamma_family import Beta, Gamma, StudentT
 from jaxrel.probability.generalized_normal import GeneralizedNormal
 from jaxrel.probability.max_entropy import MaxEntropy
 from jaxrel.probability.normal_family import Lognormal, Normal
-from jaxrel.probability.truncated import Truncated
 from jaxrel.vibration.crossings import fits
 from jaxrel.vibration.crossings.blocks import Blocks
 from jaxrel.vibration.crossings.fits import Histogram, Knowledge

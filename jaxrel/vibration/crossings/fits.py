@@ -11,9 +11,8 @@ from scipy.special import gammaln
 
 from jaxrel.probability.gamma_family import Beta, StudentT
 from jaxrel.probability.generalized_normal import GeneralizedNormal
-from jaxrel.probability.max_entropy import MaxEntropy
+from jaxrel.probability.max_entropy import LEAST_KURTOSIS, MaxEntropy, Well, forms_by_kurtosis
 from jaxrel.probability.normal_family import Normal
-from jaxrel.probability.quartic_well import LEAST_KURTOSIS, Well, forms_by_kurtosis
 from jaxrel.vibration.crossings.blocks import Blocks
 
 _BINS = 256

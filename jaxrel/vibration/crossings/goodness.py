@@ -4,12 +4,12 @@ import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from jaxrel.core.errors import Note
+from jaxrel.probability.derived import Truncated
 from jaxrel.probability.empirical import Empirical
 from jaxrel.probability.gamma_family import Beta, StudentT
 from jaxrel.probability.generalized_normal import GeneralizedNormal
 from jaxrel.probability.max_entropy import MaxEntropy
 from jaxrel.probability.normal_family import Normal
-from jaxrel.probability.truncated import Truncated
 from jaxrel.vibration.crossings.blocks import Blocks
 from jaxrel.vibration.crossings.cautions import CHANCE
 from jaxrel.vibration.crossings.counting import Counted

@@ -8,7 +8,7 @@ from jaxrel.core.arrays import finite, non_negative, positive
 from jaxrel.core.errors import InputError
 from jaxrel.core.options import flag
 from jaxrel.core.types import ArrayLike
-from jaxrel.probability.from_scipy import LawLike, as_distribution
+from jaxrel.probability.derived import LawLike, as_distribution
 
 
 def rice_rate(

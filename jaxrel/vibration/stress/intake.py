@@ -12,8 +12,8 @@ from jaxrel.core.arrays import AnyArray, as_floats, epsilon, finite, is_traced, 
 from jaxrel.core.chunks import map_chunks
 from jaxrel.core.errors import InputError, located
 from jaxrel.core.types import ArrayLike
+from jaxrel.probability.derived import as_distribution
 from jaxrel.probability.distribution import Distribution
-from jaxrel.probability.from_scipy import as_distribution
 from jaxrel.probability.parameters import checked
 from jaxrel.vibration.stress.locations import MATRIX_CHUNK
 

@@ -12,8 +12,8 @@ from scipy import stats
 import jaxrel as rel
 from jaxrel.shock.specification import spectra as sources
 from jaxrel.shock.specification.axis import Axis
+from jaxrel.shock.specification.balanced import largest_values
 from jaxrel.shock.specification.breakpoints import enveloping_breakpoints
-from jaxrel.shock.specification.ranks import leaders
 from tests.shock.specification.cases import AXIS, HERTZ, MEDIAN, codes, draw, scores, true_pf
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxrel.ReliabilityWarning")
@@ -54,7 +54,7 @@ def test_ranks_count_what_leaving_each_sample_out_would(seed, rank, decimals):
     values = np.random.default_rng(seed).normal(size=(60, 4)).round(decimals)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(sources, "_BLOCK_FLOATS", 28)
-        top = leaders(sources.Stored(values, Axis()), 8)
+        top = largest_values(sources.Stored(values, Axis()), 8)
     over = [(values[n] > np.sort(np.delete(values, n, 0), 0)[-rank]).any() for n in range(60)]
     assert top.exceeding(np.full(4, float(rank))) == sum(over)
     assert_allclose(top.levels(np.full(4, rank)), np.sort(values, 0)[-rank])

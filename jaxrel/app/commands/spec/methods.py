@@ -101,6 +101,7 @@ def _derive(
     if method == "envelope":
         return few_records.envelope(spectra, options["margin_db"], scatter_db)
     if method == "given":
+        assert table is not None
         levels, notes = levels_of(table, spectra)
         title = f"The specification in {options['table']}"
         return specification(title, levels, spectra, count_exceedances(levels, spectra), notes)

@@ -11,8 +11,8 @@ from jaxrel.brittle.specimen import Specimen
 from jaxrel.core.errors import InputError, located
 from jaxrel.core.text import text_table
 from jaxrel.formats.tables.strengths import read_strengths
-from jaxrel.probability.weibull_fit import fit_weibull
-from jaxrel.probability.weibull_result import WeibullFit
+from jaxrel.probability.weibull.fit import fit_weibull
+from jaxrel.probability.weibull.result import WeibullFit
 
 FILES = _DOCUMENT, _PLOT = "weibull.json", "weibull.png"
 _KINDS = ("volume", "surface")

@@ -6,10 +6,10 @@ import numpy as np
 
 from jaxrel.app.examples.drop import model
 from jaxrel.core.progress import Progress, counting
-from jaxrel.probability.chaos.expansion import PolynomialChaos
-from jaxrel.probability.chaos.fitting import polynomial_chaos
-from jaxrel.probability.quadratic_surface import response_surface
-from jaxrel.probability.runs import Runs, plan_runs
+from jaxrel.probability.surrogates.chaos.expansion import PolynomialChaos
+from jaxrel.probability.surrogates.chaos.fitting import polynomial_chaos
+from jaxrel.probability.surrogates.response_surface import response_surface
+from jaxrel.probability.surrogates.runs import Runs, plan_runs
 from jaxrel.shock.specification.balanced import balanced_spec
 from jaxrel.shock.specification.few_records import envelope_spec, tolerance_spec
 from jaxrel.shock.specification.results import Specification

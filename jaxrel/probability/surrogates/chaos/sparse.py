@@ -10,7 +10,7 @@ from itertools import islice
 import numpy as np
 
 from jaxrel.core.errors import InputError
-from jaxrel.probability.regression import Basis, Fit, Outputs
+from jaxrel.probability.surrogates.regression import Basis, Fit, Outputs
 
 _FOLDS = 8
 _LEAST_RUNS = 10

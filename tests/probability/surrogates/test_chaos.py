@@ -12,9 +12,9 @@ from scipy import stats
 from scipy.special import factorial
 
 import jaxrel as rel
-from jaxrel.probability import regression
-from jaxrel.probability.chaos.basis import basis_at, total_degree
 from jaxrel.probability.draws import standard_normal
+from jaxrel.probability.surrogates import regression
+from jaxrel.probability.surrogates.chaos.basis import basis_at, total_degree
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxrel.ReliabilityWarning")
 

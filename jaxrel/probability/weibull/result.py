@@ -13,7 +13,7 @@ from jaxrel.core.printing import Printed
 from jaxrel.core.text import GAP, Block, Table
 from jaxrel.core.types import ArrayLike
 from jaxrel.probability.extreme_value import Weibull
-from jaxrel.probability.weibull_likelihood import Doubt, Interval
+from jaxrel.probability.weibull.likelihood import ConditionalLaw, Interval
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -44,7 +44,7 @@ class WeibullFit(Printed):
     strengths: Float[np.ndarray, " specimen"]
     censored: Bool[np.ndarray, " specimen"]
     warnings: tuple[Note, ...]
-    _doubt: Doubt | None
+    _conditional: ConditionalLaw | None
 
     @property
     def distribution(self) -> Weibull:
@@ -56,12 +56,14 @@ class WeibullFit(Printed):
 
     def strength_bounds(self, pf: float) -> Interval:
         """Two-sided bounds on the stress that breaks the share `pf` of such specimens."""
-        if self._doubt is None:
+        if self._conditional is None:
             raise InputError("only a two-parameter fit has bounds on a strength.")
         if not 0 < (pf := native(pf)) < 1:
             raise InputError(f"pf must be above 0 and below 1; got {pf!r}.")
         low, high = (
-            self._doubt.log_strength_quantile(-np.log1p(-pf), (1 + side * self.confidence) / 2)
+            self._conditional.log_strength_quantile(
+                -np.log1p(-pf), (1 + side * self.confidence) / 2
+            )
             for side in (-1, 1)
         )
         return float(np.exp(low)), float(np.exp(min(high, 700)))

@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 from scipy.special import gammaln
 
-from jaxrel.probability.chaos.basis import Powers, total_degree
+from jaxrel.probability.surrogates.chaos.basis import Powers, total_degree
 
 Coefficients = Float[np.ndarray, "term output"]
 Shares = Float[np.ndarray, "variable output"]

@@ -14,9 +14,9 @@ from jaxrel.core.errors import InputError, Note, warn
 from jaxrel.core.printing import Printed
 from jaxrel.core.text import Block, Table
 from jaxrel.core.types import ArrayLike
-from jaxrel.probability import regression
-from jaxrel.probability.runs import Runs
-from jaxrel.probability.variables import as_rows
+from jaxrel.probability.surrogates import regression
+from jaxrel.probability.surrogates.runs import Runs
+from jaxrel.probability.surrogates.variables import as_rows
 
 Coded = TypeVar("Coded", Array, np.ndarray)
 

@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 from jaxtyping import Float
 
-from jaxrel.probability.weibull_likelihood import Failed, above_threshold, maximum
+from jaxrel.probability.weibull.likelihood import Failed, above_threshold, maximum
 
 _SETS = 499
 # The distance's law hardly changes with more specimens than this.

@@ -11,7 +11,7 @@ from jaxtyping import Array, Float, Int
 
 from jaxrel.core.errors import InputError
 from jaxrel.probability.quadrature import hermite
-from jaxrel.probability.run_designs import Points
+from jaxrel.probability.surrogates.run_designs import Points
 
 Powers = Int[np.ndarray, "term variable"]
 

@@ -16,10 +16,10 @@ from jaxrel.core.errors import InputError, located
 from jaxrel.core.foreign import native
 from jaxrel.core.types import ArrayLike
 from jaxrel.probability.dependence import Correlation, from_correlation
+from jaxrel.probability.derived import Variables, as_distribution
 from jaxrel.probability.distribution import score_of
-from jaxrel.probability.from_scipy import Variables, as_distribution
 from jaxrel.probability.joint import Joint
-from jaxrel.probability.run_designs import Points
+from jaxrel.probability.surrogates.run_designs import Points
 
 # Runs made at once. A model may hold a history for each.
 _CHUNK = 512

@@ -18,10 +18,10 @@ from jaxrel.core.options import probabilities
 from jaxrel.core.tangents import jvp_by_perturbed, value_and_slope
 from jaxrel.core.types import ArrayLike
 from jaxrel.probability.dependence import Correlation, DataFrame, NamedMatrix
-from jaxrel.probability.from_scipy import Variables
+from jaxrel.probability.derived import Variables
 from jaxrel.reliability.cautions import search_notes, with_diagnosis
 from jaxrel.reliability.derivatives import differentiable
-from jaxrel.reliability.first_order import first_order_result
+from jaxrel.reliability.form import first_order_result
 from jaxrel.reliability.inputs import LimitState, Problems, gather, require_derivatives
 from jaxrel.reliability.problem import DesignPoint
 from jaxrel.reliability.results import InverseFormResult

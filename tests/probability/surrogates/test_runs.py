@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import jaxrel as rel
-from jaxrel.probability.run_designs import box_behnken
+from jaxrel.probability.surrogates.run_designs import box_behnken
 
 VARIABLES = {
     "tilt": rel.Normal(0, 2),

@@ -10,9 +10,9 @@ from jaxrel.core.boundary import refuse_tracers
 from jaxrel.core.errors import InputError, Note, located, warn
 from jaxrel.core.foreign import native
 from jaxrel.core.types import ArrayLike
-from jaxrel.probability.weibull_goodness import anderson_darling, p_value
-from jaxrel.probability.weibull_likelihood import Doubt, Profile, above_threshold, maximum
-from jaxrel.probability.weibull_result import CompetingFits, WeibullFit
+from jaxrel.probability.weibull.goodness import anderson_darling, p_value
+from jaxrel.probability.weibull.likelihood import ConditionalLaw, Profile, above_threshold, maximum
+from jaxrel.probability.weibull.result import CompetingFits, WeibullFit
 
 _UNKNOWN_ORIGINS = ("", "?", "-", "none", "nan", "<na>", "n/a", "unknown")
 _FEW_FAILURES = 10
@@ -129,11 +129,11 @@ def _fit(
     shape, log_scale, likelihood = map(float, maximum(logs, failed))
     scale, risks = float(np.exp(log_scale)), np.exp(shape * (logs - log_scale))
     if profile is None:
-        doubt = Doubt.of(logs, failed, shape)
-        bounds = _bounds(doubt, confidence)
+        conditional = ConditionalLaw.of(logs, failed, shape)
+        bounds = _bounds(conditional, confidence)
     else:
-        doubt, bounds = None, profile.bounds(confidence)
-    corrected = None if doubt is None else doubt.unbiased_shape()
+        conditional, bounds = None, profile.bounds(confidence)
+    corrected = None if conditional is None else conditional.unbiased_shape()
     chance = p_value(risks, failed, None if profile is None else (shape, threshold / scale))
     return WeibullFit(
         shape=corrected if unbiased and corrected else shape,
@@ -148,7 +148,7 @@ def _fit(
         strengths=strengths,
         censored=~failed,
         warnings=tuple(_notes(int(failed.sum()), chance, profile, shape)),
-        _doubt=doubt,
+        _conditional=conditional,
     )
 
 
@@ -165,11 +165,14 @@ def _check_failures(broken: np.ndarray, least: int) -> None:
         )
 
 
-def _bounds(doubt: Doubt, confidence: float) -> dict[str, tuple[float, float]]:
+def _bounds(conditional: ConditionalLaw, confidence: float) -> dict[str, tuple[float, float]]:
     levels = (1 - confidence) / 2, (1 + confidence) / 2
-    low, high = (doubt.log_strength_quantile(1.0, level) for level in levels)
+    low, high = (conditional.log_strength_quantile(1.0, level) for level in levels)
     scales = np.exp(np.minimum([low, high], 700))
-    return {"shape": tuple(doubt.shape_quantiles(levels).tolist()), "scale": tuple(scales.tolist())}
+    return {
+        "shape": tuple(conditional.shape_quantiles(levels).tolist()),
+        "scale": tuple(scales.tolist()),
+    }
 
 
 def _notes(failures: int, chance: float, profile: Profile | None, shape: float) -> Iterator[Note]:

@@ -10,10 +10,10 @@ from jaxrel.core.devices import split_jit
 from jaxrel.core.errors import Note
 from jaxrel.probability import normal_score
 from jaxrel.probability.dependence import Correlation, DataFrame, NamedMatrix
-from jaxrel.probability.from_scipy import Variables
+from jaxrel.probability.derived import Variables
 from jaxrel.reliability.cautions import search_notes, with_diagnosis
 from jaxrel.reliability.derivatives import differentiable, map_problems
-from jaxrel.reliability.first_order import first_order_result
+from jaxrel.reliability.form import first_order_result
 from jaxrel.reliability.inputs import LimitState, Problems, gather, require_derivatives
 from jaxrel.reliability.model import Model
 from jaxrel.reliability.problem import DesignPoint

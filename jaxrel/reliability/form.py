@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jaxrel.core.arrays import HIGHEST
 from jaxrel.probability import normal_score
 from jaxrel.probability.dependence import Correlation, DataFrame, NamedMatrix
-from jaxrel.probability.from_scipy import Variables
+from jaxrel.probability.derived import Variables
 from jaxrel.reliability.cautions import search_notes, with_diagnosis
 from jaxrel.reliability.derivatives import differentiable, map_problems
 from jaxrel.reliability.inputs import LimitState, Problems, gather, require_derivatives

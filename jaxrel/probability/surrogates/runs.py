@@ -13,10 +13,10 @@ from jaxrel.core.options import host_generator
 from jaxrel.core.printing import Printed, columns_table
 from jaxrel.core.text import Block
 from jaxrel.core.types import ArrayLike, KeyLike
-from jaxrel.probability import run_designs
 from jaxrel.probability.dependence import Correlation
-from jaxrel.probability.from_scipy import Variables
-from jaxrel.probability.variables import joint_and_constants, model_outputs, values_at
+from jaxrel.probability.derived import Variables
+from jaxrel.probability.surrogates import run_designs
+from jaxrel.probability.surrogates.variables import joint_and_constants, model_outputs, values_at
 
 # The options that each design takes.
 _DESIGNS = {

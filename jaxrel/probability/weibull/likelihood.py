@@ -58,7 +58,7 @@ def at_shape(logs: Logs, failed: Failed, shape: np.ndarray) -> Maximum:
     )
 
 
-class Doubt(NamedTuple):
+class ConditionalLaw(NamedTuple):
     """What the data leave open of a two-parameter law, by Lawless's conditional method.
 
     Given the shape `m`, `(best scale / scale)^m` is a gamma variable with a mean of 1, and `m` has
@@ -72,7 +72,7 @@ class Doubt(NamedTuple):
     failures: int
 
     @staticmethod
-    def of(logs: Logs, failed: Failed, shape: float) -> "Doubt":
+    def of(logs: Logs, failed: Failed, shape: float) -> "ConditionalLaw":
         count = int(failed.sum())
         reach = 7 / np.sqrt(count)
         shapes = shape * np.exp(np.linspace(-reach - 16 / (count - 1.5) ** 0.9, reach, _GRID))
@@ -80,7 +80,7 @@ class Doubt(NamedTuple):
         found = [at_shape(logs, failed, piece) for piece in pieces]
         _, log_scales, likelihood = (np.concatenate(part) for part in zip(*found, strict=True))
         weights = np.exp(likelihood - likelihood.max()) / shapes
-        return Doubt(shapes, log_scales, weights / weights.sum(), count)
+        return ConditionalLaw(shapes, log_scales, weights / weights.sum(), count)
 
     def unbiased_shape(self) -> float | None:
         """With two failures the estimate has no mean, so nothing removes its bias."""
@@ -107,7 +107,7 @@ class Doubt(NamedTuple):
         return float(optimize.brentq(excess, centre - width, centre + width, xtol=1e-12))
 
     def draws(self, count: int) -> tuple[np.ndarray, np.ndarray]:
-        """Shapes and log scales, evenly spread over this doubt, and always the same."""
+        """Shapes and log scales, evenly spread over this law, and always the same."""
         levels = (np.arange(count) + 0.5) / count
         shapes = self.shape_quantiles(levels)
         gammas = special.gammaincinv(self.failures, ((np.arange(count) + 0.5) * 0.6180339887) % 1)

@@ -3,10 +3,10 @@
 import numpy as np
 
 from jaxrel.core.errors import InputError
-from jaxrel.probability.chaos.basis import Powers
 from jaxrel.probability.quadrature import hermite
-from jaxrel.probability.regression import INDISPENSABLE, Basis, Fit, Outputs
-from jaxrel.probability.run_designs import Points, gauss_rule
+from jaxrel.probability.surrogates.chaos.basis import Powers
+from jaxrel.probability.surrogates.regression import INDISPENSABLE, Basis, Fit, Outputs
+from jaxrel.probability.surrogates.run_designs import Points, gauss_rule
 
 # How far, as a normal score, a table's rounding may have moved a node.
 _ROUNDING = 0.005

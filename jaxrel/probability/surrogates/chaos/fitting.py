@@ -11,19 +11,19 @@ from jaxrel.core.errors import InputError, Note, warn
 from jaxrel.core.names import known_name
 from jaxrel.core.options import host_generator
 from jaxrel.core.types import ArrayLike, KeyLike
-from jaxrel.probability import regression, run_designs
-from jaxrel.probability.chaos import projection
-from jaxrel.probability.chaos.basis import Powers, basis_at, factor_rows, total_degree
-from jaxrel.probability.chaos.expansion import PolynomialChaos
-from jaxrel.probability.chaos.sparse import sparse_fit
 from jaxrel.probability.dependence import Correlation
-from jaxrel.probability.from_scipy import Variables
+from jaxrel.probability.derived import Variables
 from jaxrel.probability.joint import Joint
-from jaxrel.probability.quadratic_surface import ResponseSurface, run_ranges
-from jaxrel.probability.regression import Fit, Outputs, replicates
-from jaxrel.probability.run_designs import Points
-from jaxrel.probability.runs import Runs, design_points
-from jaxrel.probability.variables import joint_and_constants, model_outputs, points_of
+from jaxrel.probability.surrogates import regression, run_designs
+from jaxrel.probability.surrogates.chaos import projection
+from jaxrel.probability.surrogates.chaos.basis import Powers, basis_at, factor_rows, total_degree
+from jaxrel.probability.surrogates.chaos.expansion import PolynomialChaos
+from jaxrel.probability.surrogates.chaos.sparse import sparse_fit
+from jaxrel.probability.surrogates.regression import Fit, Outputs, replicates
+from jaxrel.probability.surrogates.response_surface import ResponseSurface, run_ranges
+from jaxrel.probability.surrogates.run_designs import Points
+from jaxrel.probability.surrogates.runs import Runs, design_points
+from jaxrel.probability.surrogates.variables import joint_and_constants, model_outputs, points_of
 
 # For each method: its design, and its usual runs for each term.
 _METHODS = {

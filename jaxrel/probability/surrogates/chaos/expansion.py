@@ -16,13 +16,13 @@ from jaxrel.core.errors import Note
 from jaxrel.core.printing import Printed, columns_table, lowest_rows, spread_rows
 from jaxrel.core.text import Block
 from jaxrel.core.types import ArrayLike, KeyLike
-from jaxrel.probability import run_designs
-from jaxrel.probability.chaos import sobol
-from jaxrel.probability.chaos.basis import traced_basis
 from jaxrel.probability.draws import standard_normal
 from jaxrel.probability.joint import Joint
-from jaxrel.probability.runs import entry_labels
-from jaxrel.probability.variables import as_rows, points_of
+from jaxrel.probability.surrogates import run_designs
+from jaxrel.probability.surrogates.chaos import sobol
+from jaxrel.probability.surrogates.chaos.basis import traced_basis
+from jaxrel.probability.surrogates.runs import entry_labels
+from jaxrel.probability.surrogates.variables import as_rows, points_of
 
 PerOutput = Float[Array, "*output"]
 
