@@ -134,6 +134,20 @@ def test_springs_beside_a_solid_are_judged_at_their_own_locations(tmp_path):
     assert rel.read_model(tmp_path / "springs.npz").parts == found.model.parts
 
 
+def test_a_study_judges_the_springs_with_a_table_of_damping(tmp_path):
+    model = block_on_springs()[1]
+    rel.write_model(tmp_path / "block.npz", model)
+    (tmp_path / "study.toml").write_text(
+        '[model]\nfile = "block.npz"\nunits = "mm-t-s"\ncriterion = "force"\n'
+        'damping = [[0, 0.1], ["10 kHz", "5 %"]]\n'
+        '[strength]\n"*" = { limit = "1 kN", cov = 0.1 }\n'
+        '[shock]\ndirection = "z"\nsrs = [[1, 20], [1e5, 20]]\nunit = "g"\nscatter_db = 1\n'
+    )
+    found = rel.run_study(tmp_path / "study.toml").shock
+    assert found.damping[0] == pytest.approx(0.1 - 5e-6 * float(model.frequencies[0]))
+    assert found.weakest.kind == "spring"
+
+
 def test_springs_beside_a_solid_under_static_and_random_forces():
     structure, model = block_on_springs()
     shares, slow = STIFFNESS / STIFFNESS.sum(), rel.Psd([[1, 4], [2, 4]], "N^2/Hz")

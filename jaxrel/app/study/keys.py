@@ -5,7 +5,7 @@ from typing import Annotated, Any, get_type_hints
 from pydantic import BaseModel, ConfigDict, PlainValidator, model_validator
 
 from jaxrel.core.names import by_known_name
-from jaxrel.core.units import bare_ratio
+from jaxrel.core.units import SI, bare_ratio
 
 Keys = dict[str, Any]
 """A table of the file, or the arguments that it gives a call."""
@@ -60,6 +60,13 @@ def _groups(value: object) -> object:
 Restraints = Annotated[Any, PlainValidator(_groups)]
 
 
+def _in_hertz(value: object) -> object:
+    """A table's rows may start with a frequency such as "2 kHz"."""
+    if not isinstance(value, list):
+        return value
+    return [[*SI.convert(r[:1], "frequency"), *r[1:]] if isinstance(r, list) else r for r in value]
+
+
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, frozen=True)
 
@@ -72,7 +79,7 @@ class Section(BaseModel):
         named = by_known_name("key", table, cls.model_fields)
         hints, numeric = get_type_hints(cls, include_extras=True), (Number, Numbers, Damping)
         return {
-            key: bare_ratio(value, key) if hints[key] in numeric else value
+            key: bare_ratio(_in_hertz(value), key) if hints[key] in numeric else value
             for key, value in named.items()
         }
 
