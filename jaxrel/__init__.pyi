@@ -80,7 +80,6 @@ from .shock.specification.few_records import tolerance_spec as tolerance_spec
 from .signals.noise import gaussian_noise as gaussian_noise
 from .signals.noise import white_noise as white_noise
 from .signals.psd import Psd as Psd
-from .signals.psd_estimate import welch_psd as welch_psd
 from .signals.pulses import decayed_sines as decayed_sines
 from .signals.pulses import pulse as pulse
 from .signals.random_sines import RandomSines as RandomSines
@@ -91,6 +90,7 @@ from .signals.spectrum import octave_frequencies as octave_frequencies
 from .signals.spectrum import srs as srs
 from .signals.srs_table import SrsTable as SrsTable
 from .signals.synthesis.shock import synthesize_shock as synthesize_shock
+from .signals.welch import welch_psd as welch_psd
 from .sine.analysis import sine_reliability as sine_reliability
 from .sine.result import SineResult as SineResult
 from .structures.chain import spring_chain as spring_chain

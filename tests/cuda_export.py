@@ -7,7 +7,7 @@ from functools import wraps
 import jax
 
 from jaxrel.core.arrays import is_traced
-from jaxrel.core.program import primitives
+from jaxrel.core.runtime.program import primitives
 
 _ON_HOST = re.compile(
     r'stablehlo\.(send|recv|infeed|outfeed)|custom_call @\w*(callback|lapack)|compute_type = "host'

@@ -13,7 +13,7 @@ from jaxrel.brittle.criteria import nodes_for
 from jaxrel.brittle.exposure import NO_RISK, Exposure
 from jaxrel.brittle.flaws import Draws
 from jaxrel.brittle.loading import Curves, Loading, probability
-from jaxrel.core.chunks import map_chunks
+from jaxrel.core.runtime.chunks import map_chunks
 
 _CHUNK = 128
 

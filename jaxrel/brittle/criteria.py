@@ -15,7 +15,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxrel.core.arrays import safe_sqrt, smallest_float
-from jaxrel.core.chunks import map_batches
+from jaxrel.core.runtime.chunks import map_batches
 
 Principal = Sequence[Float[Array, " point"]]  # greatest first
 

@@ -16,7 +16,7 @@ from jaxtyping import Array, Float
 from jaxrel.brittle.criteria import Criterion, Principal
 from jaxrel.brittle.peaks import Transient
 from jaxrel.core.arrays import epsilon
-from jaxrel.core.chunks import map_batches
+from jaxrel.core.runtime.chunks import map_batches
 from jaxrel.structures.principal import Components, any_principal_values
 
 # The logarithm of no risk at all. It is finite, so that no derivative meets infinity less infinity.

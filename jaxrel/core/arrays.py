@@ -1,5 +1,6 @@
 """Array intake, checks that stand aside under `jit`, and maths that is safe to differentiate."""
 
+import math
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from types import ModuleType
@@ -9,10 +10,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, PyTree
+from numpy.typing import DTypeLike
 
 from jaxrel.core.errors import InputError
 from jaxrel.core.foreign import native
-from jaxrel.core.memory import aligned_copy
 from jaxrel.core.types import Tree
 from jaxrel.core.units import bare_ratio
 
@@ -21,6 +22,7 @@ AnyArray: TypeAlias = np.ndarray | Array
 
 # A GPU multiplies float32 matrices in TF32, with three digits, unless it is asked not to.
 HIGHEST = jax.lax.Precision.HIGHEST
+_ALIGNMENT = 64
 
 
 def full_precision() -> AbstractContextManager:
@@ -215,3 +217,46 @@ def epsilon() -> float:
 def smallest_float() -> float:
     """The least positive number that does not underflow in the working precision."""
     return float(jnp.finfo(jnp.result_type(float)).tiny)
+
+
+def flag(value: object, name: str) -> bool:
+    """Text such as "no" would otherwise count as true."""
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False; got {value!r:.60}.")
+    return bool(value)
+
+
+def probabilities(value: object, name: str) -> Array:
+    """Targets, for which neither 0 nor 1 can be met."""
+    array = as_floats(value, name)
+    require(array, lambda p: (p > 0) & (p < 1), name, "between 0 and 1, such as 0.01 for 1 %")
+    return array
+
+
+def host_generator(key: object) -> np.random.Generator:
+    """NumPy's generator for a JAX key or an integer seed."""
+    return np.random.default_rng(np.asarray(jax.random.key_data(as_key(key))))
+
+
+def aligned_empty(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
+    """On a CPU, JAX takes an array that starts on a 64-byte boundary as it is."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    memory = np.empty(size + _ALIGNMENT, np.uint8)
+    start = -memory.ctypes.data % _ALIGNMENT
+    return memory[start : start + size].view(dtype).reshape(shape)
+
+
+def aligned_copy(array: np.ndarray) -> np.ndarray:
+    """In the working precision."""
+    copy = aligned_empty(array.shape, jnp.result_type(float))
+    copy[...] = array
+    return copy
+
+
+def handed_over(array: np.ndarray) -> Array:
+    """For an array of floats that nothing will change again, so that its memory may be shared."""
+    # One that cannot be written may be a view of a file, which can change.
+    if array.dtype != jnp.result_type(float) or not array.flags.writeable:
+        array = aligned_copy(array)
+    with jax.ensure_compile_time_eval():
+        return jax.device_put(array, may_alias=True)

@@ -14,7 +14,7 @@ from jax.extend.core import Jaxpr
 from jaxtyping import Array, ArrayLike
 
 from jaxrel.core.arrays import epsilon, safe_divide
-from jaxrel.core.chunks import select
+from jaxrel.core.runtime.chunks import select
 from jaxrel.core.tangents import jvp_by_perturbed, value_and_slope
 
 Value = TypeVar("Value")

@@ -4,11 +4,10 @@ import jax
 import numpy as np
 from jaxtyping import Float, PyTree
 
-from jaxrel.core.arrays import finite
+from jaxrel.core.arrays import finite, host_generator
 from jaxrel.core.boundary import refuse_tracers
 from jaxrel.core.errors import InputError
 from jaxrel.core.foreign import native
-from jaxrel.core.options import host_generator
 from jaxrel.core.types import KeyLike
 
 Vector = Float[np.ndarray, " variable"]

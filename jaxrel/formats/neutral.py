@@ -9,8 +9,8 @@ from typing import IO, Any
 
 import numpy as np
 
+from jaxrel.core.arrays import aligned_empty
 from jaxrel.core.errors import InputError, Note, located, unknown
-from jaxrel.core.memory import aligned_empty
 from jaxrel.formats.files import damaged
 from jaxrel.formats.solutions.child import Arrays
 from jaxrel.formats.solutions.factors import refuse_excess

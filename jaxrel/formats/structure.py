@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from jaxrel.core.arrays import is_traced
+from jaxrel.core.arrays import flag, is_traced
 from jaxrel.core.errors import InputError, located
-from jaxrel.core.options import flag
 from jaxrel.core.types import FilePath
 from jaxrel.core.units import unit_system
 from jaxrel.formats.decks.structure import read_deck

@@ -15,10 +15,10 @@ import numpy as np
 from jaxtyping import Array, Float, PyTree
 
 from jaxrel.core.arrays import as_floats, smallest_float
-from jaxrel.core.chunks import map_chunks
 from jaxrel.core.errors import InputError, located
 from jaxrel.core.printing import Printed
 from jaxrel.core.roots import search_root
+from jaxrel.core.runtime.chunks import map_chunks
 from jaxrel.core.tangents import value_and_slope
 from jaxrel.core.text import Block, Table
 from jaxrel.core.types import ArrayLike

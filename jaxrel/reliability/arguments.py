@@ -13,7 +13,7 @@ from jaxtyping import Array, PyTree
 from jaxrel.core.arrays import as_floats
 from jaxrel.core.errors import InputError, located, unknown
 from jaxrel.core.foreign import native
-from jaxrel.core.traced import Traced, traced
+from jaxrel.core.runtime.traced import Traced, traced
 from jaxrel.core.types import ArrayLike
 from jaxrel.probability.dependence import DataFrame
 from jaxrel.probability.derived import Variables, as_distribution

@@ -11,8 +11,8 @@ from scipy.special import log_ndtr, ndtr
 
 from jaxrel.core.arrays import is_traced, plain_values
 from jaxrel.core.boundary import with_warnings
-from jaxrel.core.chunks import map_chunks
 from jaxrel.core.errors import Note
+from jaxrel.core.runtime.chunks import map_chunks
 from jaxrel.probability import normal_score
 from jaxrel.probability.empirical import Empirical
 from jaxrel.reliability.inputs import Problems

@@ -7,8 +7,8 @@ from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, PyTree
 
 from jaxrel.core.arrays import HIGHEST, is_traced
-from jaxrel.core.chunks import map_chunks
 from jaxrel.core.errors import Note, warn
+from jaxrel.core.runtime.chunks import map_chunks
 from jaxrel.probability.dependence import Correlation, DataFrame, NamedMatrix
 from jaxrel.probability.derived import Variables
 from jaxrel.reliability.inputs import LimitState, Problems, gather, require_derivatives

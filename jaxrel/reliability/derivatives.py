@@ -12,9 +12,9 @@ from equinox.internal import unvmap_any
 from jaxtyping import Array, PyTree
 
 from jaxrel.core.arrays import is_traced
-from jaxrel.core.chunks import map_chunks, select
-from jaxrel.core.devices import split_jit
 from jaxrel.core.errors import InputError
+from jaxrel.core.runtime.chunks import map_chunks, select
+from jaxrel.core.runtime.devices import split_jit
 from jaxrel.core.tangents import jvp_by_perturbed, shield
 from jaxrel.reliability.corner import corner_with_derivatives
 from jaxrel.reliability.design_point import with_derivatives

@@ -11,9 +11,9 @@ import numpy as np
 from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, PyTree, PyTreeDef
 
-from jaxrel.core.chunks import take
 from jaxrel.core.errors import InputError
-from jaxrel.core.traced import Traced
+from jaxrel.core.runtime.chunks import take
+from jaxrel.core.runtime.traced import Traced
 from jaxrel.core.types import ArrayLike
 from jaxrel.probability.dependence import (
     Correlation,

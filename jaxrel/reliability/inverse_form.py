@@ -11,10 +11,9 @@ import numpy as np
 from jax.scipy.special import ndtri
 from jaxtyping import Array, PyTree
 
-from jaxrel.core.arrays import epsilon, finite, one_or_each, single
-from jaxrel.core.chunks import select
+from jaxrel.core.arrays import epsilon, finite, one_or_each, probabilities, single
 from jaxrel.core.errors import InputError, unknown
-from jaxrel.core.options import probabilities
+from jaxrel.core.runtime.chunks import select
 from jaxrel.core.tangents import jvp_by_perturbed, value_and_slope
 from jaxrel.core.types import ArrayLike
 from jaxrel.probability.dependence import Correlation, DataFrame, NamedMatrix

@@ -7,8 +7,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, PyTree
 
-from jaxrel.core.chunks import map_chunks
-from jaxrel.core.traced import Traced
+from jaxrel.core.runtime.chunks import map_chunks
+from jaxrel.core.runtime.traced import Traced
 from jaxrel.probability.joint import Joint
 from jaxrel.reliability.problem import Problem, Vector
 from jaxrel.reliability.rays import scattered

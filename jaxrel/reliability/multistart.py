@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxrel.core.chunks import map_chunks, redo_where
+from jaxrel.core.runtime.chunks import map_chunks, redo_where
 from jaxrel.reliability.corner import corner_search
 from jaxrel.reliability.minimum import local_search, near_origin
 from jaxrel.reliability.model import Model

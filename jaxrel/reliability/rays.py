@@ -9,8 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from jaxrel.core.chunks import map_chunks
 from jaxrel.core.roots import Point, bisect
+from jaxrel.core.runtime.chunks import map_chunks
 from jaxrel.reliability.problem import Scalar, Vector
 
 # Beyond this distance a probability underflows.

@@ -14,8 +14,8 @@ import numpy as np
 from jaxtyping import Array, PyTree
 
 from jaxrel.core.arrays import is_traced, on_host, plain_values, whole_number
-from jaxrel.core.chunks import map_chunks, redo_where
-from jaxrel.core.devices import split_jit, under_jit
+from jaxrel.core.runtime.chunks import map_chunks, redo_where
+from jaxrel.core.runtime.devices import split_jit, under_jit
 from jaxrel.reliability.inputs import Problems
 from jaxrel.reliability.minimum import local_search, near_origin, quick_search, screened
 from jaxrel.reliability.multistart import STARTS, WORTH_FINDING, Survey, survey

@@ -6,8 +6,8 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxrel.core.arrays import HIGHEST, plain_values
-from jaxrel.core.devices import split_jit
 from jaxrel.core.errors import Note
+from jaxrel.core.runtime.devices import split_jit
 from jaxrel.probability import normal_score
 from jaxrel.probability.dependence import Correlation, DataFrame, NamedMatrix
 from jaxrel.probability.derived import Variables

@@ -14,9 +14,9 @@ import numpy as np
 from jaxtyping import Array, Bool, Complex, Float, Int
 
 from jaxrel.core.arrays import HIGHEST, safe_sqrt
-from jaxrel.core.chunks import map_batches
-from jaxrel.core.devices import split_jit
 from jaxrel.core.roots import find_root
+from jaxrel.core.runtime.chunks import map_batches
+from jaxrel.core.runtime.devices import split_jit
 from jaxrel.core.tangents import value_and_slope
 from jaxrel.response.basis import BaseResponse, Lanes, dynamic_stiffness, joined
 from jaxrel.signals.sine import Sine

@@ -11,8 +11,8 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxrel.core.arrays import AnyArray, smallest_float
-from jaxrel.core.chunks import chunk_starts
 from jaxrel.core.errors import Note
+from jaxrel.core.runtime.chunks import chunk_starts
 from jaxrel.core.units import unit_system
 from jaxrel.response.basis import BaseResponse
 from jaxrel.response.peaks.search import search_one

@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxrel.core.arrays import HIGHEST, safe_divide, safe_sqrt
-from jaxrel.core.chunks import map_chunks
+from jaxrel.core.runtime.chunks import map_chunks
 from jaxrel.response.basis import BaseResponse
 from jaxrel.shock.clusters import Clusters
 from jaxrel.shock.demand import Demand

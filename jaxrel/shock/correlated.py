@@ -10,8 +10,8 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from jaxrel.core.arrays import HIGHEST, epsilon, is_traced, safe_divide
-from jaxrel.core.chunks import map_chunks, redo_where, select
-from jaxrel.core.devices import split_jit
+from jaxrel.core.runtime.chunks import map_chunks, redo_where, select
+from jaxrel.core.runtime.devices import split_jit
 from jaxrel.reliability.design_point import find_design_point
 from jaxrel.reliability.problem import DesignPoint, Metric, Problem, Vector
 from jaxrel.reliability.search import descend, judge

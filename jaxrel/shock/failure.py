@@ -11,9 +11,9 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxrel.core.arrays import HIGHEST, is_traced
-from jaxrel.core.chunks import map_batches
-from jaxrel.core.devices import split_jit
 from jaxrel.core.errors import InputError
+from jaxrel.core.runtime.chunks import map_batches
+from jaxrel.core.runtime.devices import split_jit
 from jaxrel.probability.normal_score import cdf, log_cdf
 from jaxrel.shock.case import Case
 from jaxrel.shock.combination import Terms

@@ -14,8 +14,8 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxrel.core.arrays import HIGHEST
-from jaxrel.core.chunks import map_chunks, redo_where
-from jaxrel.core.devices import split_jit
+from jaxrel.core.runtime.chunks import map_chunks, redo_where
+from jaxrel.core.runtime.devices import split_jit
 from jaxrel.reliability.problem import DesignPoint, Problem, Scalar, Vector
 from jaxrel.reliability.search import descend, judge, plain_search
 from jaxrel.reliability.status import Status, all_have_index, first_status, has_index

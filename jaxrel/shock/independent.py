@@ -6,8 +6,8 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxrel.core.arrays import HIGHEST, safe_divide, safe_sqrt
-from jaxrel.core.chunks import map_chunks, redo_where, select
-from jaxrel.core.devices import split_jit
+from jaxrel.core.runtime.chunks import map_chunks, redo_where, select
+from jaxrel.core.runtime.devices import split_jit
 from jaxrel.reliability.design_point import find_design_point
 from jaxrel.reliability.problem import DesignPoint, Metric, Problem, Vector
 from jaxrel.reliability.search import plain_search

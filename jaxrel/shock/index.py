@@ -17,9 +17,9 @@ from jaxrel.core.arrays import (
     require,
     safe_divide,
 )
-from jaxrel.core.devices import split_jit
 from jaxrel.core.errors import InputError, warn
 from jaxrel.core.printing import Printed, columns_table, lowest_rows
+from jaxrel.core.runtime.devices import split_jit
 from jaxrel.core.text import Block
 from jaxrel.core.types import Amount, ArrayLike
 from jaxrel.probability.correlation import check_correlation, split_covariance

@@ -17,7 +17,7 @@ from jaxtyping import Array, Float
 
 from jaxrel.core import roots
 from jaxrel.core.arrays import epsilon, safe_divide
-from jaxrel.core.chunks import select, take
+from jaxrel.core.runtime.chunks import select, take
 from jaxrel.reliability.problem import Scalar, Vector
 from jaxrel.shock.limit_state import OneStrength, PerMode
 

@@ -7,10 +7,10 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float
 
 from jaxrel.analyses.assessment import Assessed
-from jaxrel.core.chunks import take
 from jaxrel.core.errors import Note
 from jaxrel.core.names import known_name
 from jaxrel.core.printing import columns_table, lowest_rows
+from jaxrel.core.runtime.chunks import take
 from jaxrel.core.text import Block
 from jaxrel.core.units import unit_system
 from jaxrel.reliability.problem import Scalar

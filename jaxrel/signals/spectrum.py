@@ -12,12 +12,12 @@ from jaxtyping import Array, Float
 
 from jaxrel.core.arrays import as_floats, finite, is_traced, one_each, positive, single
 from jaxrel.core.boundary import refuse_tracers
-from jaxrel.core.chunks import map_chunks
-from jaxrel.core.devices import split_jit
 from jaxrel.core.errors import InputError, Note, warn
 from jaxrel.core.foreign import native
 from jaxrel.core.names import known_name
 from jaxrel.core.printing import Printed, columns_table, spread_rows
+from jaxrel.core.runtime.chunks import map_chunks
+from jaxrel.core.runtime.devices import split_jit
 from jaxrel.core.tangents import larger
 from jaxrel.core.text import Block
 from jaxrel.core.types import Amount, ArrayLike

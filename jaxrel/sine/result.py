@@ -7,9 +7,9 @@ from jaxtyping import Array, Float
 
 from jaxrel.analyses.assessment import Assessed
 from jaxrel.core.arrays import positive
-from jaxrel.core.chunks import take
 from jaxrel.core.errors import InputError, Note
 from jaxrel.core.printing import batch_table
+from jaxrel.core.runtime.chunks import take
 from jaxrel.core.text import Block
 from jaxrel.core.types import ArrayLike
 from jaxrel.core.units import unit_system

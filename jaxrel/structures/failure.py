@@ -12,9 +12,9 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jaxrel.core.arrays import AnyArray, as_floats, safe_divide, single
-from jaxrel.core.chunks import map_batches
-from jaxrel.core.devices import split_jit
 from jaxrel.core.errors import InputError
+from jaxrel.core.runtime.chunks import map_batches
+from jaxrel.core.runtime.devices import split_jit
 from jaxrel.core.types import Amount
 from jaxrel.probability.moments import lognormal_log_std
 from jaxrel.probability.normal_score import cdf

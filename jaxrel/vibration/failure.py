@@ -10,8 +10,8 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jaxrel.core.arrays import HIGHEST, AnyArray, array_module, as_floats, is_traced, plain_values
-from jaxrel.core.chunks import lanes_at_once
-from jaxrel.core.devices import split_jit
+from jaxrel.core.runtime.chunks import lanes_at_once
+from jaxrel.core.runtime.devices import split_jit
 from jaxrel.core.types import Tree
 from jaxrel.structures.modal import ModalModel
 from jaxrel.structures.strength import StrengthLaw, Strengths, by_part, part_laws

@@ -10,9 +10,9 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxrel.analyses.assessment import Assessed
-from jaxrel.core.chunks import take
 from jaxrel.core.errors import Note
 from jaxrel.core.printing import batch_table
+from jaxrel.core.runtime.chunks import take
 from jaxrel.core.text import Block
 from jaxrel.response.blame import Share, worst_locations, worst_rows
 from jaxrel.structures.modal import Location, ModalModel

@@ -11,7 +11,7 @@ from jaxrel.core.units import readable_unit
 from jaxrel.response.blame import worst_rows
 from jaxrel.response.random.excitation import describe
 from jaxrel.response.random.forcing import ONLY_INPUT
-from jaxrel.signals.psd_text import density_unit
+from jaxrel.signals.psd import density_unit
 from jaxrel.vibration.psd_cautions import band_of
 
 if TYPE_CHECKING:

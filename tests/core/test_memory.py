@@ -2,7 +2,7 @@ import jax
 import numpy as np
 import pytest
 
-from jaxrel.core.memory import aligned_empty, handed_over
+from jaxrel.core.arrays import aligned_empty, handed_over
 
 
 @pytest.mark.skipif(jax.default_backend() != "cpu", reason="only a CPU shares the host's memory")

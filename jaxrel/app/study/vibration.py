@@ -26,8 +26,8 @@ from jaxrel.response.random.coherence import Coherence
 from jaxrel.response.random.excitation import Excitation
 from jaxrel.response.random.forcing import ONLY_INPUT, Pairs, coherent_pairs
 from jaxrel.signals.psd import Psd
-from jaxrel.signals.psd_estimate import estimate_psd
 from jaxrel.signals.record import seconds
+from jaxrel.signals.welch import estimate_psd
 from jaxrel.vibration.analysis import prepare_vibration, vibration_reliability
 from jaxrel.vibration.result import VibrationResult
 

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from jaxrel.core.arrays import handed_over
 from jaxrel.core.errors import InputError, Note
-from jaxrel.core.memory import handed_over
 from jaxrel.formats.checks.run import UNCHECKED, checked, tested
 from jaxrel.formats.solutions.factors import settled
 from jaxrel.formats.solutions.locations import locate

@@ -9,10 +9,9 @@ from typing import NamedTuple
 import equinox as eqx
 import numpy as np
 
-from jaxrel.core.arrays import finite, whole_number
+from jaxrel.core.arrays import finite, flag, whole_number
 from jaxrel.core.errors import InputError, Note, located
 from jaxrel.core.names import known_name
-from jaxrel.core.options import flag
 from jaxrel.core.types import Amount, ArrayLike, Direction, FilePath
 from jaxrel.core.units import system_name, unit_system
 from jaxrel.formats.abaqus.fil import EXPORT, read_fil, read_fil_static

@@ -5,9 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from jaxrel.core.arrays import AnyArray, finite, single
+from jaxrel.core.arrays import AnyArray, finite, handed_over, single
 from jaxrel.core.errors import InputError
-from jaxrel.core.memory import handed_over
 from jaxrel.core.types import Amount, FilePath
 from jaxrel.formats.files import as_path, reading
 from jaxrel.formats.records.at2 import read_at2

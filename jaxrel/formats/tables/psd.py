@@ -22,9 +22,9 @@ from jaxrel.formats.tables.headings import (
 )
 from jaxrel.formats.tables.lines import filled_lines, splitter
 from jaxrel.formats.tables.table import HEAD_BYTES, Table, read_table, table_in, table_text
-from jaxrel.signals.psd import Psd
-from jaxrel.signals.psd_text import (
+from jaxrel.signals.psd import (
     PER_OCTAVE,
+    Psd,
     density_unit,
     fill_slopes,
     find_density_unit,

@@ -10,8 +10,8 @@ from itertools import pairwise
 
 import numpy as np
 
+from jaxrel.core.arrays import aligned_empty
 from jaxrel.core.errors import InputError
-from jaxrel.core.memory import aligned_empty
 from jaxrel.formats.files import as_text
 from jaxrel.formats.tables.cells import decimal_mark, is_number, parse_numbers
 from jaxrel.formats.tables.layout import Layout

@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from jaxrel.core.arrays import epsilon, require
+from jaxrel.core.arrays import epsilon, flag, require
 from jaxrel.core.errors import InputError, Note
-from jaxrel.core.options import flag
 
 Basis = Float[np.ndarray, "run term"]
 Outputs = Float[np.ndarray, "run output"]

@@ -6,10 +6,9 @@ import equinox as eqx
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxrel.core.arrays import finite, positive, single, whole_number
+from jaxrel.core.arrays import finite, host_generator, positive, single, whole_number
 from jaxrel.core.errors import InputError
 from jaxrel.core.names import known_name
-from jaxrel.core.options import host_generator
 from jaxrel.core.printing import Printed, columns_table
 from jaxrel.core.text import Block
 from jaxrel.core.types import ArrayLike, KeyLike

@@ -11,9 +11,9 @@ from jaxtyping import Array, Float, PyTree
 
 from jaxrel.core.arrays import as_floats, full_precision
 from jaxrel.core.boundary import refuse_tracers
-from jaxrel.core.chunks import map_chunks
 from jaxrel.core.errors import InputError, located
 from jaxrel.core.foreign import native
+from jaxrel.core.runtime.chunks import map_chunks
 from jaxrel.core.types import ArrayLike
 from jaxrel.probability.dependence import Correlation, from_correlation
 from jaxrel.probability.derived import Variables, as_distribution

@@ -15,8 +15,8 @@ from jaxtyping import Array, Float
 from scipy.special import log_ndtr, softmax
 
 from jaxrel.core.arrays import epsilon
-from jaxrel.core.chunks import map_chunks
 from jaxrel.core.roots import Point, bisect
+from jaxrel.core.runtime.chunks import map_chunks
 from jaxrel.probability import normal_score
 from jaxrel.probability.draws import standard_normal
 from jaxrel.reliability.model import Model

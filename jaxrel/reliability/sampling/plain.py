@@ -9,8 +9,8 @@ from jax.scipy.special import ndtri
 from jaxtyping import Array, Float
 
 from jaxrel.core.arrays import epsilon
-from jaxrel.core.chunks import lanes_at_once, map_chunks, map_each
-from jaxrel.core.devices import split_jit
+from jaxrel.core.runtime.chunks import lanes_at_once, map_chunks, map_each
+from jaxrel.core.runtime.devices import split_jit
 from jaxrel.probability.draws import standard_normal
 from jaxrel.reliability.model import Model
 from jaxrel.reliability.sampling.estimate import Average

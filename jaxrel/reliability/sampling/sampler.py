@@ -11,8 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, PyTree
 
-from jaxrel.core.chunks import lanes_at_once, map_each
-from jaxrel.core.devices import split_jit
+from jaxrel.core.runtime.chunks import lanes_at_once, map_each
+from jaxrel.core.runtime.devices import split_jit
 from jaxrel.reliability.sampling.estimate import (
     ENOUGH,
     Average,

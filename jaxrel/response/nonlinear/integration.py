@@ -23,9 +23,9 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int, PyTree
 
 from jaxrel.core.arrays import epsilon, safe_divide
-from jaxrel.core.chunks import map_chunks, select
-from jaxrel.core.devices import split_jit
-from jaxrel.core.primitives import time_first
+from jaxrel.core.runtime.chunks import map_chunks, select
+from jaxrel.core.runtime.devices import split_jit
+from jaxrel.core.runtime.primitives import time_first
 from jaxrel.core.tangents import jvp_by_perturbed, shield
 from jaxrel.response.nonlinear.system import Loads, PerDof, PerStep, State, System, runge_kutta
 

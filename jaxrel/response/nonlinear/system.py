@@ -11,7 +11,7 @@ from jaxtyping import Array, Float
 
 from jaxrel.core.arrays import HIGHEST
 from jaxrel.core.errors import InputError
-from jaxrel.core.traced import Traced, traced
+from jaxrel.core.runtime.traced import Traced, traced
 from jaxrel.core.types import ArrayLike
 
 PerDof = Float[Array, "*dof"]

@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxrel.core.arrays import HIGHEST, safe_divide
-from jaxrel.core.chunks import map_chunks
+from jaxrel.core.runtime.chunks import map_chunks
 from jaxrel.structures.quantity import Quantity
 
 WINDOW = 128

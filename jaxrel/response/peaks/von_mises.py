@@ -6,9 +6,9 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxrel.core.arrays import finite
-from jaxrel.core.chunks import chunk_width, map_batches, map_chunks
-from jaxrel.core.devices import split_jit
 from jaxrel.core.errors import InputError
+from jaxrel.core.runtime.chunks import chunk_width, map_batches, map_chunks
+from jaxrel.core.runtime.devices import split_jit
 from jaxrel.core.types import ArrayLike
 from jaxrel.response.peaks.search import peak_near, search_trials
 from jaxrel.response.peaks.tiles import (

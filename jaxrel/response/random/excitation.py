@@ -10,8 +10,7 @@ from jaxrel.core.errors import InputError
 from jaxrel.core.names import known_name
 from jaxrel.core.types import Direction
 from jaxrel.core.units import unit_system
-from jaxrel.signals.psd import Psd
-from jaxrel.signals.psd_text import density_unit
+from jaxrel.signals.psd import Psd, density_unit
 from jaxrel.structures.direction import direction_name, unit_vector
 from jaxrel.structures.gravity import GravityCases, under_base_acceleration
 from jaxrel.structures.influence import Influence

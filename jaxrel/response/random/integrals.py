@@ -14,8 +14,8 @@ import numpy as np
 from jaxtyping import Array, Complex, Float
 
 from jaxrel.core.arrays import HIGHEST, epsilon, is_traced, plain_values, safe_sqrt
-from jaxrel.core.chunks import chunk_width
 from jaxrel.core.errors import InputError
+from jaxrel.core.runtime.chunks import chunk_width
 from jaxrel.response.random.forcing import Forcing
 
 ORDERS = (0, 1, 2, 4)

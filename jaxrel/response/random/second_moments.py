@@ -8,8 +8,8 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jaxrel.core.arrays import HIGHEST, epsilon, safe_divide, safe_sqrt
-from jaxrel.core.chunks import map_batches
-from jaxrel.core.devices import split_jit
+from jaxrel.core.runtime.chunks import map_batches
+from jaxrel.core.runtime.devices import split_jit
 from jaxrel.response.basis import Response, joined
 from jaxrel.response.random.integrals import Integrals
 

@@ -11,9 +11,9 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxrel.core.arrays import HIGHEST
-from jaxrel.core.chunks import map_shares
-from jaxrel.core.devices import device_count, split_jit
 from jaxrel.core.progress import Report
+from jaxrel.core.runtime.chunks import map_shares
+from jaxrel.core.runtime.devices import device_count, split_jit
 from jaxrel.response.peaks.search import search_one
 from jaxrel.response.peaks.tiles import Field
 from jaxrel.response.stepping import Modes, respond

@@ -12,9 +12,9 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxrel.core.arrays import HIGHEST
-from jaxrel.core.chunks import map_batches
-from jaxrel.core.devices import device_count, split_jit
 from jaxrel.core.progress import Report, quietly
+from jaxrel.core.runtime.chunks import map_batches
+from jaxrel.core.runtime.devices import device_count, split_jit
 from jaxrel.core.types import Tree
 from jaxrel.response.peaks.search import Best, search_trials
 from jaxrel.response.peaks.tiles import WINDOW, Field, History, Windows, alike_together, cut_windows

@@ -8,11 +8,10 @@ import jax
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxrel.core.arrays import as_key, floats_in_place, whole_number
+from jaxrel.core.arrays import as_key, floats_in_place, host_generator, whole_number
 from jaxrel.core.boundary import refuse_tracers
 from jaxrel.core.errors import InputError, Note, holding_notes, located
 from jaxrel.core.foreign import native
-from jaxrel.core.options import host_generator
 from jaxrel.core.types import ArrayLike, KeyLike
 from jaxrel.probability.surrogates.chaos.expansion import PolynomialChaos
 from jaxrel.shock.specification.axis import Axis

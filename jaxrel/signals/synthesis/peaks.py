@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from jaxrel.core.chunks import select
+from jaxrel.core.runtime.chunks import select
 from jaxrel.signals.oscillator import Oscillators, State
 
 _TILE_SAMPLES, _TILE_OSCILLATORS = 1024, 64

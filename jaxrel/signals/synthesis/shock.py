@@ -9,11 +9,10 @@ import jax
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxrel.core.arrays import as_floats, positive, require, single
+from jaxrel.core.arrays import as_floats, host_generator, positive, require, single
 from jaxrel.core.boundary import refuse_tracers
 from jaxrel.core.errors import InputError, Note, warn
 from jaxrel.core.foreign import native
-from jaxrel.core.options import host_generator
 from jaxrel.core.printing import Printed
 from jaxrel.core.text import Block, Table
 from jaxrel.core.types import Amount, KeyLike

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxrel.core.chunks import chunk_width, map_chunks
+from jaxrel.core.runtime.chunks import chunk_width, map_chunks
 from jaxrel.core.types import Tree
 from jaxrel.structures.fem.elements.base import Element, spoiled_unless
 from jaxrel.structures.fem.numbering import Batch, Numbers, Topology

@@ -5,10 +5,9 @@ from dataclasses import replace
 import jax
 import numpy as np
 
-from jaxrel.core.arrays import as_floats, require
+from jaxrel.core.arrays import as_floats, flag, require
 from jaxrel.core.errors import InputError, Note, warn
 from jaxrel.core.names import known_name
-from jaxrel.core.options import flag
 from jaxrel.core.types import Amount, ArrayLike
 from jaxrel.probability.empirical import Empirical
 from jaxrel.vibration.crossings.blocks import Blocks

@@ -4,9 +4,8 @@ import math
 
 from jaxtyping import Array
 
-from jaxrel.core.arrays import finite, non_negative, positive
+from jaxrel.core.arrays import finite, flag, non_negative, positive
 from jaxrel.core.errors import InputError
-from jaxrel.core.options import flag
 from jaxrel.core.types import ArrayLike
 from jaxrel.probability.derived import LawLike, as_distribution
 

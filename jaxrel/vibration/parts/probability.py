@@ -10,7 +10,7 @@ from jax.lax import stop_gradient
 from jaxtyping import Array, Float, Int
 
 from jaxrel.core.arrays import AnyArray, epsilon, safe_divide, safe_sqrt, smallest_float
-from jaxrel.core.chunks import map_chunks
+from jaxrel.core.runtime.chunks import map_chunks
 from jaxrel.core.tangents import larger
 from jaxrel.probability.normal_score import log_cdf, log_pdf, score_of_tails
 from jaxrel.response.basis import Response, joined

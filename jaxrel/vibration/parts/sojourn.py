@@ -18,7 +18,7 @@ from jaxtyping import Array, Complex, Float, Int
 from scipy.special import ndtri
 
 from jaxrel.core.arrays import HIGHEST, safe_divide, safe_sqrt
-from jaxrel.core.chunks import map_chunks
+from jaxrel.core.runtime.chunks import map_chunks
 from jaxrel.core.tangents import larger
 from jaxrel.probability.draws import standard_normal
 from jaxrel.vibration.stress.axes import total

@@ -9,8 +9,8 @@ import numpy as np
 from jaxtyping import Array, Bool
 
 from jaxrel.core.arrays import AnyArray, as_floats, epsilon, finite, is_traced, require
-from jaxrel.core.chunks import map_chunks
 from jaxrel.core.errors import InputError, located
+from jaxrel.core.runtime.chunks import map_chunks
 from jaxrel.core.types import ArrayLike
 from jaxrel.probability.derived import as_distribution
 from jaxrel.probability.distribution import Distribution

@@ -9,9 +9,9 @@ import jax.numpy as jnp
 from jaxtyping import Array, PyTree
 
 from jaxrel.core.arrays import common_shape, smallest_float
-from jaxrel.core.chunks import map_batches, map_chunks, map_shares
-from jaxrel.core.devices import split_jit
 from jaxrel.core.errors import InputError
+from jaxrel.core.runtime.chunks import map_batches, map_chunks, map_shares
+from jaxrel.core.runtime.devices import split_jit
 from jaxrel.core.types import Tree
 from jaxrel.probability.distribution import Distribution
 from jaxrel.vibration.stress.axes import filled_like

@@ -8,8 +8,8 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jaxrel.core.arrays import as_floats, common_shape
-from jaxrel.core.chunks import map_chunks
 from jaxrel.core.printing import Printed
+from jaxrel.core.runtime.chunks import map_chunks
 from jaxrel.core.text import Block
 from jaxrel.core.types import ArrayLike
 from jaxrel.probability.distribution import Distribution

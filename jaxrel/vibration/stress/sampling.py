@@ -11,11 +11,11 @@ from jaxtyping import Array, Float
 
 from jaxrel.core.arrays import HIGHEST, as_floats, as_key, common_shape, single, whole_number
 from jaxrel.core.boundary import refuse_tracers
-from jaxrel.core.chunks import take
 from jaxrel.core.errors import InputError, Note, warn
 from jaxrel.core.foreign import native
 from jaxrel.core.names import known_name
 from jaxrel.core.printing import Printed, columns_table
+from jaxrel.core.runtime.chunks import take
 from jaxrel.core.text import Block
 from jaxrel.core.types import ArrayLike, KeyLike
 from jaxrel.probability.distribution import Distribution

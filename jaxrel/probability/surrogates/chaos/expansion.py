@@ -11,9 +11,9 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jaxrel.core.arrays import HIGHEST, AnyArray, as_floats, as_key, whole_number
-from jaxrel.core.chunks import map_batches
 from jaxrel.core.errors import Note
 from jaxrel.core.printing import Printed, columns_table, lowest_rows, spread_rows
+from jaxrel.core.runtime.chunks import map_batches
 from jaxrel.core.text import Block
 from jaxrel.core.types import ArrayLike, KeyLike
 from jaxrel.probability.draws import standard_normal

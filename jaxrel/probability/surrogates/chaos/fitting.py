@@ -6,10 +6,9 @@ import jax
 import numpy as np
 from jaxtyping import PyTree
 
-from jaxrel.core.arrays import as_floats, whole_number
+from jaxrel.core.arrays import as_floats, host_generator, whole_number
 from jaxrel.core.errors import InputError, Note, warn
 from jaxrel.core.names import known_name
-from jaxrel.core.options import host_generator
 from jaxrel.core.types import ArrayLike, KeyLike
 from jaxrel.probability.dependence import Correlation
 from jaxrel.probability.derived import Variables

@@ -8,8 +8,7 @@ from jaxrel.core.errors import InputError, Note, warn
 from jaxrel.core.types import Amount
 from jaxrel.core.units import SI
 from jaxrel.signals.faults import clipping_notes
-from jaxrel.signals.psd import Psd
-from jaxrel.signals.psd_text import squared_per_hertz
+from jaxrel.signals.psd import Psd, squared_per_hertz
 from jaxrel.signals.record import Record
 
 _SHORTEST_SEGMENT, _USUAL_AVERAGES, _FEW_AVERAGES = 16, 32, 8

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.core.analyses import ANALYSES
+from tests.core.runtime.analyses import ANALYSES
 from tests.processes import alone, joined
 
 pytestmark = pytest.mark.slow
@@ -24,7 +24,7 @@ KERNELS = {
 
 
 def command(folder, names):
-    return ["-m", "tests.core.analyses", folder, *names]
+    return ["-m", "tests.core.runtime.analyses", folder, *names]
 
 
 @pytest.fixture(scope="module")
@@ -84,7 +84,7 @@ def test_two_processes_each_get_the_whole_answer(on_one, tmp_path):
 
 def test_processes_with_different_seeds_are_refused():
     script = (
-        "import jax\nfrom tests.core.analyses import *\nwith hosts_joined():\n"
+        "import jax\nfrom tests.core.runtime.analyses import *\nwith hosts_joined():\n"
         "  sampling('latin-hypercube', key=jax.process_index(), samples=2000)"
     )
     for done in joined(["-c", script], ["-c", script]):
@@ -92,4 +92,4 @@ def test_processes_with_different_seeds_are_refused():
 
 
 def test_the_map_on_three_devices():
-    alone(["-m", "tests.core.split_maps"], devices=3)
+    alone(["-m", "tests.core.runtime.split_maps"], devices=3)

@@ -2,7 +2,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxrel.core.primitives import time_first
+from jaxrel.core.runtime.primitives import time_first
 
 
 def test_nested_lanes_keep_their_values_and_derivatives():

@@ -18,7 +18,7 @@ from jax.sharding import AbstractMesh, Mesh, PartitionSpec, get_abstract_mesh, u
 from jaxtyping import Array, PyTree
 
 from jaxrel.core.errors import InputError
-from jaxrel.core.program import primitives
+from jaxrel.core.runtime.program import primitives
 from jaxrel.core.types import Tree
 
 Kernel = Callable[..., PyTree]

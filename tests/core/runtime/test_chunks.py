@@ -3,8 +3,8 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from jaxrel.core import devices
-from jaxrel.core.chunks import map_batches, map_chunks, redo_where
+from jaxrel.core.runtime import devices
+from jaxrel.core.runtime.chunks import map_batches, map_chunks, redo_where
 
 
 @pytest.mark.parametrize(("count", "size"), [(5, 8), (12, 5), (13, 4), (7, 1)])

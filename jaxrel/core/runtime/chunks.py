@@ -10,9 +10,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, PyTree
 
-from jaxrel.core import devices
-from jaxrel.core.primitives import with_derivative_of
-from jaxrel.core.program import largest_array
+from jaxrel.core.runtime import devices
+from jaxrel.core.runtime.primitives import with_derivative_of
+from jaxrel.core.runtime.program import largest_array
 
 Out = TypeVar("Out")
 

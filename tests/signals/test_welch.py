@@ -3,7 +3,7 @@ import pytest
 from scipy import signal
 
 import jaxrel as rel
-from jaxrel.signals.psd_estimate import estimate_psd
+from jaxrel.signals.welch import estimate_psd
 
 
 def noise(seed, width=None):

@@ -1,7 +1,7 @@
 """Each kind of analysis, on just more lanes than one chunk holds.
 
-`python -m tests.core.analyses FOLDER NAME...` runs them in a process of its own, since the count of
-devices is fixed as JAX starts. It leaves their figures and lowered programs in the folder.
+`python -m tests.core.runtime.analyses FOLDER NAME...` runs them in a process of its own, since the
+count of devices is fixed as JAX starts. It leaves their figures and lowered programs in the folder.
 """
 
 import sys

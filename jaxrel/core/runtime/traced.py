@@ -12,8 +12,8 @@ import jax
 from jaxtyping import Array, PyTree
 
 from jaxrel.core.arrays import full_precision
-from jaxrel.core.devices import without_mesh
-from jaxrel.core.program import Program
+from jaxrel.core.runtime.devices import without_mesh
+from jaxrel.core.runtime.program import Program
 
 
 class Traced(eqx.Module):

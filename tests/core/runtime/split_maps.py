@@ -1,4 +1,4 @@
-"""Checks of the map itself, on several devices: `python -m tests.core.split_maps`."""
+"""Checks of the map itself, on several devices: `python -m tests.core.runtime.split_maps`."""
 
 import jax
 import jax.numpy as jnp
@@ -7,9 +7,9 @@ from jax.sharding import AxisType
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxrel as rel
-from jaxrel.core.chunks import map_chunks, redo_where
-from jaxrel.core.devices import split_jit
-from tests.core.test_chunks import in_a_scan, weighted_cubes, weighted_cubes_hessian
+from jaxrel.core.runtime.chunks import map_chunks, redo_where
+from jaxrel.core.runtime.devices import split_jit
+from tests.core.runtime.test_chunks import in_a_scan, weighted_cubes, weighted_cubes_hessian
 
 X = np.linspace(1, 2, 7)
 VALUE = X[0] ** 2 * (np.arange(7) @ X**3)

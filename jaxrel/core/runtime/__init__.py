@@ -1,0 +1,1 @@
+"""All that touches JAX's machinery: chunks, devices, primitives, and traced functions."""
