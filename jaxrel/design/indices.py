@@ -7,14 +7,14 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from jaxrel.brittle.result import WeakestLinkResult
+from jaxrel.analyses.brittle.result import WeakestLinkResult
+from jaxrel.analyses.shock.index import EnergyIndex
+from jaxrel.analyses.shock.result import ShockResult
 from jaxrel.core.arrays import AnyArray, as_floats, require
 from jaxrel.core.errors import InputError
 from jaxrel.core.names import by_known_name
 from jaxrel.core.types import ArrayLike
 from jaxrel.reliability.results import FormResult
-from jaxrel.shock.index import EnergyIndex
-from jaxrel.shock.result import ShockResult
 
 PerIndex = Float[np.ndarray, " index"]
 Target = ArrayLike | Mapping[str, ArrayLike]

@@ -14,11 +14,11 @@ from scipy import sparse
 from jaxrel.core.errors import InputError, located, unknown
 from jaxrel.core.names import by_known_name, find_name, known_name
 from jaxrel.core.types import ArrayLike
+from jaxrel.fem.elements import KINDS
+from jaxrel.fem.model import Elements, Material, Structure
 from jaxrel.formats.files import overheard
 from jaxrel.formats.fingerprints import fingerprint_mesh
 from jaxrel.structures.cells import CELL_TYPES, CellType
-from jaxrel.structures.fem.elements import KINDS
-from jaxrel.structures.fem.model import Elements, Material, Structure
 
 if TYPE_CHECKING:
     import meshio

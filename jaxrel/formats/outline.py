@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from jaxrel.core.errors import InputError
+from jaxrel.fem.model import Springs
 from jaxrel.formats.calculix.deck import SECTIONS, Deck, node_count, part_name
 from jaxrel.formats.decks.assembly import lay_out
 from jaxrel.formats.decks.cards import Card, Line, label, read_cards
@@ -20,7 +21,6 @@ from jaxrel.formats.decks.steps import NAMED_RESTRAINTS
 from jaxrel.formats.decks.structure import read_deck
 from jaxrel.formats.mesh_file import check_cells, read_mesh_file
 from jaxrel.structures.cells import CELL_TYPES, SOLID_CELLS, volume_table
-from jaxrel.structures.fem.model import Springs
 from jaxrel.structures.mesh_stress import point_volumes
 
 Facts = dict[str, Any]  # as in JSON

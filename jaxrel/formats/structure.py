@@ -6,10 +6,10 @@ from jaxrel.core.arrays import flag, is_traced
 from jaxrel.core.errors import InputError, located
 from jaxrel.core.types import FilePath
 from jaxrel.core.units import unit_system
+from jaxrel.fem.model import Elements, PointMasses, Structure
 from jaxrel.formats.decks.structure import read_deck
 from jaxrel.formats.files import as_path, reading
 from jaxrel.formats.mesh_file import Fixed, Materials, Thickness, build_structure, read_mesh_file
-from jaxrel.structures.fem.model import Elements, PointMasses, Structure
 from jaxrel.structures.model_check import ModelCheck, Stiffness
 from jaxrel.structures.plausible import units_outcome
 

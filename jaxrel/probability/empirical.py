@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
-from scipy.special import ndtri
+from scipy.special import betaincinv, ndtri
 
 from jaxrel.core.arrays import finite
 from jaxrel.core.errors import InputError
@@ -66,3 +66,9 @@ class Empirical(IntegratedMoments):
 
 
 _interpolate = jnp.vectorize(jnp.interp, signature="(),(knot),(knot)->()")
+
+
+def clopper_pearson(failures: float, samples: float) -> tuple[float, float]:
+    """The exact 95 % interval of a binomial share."""
+    low = betaincinv(failures, samples - failures + 1, 0.025) if failures > 0 else 0.0
+    return low, betaincinv(failures + 1, samples - failures, 0.975) if failures < samples else 1.0

@@ -9,8 +9,8 @@ from scipy import integrate, stats
 import jaxrel as rel
 from jaxrel.app.examples import write_example
 from jaxrel.app.study.file import read_study
+from tests.analyses.brittle import parts
 from tests.app.test_cli import jaxrel
-from tests.brittle import parts
 from tests.formats.test_calculix_static import printed
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxrel.ReliabilityWarning")

@@ -18,11 +18,11 @@ from matplotlib.figure import Figure
 
 import jaxrel as rel
 from jaxrel.analyses.charts import Field
+from jaxrel.analyses.shock.simulation.assessment import SimulationAssessment
 from jaxrel.app.output.report import page, view
 from jaxrel.app.output.report.view import Shading, view_of
 from jaxrel.app.plots.mesh_view import FAILED, draw_field
 from jaxrel.app.plots.surface import skin_of
-from jaxrel.shock.simulation.assessment import SimulationAssessment
 from jaxrel.structures.cells import SOLID_CELLS
 from jaxrel.structures.mesh import Mesh
 from jaxrel.structures.modal import Location
@@ -270,7 +270,12 @@ def test_a_shocks_report_imports_no_other_analysis():
     modules = "jaxrel.app.output.report.page, jaxrel.app.study.run, jaxrel.app.study.shock"
     code = f"import sys, {modules}; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert not {"jaxrel.vibration", "jaxrel.brittle", "scipy.stats", "plotly"} & set(loaded)
+    assert not {
+        "jaxrel.analyses.vibration",
+        "jaxrel.analyses.brittle",
+        "scipy.stats",
+        "plotly",
+    } & set(loaded)
 
 
 @pytest.mark.slow

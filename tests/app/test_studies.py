@@ -8,8 +8,8 @@ import pytest
 import jaxrel as rel
 from jaxrel.app.examples import write_example
 from jaxrel.app.study.file import read_study
+from tests.analyses.shock.exact_probability import weibull
 from tests.formats import calculix_files as made
-from tests.shock.exact_probability import weibull
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxrel.ReliabilityWarning")
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import jaxrel as rel
-from tests.structures.fem.meshes import box
+from tests.fem.meshes import box
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::jaxrel.ReliabilityWarning")]
 

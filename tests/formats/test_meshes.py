@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import jaxrel as rel
-from tests.structures.fem.meshes import BRICK_EDGES
+from tests.fem.meshes import BRICK_EDGES
 
 POINTS = np.array(
     [(x, y, z) for x in (0, 2, 4) for y, z in ((0, 0), (1, 0), (1, 1), (0, 1))], float

@@ -8,11 +8,11 @@ import pytest
 from scipy.stats import norm
 
 import jaxrel as rel
-from jaxrel.brittle.transient import prepare_peak_stress
+from jaxrel.analyses.brittle.transient import prepare_peak_stress
+from jaxrel.analyses.shock.case import prepare_shock
+from jaxrel.analyses.shock.simulation.analysis import prepare_simulation
+from jaxrel.analyses.vibration.analysis import prepare_vibration
 from jaxrel.core.errors import Note
-from jaxrel.shock.case import prepare_shock
-from jaxrel.shock.simulation.analysis import prepare_simulation
-from jaxrel.vibration.analysis import prepare_vibration
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxrel.ReliabilityWarning")
 

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import jaxrel as rel
-from tests.shock.test_analysis import von_mises
+from tests.analyses.shock.test_analysis import von_mises
 
 # One shape, so that it compiles once. It fills neither its last block nor its last window.
 SHAPE = LOCATIONS, MODES, BASIS, STEPS, TRIALS = 75, 4, 3, 531, 40

@@ -14,10 +14,10 @@ from jaxrel.core.progress import Progress
 from jaxrel.core.text import text_table
 from jaxrel.formats.tables.writer import write_csv
 from jaxrel.response.nonlinear.analysis import nonlinear_response
+from jaxrel.signals.crossings.analysis import Evidence
+from jaxrel.signals.crossings.fits import Knowledge
+from jaxrel.signals.crossings.intake import pooled
 from jaxrel.signals.noise import white_noise
-from jaxrel.vibration.crossings.analysis import Evidence
-from jaxrel.vibration.crossings.fits import Knowledge
-from jaxrel.vibration.crossings.intake import pooled
 
 CYCLES = 2000
 _STEP, _STEPS_A_SAMPLE = 0.1, 2

@@ -4,21 +4,24 @@ from pathlib import Path
 
 import numpy as np
 
+from jaxrel.analyses.vibration.analysis import vibration_reliability
+from jaxrel.analyses.vibration.result import VibrationResult
+from jaxrel.analyses.vibration.stress.distribution import (
+    VonMisesDistribution,
+    von_mises_distribution,
+)
+from jaxrel.analyses.vibration.stress.sampling import sample_stress
 from jaxrel.app.study.run import StudyResult
 from jaxrel.core.progress import Progress
 from jaxrel.core.text import text_table
+from jaxrel.fem.model import Elements, Material, Springs, Structure
+from jaxrel.fem.modes import solve_modes
 from jaxrel.probability.normal_family import Normal
 from jaxrel.response.random.excitation import Excitation
 from jaxrel.signals.psd import Psd
 from jaxrel.structures.fatigue import SNCurve
-from jaxrel.structures.fem.model import Elements, Material, Springs, Structure
-from jaxrel.structures.fem.modes import solve_modes
 from jaxrel.structures.modal import ModalModel
 from jaxrel.structures.strength import Strength
-from jaxrel.vibration.analysis import vibration_reliability
-from jaxrel.vibration.result import VibrationResult
-from jaxrel.vibration.stress.distribution import VonMisesDistribution, von_mises_distribution
-from jaxrel.vibration.stress.sampling import sample_stress
 
 UNITS = "mm-t-s"
 _SIDE, _ACROSS, _ALONG = 457.0, 4, 3

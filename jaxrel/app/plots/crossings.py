@@ -13,9 +13,9 @@ from matplotlib.figure import Figure
 from jaxrel.app.plots.figure import BLUE, COLOURS, GREY, pyplot_figure, save_figure
 from jaxrel.app.plots.mesh_view import as_text
 from jaxrel.core.errors import Note
-from jaxrel.vibration.crossings.counting import Counted
-from jaxrel.vibration.crossings.intake import Pool
-from jaxrel.vibration.crossings.modelled import Modelled
+from jaxrel.signals.crossings.counting import Counted
+from jaxrel.signals.crossings.intake import Pool
+from jaxrel.signals.crossings.modelled import Modelled
 
 _MOST_DECADES = 12
 _RECORD_COLUMNS = 1000

@@ -8,6 +8,10 @@ from typing import Annotated, ClassVar
 
 from pydantic import BeforeValidator, field_validator
 
+from jaxrel.analyses.brittle.analysis import checked_criterion, checked_loading, weakest_link
+from jaxrel.analyses.brittle.flaws import Flaws
+from jaxrel.analyses.brittle.result import WeakestLinkResult
+from jaxrel.analyses.brittle.transient import peak_stress, prepare_peak_stress
 from jaxrel.app.documents import to_json
 from jaxrel.app.study.case import CaseSection, Job, Setting
 from jaxrel.app.study.flaws import FlawsEntry, study_flaws
@@ -22,13 +26,12 @@ from jaxrel.app.study.keys import (
 )
 from jaxrel.app.study.model import group_options
 from jaxrel.app.study.shock import ShockLoad
-from jaxrel.brittle.analysis import checked_criterion, checked_loading, weakest_link
-from jaxrel.brittle.flaws import Flaws
-from jaxrel.brittle.result import WeakestLinkResult
-from jaxrel.brittle.transient import peak_stress, prepare_peak_stress
 from jaxrel.core.arrays import positive, whole_number
 from jaxrel.core.errors import InputError, Note, located
 from jaxrel.core.names import known_name
+from jaxrel.fem.gauss_points import gauss_stress
+from jaxrel.fem.model import Structure
+from jaxrel.fem.static import solve_static
 from jaxrel.formats.decks.cards import read_cards
 from jaxrel.formats.decks.steps import LOADS
 from jaxrel.formats.models.readers import read_static
@@ -38,9 +41,6 @@ from jaxrel.probability.extreme_value import Gumbel, Weibull
 from jaxrel.probability.normal_family import Lognormal, Normal
 from jaxrel.signals.description import describe_record
 from jaxrel.signals.record import Record
-from jaxrel.structures.fem.gauss_points import gauss_stress
-from jaxrel.structures.fem.model import Structure
-from jaxrel.structures.fem.static import solve_static
 from jaxrel.structures.mesh_stress import gauss_order
 from jaxrel.structures.static_stress import StaticStress
 

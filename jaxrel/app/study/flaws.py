@@ -6,10 +6,10 @@ from typing import Any
 
 from pydantic import field_validator
 
+from jaxrel.analyses.brittle.flaws import Flaws
+from jaxrel.analyses.brittle.specimen import Specimen
 from jaxrel.app.study.keys import Channel, Measure, Number, Section
 from jaxrel.app.study.model import beside
-from jaxrel.brittle.flaws import Flaws
-from jaxrel.brittle.specimen import Specimen
 from jaxrel.core.errors import InputError, located
 from jaxrel.core.names import find_name, known_name
 from jaxrel.formats.tables.strengths import read_strengths

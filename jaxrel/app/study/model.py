@@ -13,12 +13,12 @@ from jaxrel.core.errors import InputError, located
 from jaxrel.core.progress import Progress
 from jaxrel.core.types import Amount
 from jaxrel.core.units import system_name, unit_system
+from jaxrel.fem.model import Material
+from jaxrel.fem.modes import solve_modes
 from jaxrel.formats.checks.run import UNCHECKED
 from jaxrel.formats.models.readers import read_model, read_preload
 from jaxrel.formats.structure import check_materials, read_structure
 from jaxrel.structures.chain import spring_chain
-from jaxrel.structures.fem.model import Material
-from jaxrel.structures.fem.modes import solve_modes
 from jaxrel.structures.modal import ModalModel
 
 

@@ -27,10 +27,10 @@ from jaxrel.structures.quantity import DISPLACEMENT
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from jaxrel.brittle.result import WeakestLinkResult
-    from jaxrel.shock.result import ShockResult
-    from jaxrel.shock.simulation.result import SimulationResult
-    from jaxrel.vibration.result import VibrationResult
+    from jaxrel.analyses.brittle.result import WeakestLinkResult
+    from jaxrel.analyses.shock.result import ShockResult
+    from jaxrel.analyses.shock.simulation.result import SimulationResult
+    from jaxrel.analyses.vibration.result import VibrationResult
 
 
 class StudyResult(Printed):

@@ -5,6 +5,16 @@ from functools import partial
 
 from pydantic import BaseModel, Field, field_validator
 
+from jaxrel.analyses.shock.analysis import shock_reliability
+from jaxrel.analyses.shock.case import prepare_shock
+from jaxrel.analyses.shock.demand import ModalEnergies, Shock
+from jaxrel.analyses.shock.result import ShockResult
+from jaxrel.analyses.shock.simulation.analysis import (
+    check_settings,
+    prepare_simulation,
+    simulate_shock,
+)
+from jaxrel.analyses.shock.simulation.result import SimulationResult
 from jaxrel.app.study.case import CaseSection, Job, Setting, Statics
 from jaxrel.app.study.keys import (
     Breakpoints,
@@ -22,12 +32,6 @@ from jaxrel.core.arrays import whole_number
 from jaxrel.core.errors import InputError, located, unknown
 from jaxrel.formats.records.readers import read_record
 from jaxrel.formats.tables.srs import read_srs
-from jaxrel.shock.analysis import shock_reliability
-from jaxrel.shock.case import prepare_shock
-from jaxrel.shock.demand import ModalEnergies, Shock
-from jaxrel.shock.result import ShockResult
-from jaxrel.shock.simulation.analysis import check_settings, prepare_simulation, simulate_shock
-from jaxrel.shock.simulation.result import SimulationResult
 from jaxrel.signals.pulses import SHAPES, decayed_sines, pulse, pulse_shape
 from jaxrel.signals.record import Record
 from jaxrel.signals.srs_table import SrsTable

@@ -5,12 +5,12 @@ from typing import Annotated, Any
 
 from pydantic import PlainValidator
 
+from jaxrel.analyses.sine.analysis import prepare_sine, sine_reliability
 from jaxrel.app.study.case import CaseSection, FatigueEntry, Job, Setting, Statics
 from jaxrel.app.study.keys import Direction, Measure, Measures, Number
 from jaxrel.app.study.model import PreloadEntry
 from jaxrel.core.errors import InputError
 from jaxrel.signals.sine import Sine
-from jaxrel.sine.analysis import prepare_sine, sine_reliability
 
 
 def _rows(value: object) -> object:

@@ -8,6 +8,8 @@ from typing import Annotated, Any, cast
 
 from pydantic import BeforeValidator, PlainValidator
 
+from jaxrel.analyses.vibration.analysis import prepare_vibration, vibration_reliability
+from jaxrel.analyses.vibration.result import VibrationResult
 from jaxrel.app.study.case import CaseSection, FatigueEntry, Job, Setting, Statics
 from jaxrel.app.study.keys import (
     Channel,
@@ -28,8 +30,6 @@ from jaxrel.response.random.forcing import ONLY_INPUT, Pairs, coherent_pairs
 from jaxrel.signals.psd import Psd
 from jaxrel.signals.record import seconds
 from jaxrel.signals.welch import estimate_psd
-from jaxrel.vibration.analysis import prepare_vibration, vibration_reliability
-from jaxrel.vibration.result import VibrationResult
 
 # Each way to give an input's density, and the keys that go with it alone.
 _FORMS = {

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from jaxrel.fem.elements import KINDS
 from jaxrel.formats.decks.cards import Card, Line, label
-from jaxrel.structures.fem.elements import KINDS
 
 
 class ElementType(NamedTuple):

@@ -8,12 +8,12 @@ import numpy as np
 from jaxtyping import Int
 
 from jaxrel.core.errors import InputError, located
+from jaxrel.fem.model import Block, Elements, Material, PointMasses, Springs, Structure
 from jaxrel.formats.decks.assembly import lay_out, numbering
 from jaxrel.formats.decks.cards import Card, label, read_cards
 from jaxrel.formats.decks.keywords import check_card
 from jaxrel.formats.decks.mesh import TYPES, DeckMesh, Scope
 from jaxrel.formats.decks.steps import refuse_static_loads, restraints
-from jaxrel.structures.fem.model import Block, Elements, Material, PointMasses, Springs, Structure
 
 Nodes = Int[np.ndarray, "element node"]
 Materials = dict[str, tuple[Card, dict[str, Card]]]  # each one's own card, and its options

@@ -4,7 +4,9 @@ import math
 from typing import Literal, NamedTuple
 
 import numpy as np
-from scipy.special import betaincinv, expit, logit, ndtri, stdtrit
+from scipy.special import expit, logit, ndtri, stdtrit
+
+from jaxrel.probability.empirical import clopper_pearson
 
 Interval = tuple[float, float]
 
@@ -105,9 +107,3 @@ def confidence_interval(
     else:
         ends = pf * (np.exp(errors.clip(-700, 700)) if scale == "log" else 1 + errors)
     return float(np.clip(ends[0], 0, pf)), float(np.clip(ends[1], pf, 1))
-
-
-def clopper_pearson(failures: float, samples: float) -> Interval:
-    """The exact 95 % interval of a binomial share."""
-    low = betaincinv(failures, samples - failures + 1, 0.025) if failures > 0 else 0.0
-    return low, betaincinv(failures + 1, samples - failures, 0.975) if failures < samples else 1.0

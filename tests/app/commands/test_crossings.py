@@ -6,7 +6,7 @@ import pytest
 
 import jaxrel as rel
 from tests.app.test_cli import jaxrel
-from tests.vibration.crossings.processes import DT, band, gaussian_rate
+from tests.signals.crossings.processes import DT, band, gaussian_rate
 
 STRESS = (40 * band(5, 2**14)).round(3)
 

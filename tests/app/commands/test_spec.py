@@ -13,7 +13,7 @@ from jaxrel.formats.records.delimited import write_record
 from jaxrel.formats.tables.writer import write_csv
 from tests.app.test_cli import jaxrel
 from tests.formats.record_files import workbook
-from tests.shock.specification.cases import AXIS, HERTZ, draw
+from tests.signals.specification.cases import AXIS, HERTZ, draw
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxrel.ReliabilityWarning")
 

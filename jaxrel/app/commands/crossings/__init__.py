@@ -84,8 +84,8 @@ def crossings(
             write_comparison,
         )
         from jaxrel.formats.records.readers import read_channel
-        from jaxrel.vibration.crossings.analysis import Evidence
-        from jaxrel.vibration.crossings.choice import stated
+        from jaxrel.signals.crossings.analysis import Evidence
+        from jaxrel.signals.crossings.choice import stated
 
         folder = out and OutputFolder(out, records)
         if folder:

@@ -7,8 +7,8 @@ import numpy as np
 
 from jaxrel.core.errors import Note, holding_notes
 from jaxrel.core.types import ArrayLike
-from jaxrel.vibration.crossings.analysis import Evidence
-from jaxrel.vibration.crossings.result import CrossingRate
+from jaxrel.signals.crossings.analysis import Evidence
+from jaxrel.signals.crossings.result import CrossingRate
 
 CONFIDENCE = 0.95
 _DISAGREE = 10

@@ -9,11 +9,11 @@ from jaxrel.app.commands.options import listed, listed_numbers
 from jaxrel.app.paths import refuse_repeats
 from jaxrel.core.errors import InputError, located
 from jaxrel.formats.records.readers import Channel
+from jaxrel.signals.crossings.analysis import Evidence
+from jaxrel.signals.crossings.fits import Knowledge
+from jaxrel.signals.crossings.goodness import evident_shape
+from jaxrel.signals.crossings.intake import Pool, common_sampling, pooled
 from jaxrel.signals.record import seconds
-from jaxrel.vibration.crossings.analysis import Evidence
-from jaxrel.vibration.crossings.fits import Knowledge
-from jaxrel.vibration.crossings.goodness import evident_shape
-from jaxrel.vibration.crossings.intake import Pool, common_sampling, pooled
 
 _USUAL = ("normal", "student-t", "generalized-normal", "max-entropy")
 

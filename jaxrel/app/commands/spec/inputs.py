@@ -11,9 +11,9 @@ from jaxrel.formats.files import reading
 from jaxrel.formats.records.readers import read_record
 from jaxrel.formats.tables.srs import holds_spectra, spectra_in
 from jaxrel.formats.tables.table import Table, read_table
-from jaxrel.shock.specification.axis import Axis, frequencies_across
-from jaxrel.shock.specification.spectra import Stored, combined, usual_band
 from jaxrel.signals.record import Record
+from jaxrel.signals.specification.axis import Axis, frequencies_across
+from jaxrel.signals.specification.spectra import Stored, combined, usual_band
 from jaxrel.signals.spectrum import Spectrum, octave_frequencies
 from jaxrel.signals.srs_table import SrsTable
 

@@ -18,12 +18,12 @@ from jaxrel.app.output.folder import OutputFolder
 from jaxrel.core.errors import InputError
 from jaxrel.core.names import known_name
 from jaxrel.formats.tables.srs import read_srs
-from jaxrel.shock.specification import few_records
-from jaxrel.shock.specification.balanced import balanced
-from jaxrel.shock.specification.compliance import ShockTestCheck, check_shock_test
-from jaxrel.shock.specification.counting import count_exceedances, levels_of
-from jaxrel.shock.specification.results import Specification, specification
-from jaxrel.shock.specification.spectra import Stored
+from jaxrel.signals.specification import few_records
+from jaxrel.signals.specification.balanced import balanced
+from jaxrel.signals.specification.compliance import ShockTestCheck, check_shock_test
+from jaxrel.signals.specification.counting import count_exceedances, levels_of
+from jaxrel.signals.specification.results import Specification, specification
+from jaxrel.signals.specification.spectra import Stored
 from jaxrel.signals.srs_table import SrsTable
 
 # The options that were given, by name. Typer has checked their types.

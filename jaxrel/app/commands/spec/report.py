@@ -9,8 +9,8 @@ from jaxrel.app.output.folder import OutputFolder
 from jaxrel.core.text import text_table
 from jaxrel.formats.tables.srs import write_srs
 from jaxrel.formats.tables.writer import write_csv
-from jaxrel.shock.specification.compliance import ShockTestCheck
-from jaxrel.shock.specification.results import Exceedance, Specification
+from jaxrel.signals.specification.compliance import ShockTestCheck
+from jaxrel.signals.specification.results import Exceedance, Specification
 from jaxrel.signals.srs_table import SrsTable
 
 _TABLE = "breakpoints.csv"

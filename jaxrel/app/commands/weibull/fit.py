@@ -2,12 +2,12 @@
 
 from pathlib import Path
 
+from jaxrel.analyses.brittle.assessment import describe_flaws
+from jaxrel.analyses.brittle.flaws import Flaws, unit_labels
+from jaxrel.analyses.brittle.specimen import Specimen
 from jaxrel.app.commands.options import flag
 from jaxrel.app.documents import FORMAT, to_json, warnings_document
 from jaxrel.app.output.folder import OutputFolder
-from jaxrel.brittle.assessment import describe_flaws
-from jaxrel.brittle.flaws import Flaws, unit_labels
-from jaxrel.brittle.specimen import Specimen
 from jaxrel.core.errors import InputError, located
 from jaxrel.core.text import text_table
 from jaxrel.formats.tables.strengths import read_strengths

@@ -5,6 +5,8 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
+from jaxrel.analyses.brittle.assessment import probability_curve
+from jaxrel.analyses.brittle.result import WeakestLinkResult
 from jaxrel.analyses.charts import Chart, Series
 from jaxrel.app.commands.weibull.fit import WeibullJob
 from jaxrel.app.output.folder import OutputFolder
@@ -13,8 +15,6 @@ from jaxrel.app.plots.weibull import draw_weibull
 from jaxrel.app.study.brittle import BrittleSection
 from jaxrel.app.study.file import read_study
 from jaxrel.app.study.run import run_study
-from jaxrel.brittle.assessment import probability_curve
-from jaxrel.brittle.result import WeakestLinkResult
 from jaxrel.core.progress import Progress
 from jaxrel.core.text import text_table
 from jaxrel.formats.tables.writer import write_csv

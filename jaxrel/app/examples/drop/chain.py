@@ -10,9 +10,9 @@ from jaxrel.probability.surrogates.chaos.expansion import PolynomialChaos
 from jaxrel.probability.surrogates.chaos.fitting import polynomial_chaos
 from jaxrel.probability.surrogates.response_surface import response_surface
 from jaxrel.probability.surrogates.runs import Runs, plan_runs
-from jaxrel.shock.specification.balanced import balanced_spec
-from jaxrel.shock.specification.few_records import envelope_spec, tolerance_spec
-from jaxrel.shock.specification.results import Specification
+from jaxrel.signals.specification.balanced import balanced_spec
+from jaxrel.signals.specification.few_records import envelope_spec, tolerance_spec
+from jaxrel.signals.specification.results import Specification
 
 TARGET = 0.001
 FITTED_RUNS, TESTS, MARGIN_DB = 2000, 5, 3

@@ -14,8 +14,8 @@ from jaxrel.app.plots.figure import BLUE, OTHER_COLOURS
 from jaxrel.core.progress import Progress
 from jaxrel.core.text import text_table, to_text
 from jaxrel.formats.tables.runs import write_runs
-from jaxrel.shock.specification.counting import spec_exceedance
-from jaxrel.shock.specification.results import Exceedance
+from jaxrel.signals.specification.counting import spec_exceedance
+from jaxrel.signals.specification.results import Exceedance
 from jaxrel.signals.srs_table import SrsTable
 
 FRESH_RUNS = 100_000

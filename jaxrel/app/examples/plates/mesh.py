@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Array
 
-from jaxrel.structures.fem.model import Elements, Material, Structure
+from jaxrel.fem.model import Elements, Material, Structure
 
 RADIUS, BASE_THICKNESS = 76.2, 6.35
 LEG_RADIUS, LEG_LENGTH, LEG_OFFSET = 6.5, 50.8, 50.0

@@ -6,17 +6,17 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from jaxrel.analyses.shock.analysis import shock_reliability
+from jaxrel.analyses.shock.result import ShockResult
+from jaxrel.analyses.shock.simulation.analysis import simulate_shock
+from jaxrel.analyses.shock.simulation.result import SimulationResult
 from jaxrel.app.examples.plates.mesh import PARTS, Plates
 from jaxrel.core.progress import Progress, counting
 from jaxrel.design.optimizer import optimize
 from jaxrel.design.result import OptimizeResult
-from jaxrel.shock.analysis import shock_reliability
-from jaxrel.shock.result import ShockResult
-from jaxrel.shock.simulation.analysis import simulate_shock
-from jaxrel.shock.simulation.result import SimulationResult
+from jaxrel.fem.modes import solve_modes
+from jaxrel.fem.reduced import Family, reduce_family
 from jaxrel.signals.pulses import pulse
-from jaxrel.structures.fem.modes import solve_modes
-from jaxrel.structures.fem.reduced import Family, reduce_family
 from jaxrel.structures.modal import ModalModel
 from jaxrel.structures.strength import Strength
 

@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
+from jaxrel.analyses.shock.simulation.result import SimulationResult
 from jaxrel.app.study.run import run_study
 from jaxrel.core.progress import Progress
 from jaxrel.core.text import text_table
-from jaxrel.shock.simulation.result import SimulationResult
 
 # For each structure: the index, the governing spring, and the sensitivities to E1, E2, eps1, eps2.
 _PRINTED = {
