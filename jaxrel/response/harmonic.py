@@ -4,7 +4,7 @@ A sweep is cut into Gauss panels that shrink towards each resonance. Their lines
 show where a location's two highest tops lie. Each top is then found as a root of the slope.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import NamedTuple
 
 import equinox as eqx
@@ -31,7 +31,7 @@ _NODES, _WEIGHTS = np.append(0, (1 + _GAUSS[0]) / 2), np.append(0, _GAUSS[1] / 2
 _STRIDE, _WIDEST = 0.6, 0.1
 # Enough for seven decades, with every mode apart from the others at a damping of 0.01 %.
 _PANELS_A_MODE, _OTHER_PANELS = 28, 192
-_LINES_AT_ONCE, _CHUNK = 96, 256
+_LINES_AT_ONCE, _CHUNK = 96, 1024
 
 
 class Harmonic(eqx.Module):
@@ -119,22 +119,26 @@ def _columns(response: BaseResponse, lanes: Lanes) -> tuple[Columns, Array]:
 
 def _gains(response: BaseResponse, hertz: Array) -> Complex[Array, "... column"]:
     """Each term's response over its steady one. The missing mass follows the base."""
-    modal = 1 / dynamic_stiffness(response.frequencies, response.damping, hertz.ravel())
+    stiffness = dynamic_stiffness(response.frequencies, response.damping, hertz.ravel())
+    # A complex division guards against overflow, which cannot come here, and is far slower.
+    inverse = 1 / (stiffness.real**2 + stiffness.imag**2)
+    modal = jax.lax.complex(stiffness.real * inverse, -stiffness.imag * inverse)
     gains = jnp.pad(modal, ((0, 0), (0, len(response.static))), constant_values=1)
     return gains.reshape(*hertz.shape, -1)
 
 
-def _in_a_cycle(parts: Iterable[Array], axis: int) -> Array:
-    """The greatest squared length of `real cos + imaginary sin`, from those two `parts`."""
-    real, imaginary = parts
-    p, q, r = (jnp.sum(each, axis) for each in (real**2, imaginary**2, real * imaginary))
+def _in_a_cycle(real: Array, imaginary: Array) -> Array:
+    """The greatest squared length, over the first axis, of `real cos + imaginary sin`."""
+    # Written out, the sums fuse into one pass. XLA's own reduction takes twice as long.
+    pairs = (real, real), (imaginary, imaginary), (real, imaginary)
+    p, q, r = (sum(a[axis] * b[axis] for axis in range(len(a))) for a, b in pairs)
     return (p + q) / 2 + safe_sqrt((p - q) ** 2 / 4 + r**2)
 
 
 def _square(gains: Complex[Array, "*location line column"], columns: Columns) -> Array:
     """At lines of each location's own."""
-    parts = (jnp.matmul(each, columns, precision=HIGHEST) for each in (gains.real, gains.imag))
-    return _in_a_cycle(parts, axis=-1)
+    parts = jnp.matmul(jnp.concatenate([gains.real, gains.imag], -2), columns, precision=HIGHEST)
+    return _in_a_cycle(*jnp.split(jnp.moveaxis(parts, -1, 0), 2, axis=-1))
 
 
 def _swept(table: Array, response: BaseResponse) -> _Lines:
@@ -180,8 +184,8 @@ def _survey(
         real = (index >= 0) & (index < count)
         hertz, level = sine.between(own.row, own.share)
         gains = (_gains(response, hertz) * (level * real)[:, None]).T
-        parts = (jnp.matmul(by_axis, each, precision=HIGHEST) for each in (gains.real, gains.imag))
-        squares = _in_a_cycle(parts, axis=0)
+        parts = jnp.matmul(by_axis, jnp.hstack([gains.real, gains.imag]), precision=HIGHEST)
+        squares = _in_a_cycle(*jnp.split(parts, 2, axis=-1))
         before, here, after = squares[:, :-2], squares[:, 1:-1], squares[:, 2:]
         if per_cycle is not None:
             cycles = sine.cycles(own.row, own.share, own.weight)[1:-1]
