@@ -10,13 +10,12 @@ from typing import TYPE_CHECKING, ClassVar, NamedTuple
 import numpy as np
 
 from jaxrel.analyses.charts import Field, Row
-from jaxrel.analyses.figures import IN_PART, PART, TERM, Entry, Figure, Listing, counted
+from jaxrel.analyses.figures import IN_PART, PART, Entry, Figure, Listing, counted
 from jaxrel.analyses.places import Places
 from jaxrel.analyses.verdict import Verdict
 from jaxrel.core.errors import Note
 from jaxrel.core.printing import Printed
 from jaxrel.core.text import GAP, Block
-from jaxrel.core.types import ArrayLike
 from jaxrel.core.units import readable_unit
 from jaxrel.signals.record import Record
 from jaxrel.structures.modal import ModalModel
@@ -24,13 +23,6 @@ from jaxrel.structures.quantity import figure_name
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure as Drawing
-
-_LEAST_SHARE, _MOST_BLAMED, _BLAMED_IN_PRINT = 5e-4, 8, 5
-_MODE_FIGURES = (
-    Figure("mode", "mode", ".0f"),
-    Figure("frequency_hz", "frequency", "#.5g", "Hz"),
-    Figure("damping", "damping", ".2%"),
-)
 
 
 class Headline(NamedTuple):
@@ -182,6 +174,8 @@ class Assessment(ABC):
 class Assessed(Printed):
     """A result that has an assessment, by which it prints and plots itself."""
 
+    warnings: tuple[Note, ...]
+
     def assess(self) -> Assessment:
         """All that the printout, the files and the report say of this result."""
         raise NotImplementedError
@@ -211,31 +205,6 @@ def worst_first(parts: Mapping[str, Entry]) -> list[Entry]:
 def at_place(figure: Figure) -> Figure:
     """A place as a column of the parts' table."""
     return replace(figure, label="at", form=IN_PART)
-
-
-def blamed(rows: Iterable[Entry], share: Figure) -> list[Entry]:
-    """The terms whose share is worth showing, the largest first."""
-    shown = (row for row in rows if abs(row[share.key]) >= _LEAST_SHARE)
-    return sorted(shown, key=lambda row: -abs(row[share.key]))
-
-
-def blame_listing(rows: Sequence[Entry], figures: Sequence[Figure], note: str) -> Listing:
-    """Of `blamed` terms, each with its `name`. The first figure is their share."""
-    title, first = "The modes to blame", rows[:_MOST_BLAMED]
-    return Listing(
-        title, [TERM, *figures], first, note=note, printed=_BLAMED_IN_PRINT, bars=figures[0].key
-    )
-
-
-def mode_entries(model: ModalModel, damping: ArrayLike, **more: ArrayLike) -> list[Entry]:
-    """The `modes` of results.json. Each argument has a value for each mode."""
-    columns = {"mode": model.mode_numbers, "frequency_hz": model.frequencies, "damping": damping}
-    lists = {key: np.asarray(values).tolist() for key, values in (columns | more).items()}
-    return [dict(zip(lists, row, strict=True)) for row in zip(*lists.values(), strict=True)]
-
-
-def mode_listing(modes: Sequence[Entry], *more: Figure) -> Listing:
-    return Listing("The modes", [*_MODE_FIGURES, *more], modes, printed=0)
 
 
 def unchecked(values: np.ndarray, noun: str = "location") -> list[str]:

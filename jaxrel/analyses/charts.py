@@ -98,14 +98,6 @@ def probability_bars(title: str, label: str, pf: Mapping[str, float]) -> Chart:
     return Chart(title, [bars], label, log="x", xlim=(floor, 1), names=labels)
 
 
-def share_bars(title: str, label: str, shares: Mapping[str, float]) -> Chart:
-    """Of the modes to blame, which come worst first."""
-    names = list(shares)[:MOST_BARS]
-    percent = [100 * shares[name] for name in names]
-    bars = Series(percent, style="bars", texts=[f"{value:.1f} %" for value in percent])
-    return Chart(title, [bars], f"{label} (%)", log="", names=names, width=2)
-
-
 def mode_marks(frequencies: ArrayLike, low: float, high: float) -> Series:
     """The modes between these frequencies, as red dotted lines."""
     hertz = np.asarray(frequencies)

@@ -18,7 +18,7 @@ from matplotlib.figure import Figure
 
 import jaxrel as rel
 from jaxrel.analyses.charts import Field
-from jaxrel.analyses.shock.simulation.assessment import SimulationAssessment
+from jaxrel.analyses.shock.simulation.result import SimulationAssessment
 from jaxrel.app.output.report import page, view
 from jaxrel.app.output.report.view import Shading, view_of
 from jaxrel.app.plots.mesh_view import FAILED, draw_field
@@ -216,10 +216,10 @@ def test_a_requirement_leads_the_verdict(study, tmp_path, beta, accepts):
 def with_a_failed_location(result, row=5):
     shock = result.shock
     beta, status = np.array(shock.locations.beta), np.array(shock.locations.status)
-    by_part = np.array(shock._figures.by_part.beta)
+    by_part = np.array(shock._by_part.beta)
     beta[row], status[row], by_part[shock.model.part_index[row]] = np.nan, 10, np.nan
     shock = eqx.tree_at(
-        lambda s: (s.locations.beta, s.locations.status, s.beta, s._figures.by_part.beta),
+        lambda s: (s.locations.beta, s.locations.status, s.beta, s._by_part.beta),
         shock,
         jax.device_put((beta, status, np.float64("nan"), by_part)),
     )

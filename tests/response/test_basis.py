@@ -13,6 +13,7 @@ from jaxrel.analyses.shock.case import prepare_shock
 from jaxrel.analyses.shock.simulation.analysis import prepare_simulation
 from jaxrel.analyses.vibration.analysis import prepare_vibration
 from jaxrel.core.errors import Note
+from jaxrel.response.basis import base_response
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxrel.ReliabilityWarning")
 
@@ -163,9 +164,8 @@ def test_springs_beside_a_solid_under_static_and_random_forces():
     weight = rel.solve_static(structure, gravity="1 g", direction="z")
     np.testing.assert_allclose(weight.responses["force"], G * MASS * shares, rtol=1e-4)
     loading = {"direction": "z", "damping": 0.02, "criterion": "force"}
-    limit = rel.Strength("1 kN", cov=0)
-    prepared = prepare_vibration(model, FLAT, limit, preload=weight, **loading)
-    np.testing.assert_array_equal(prepared.columns.preload[:, 0], weight.responses["force"])
+    _, columns = base_response(model, preload=weight, **loading)
+    np.testing.assert_array_equal(columns.preload[:, 0], weight.responses["force"])
     assert "preload-ignored" in {
         n.code for n in model.with_preload(weight.stress).at("force").notes
     }
@@ -188,6 +188,14 @@ def test_each_analysis_can_be_checked_without_running(fault, message):
         lambda **given: prepare_vibration(model, FLAT, limit, **given),
         lambda **given: prepare_peak_stress(model, PULSE, **given),
     ):
-        assert check(**loading)[0] is model
+        check(**loading)
         with pytest.raises(rel.InputError, match=message):
             check(**loading | fault)
+
+
+def test_a_fatigue_method_is_checked_before_the_run():
+    curve = rel.SNCurve(exponent=4, amplitude=90, cycles=1e6)
+    model, limit = block_on_springs()[1], rel.Strength("90 MPa", cov=0.1)
+    loading = {"direction": "z", "damping": 0.02, "duration": 60, "fatigue": curve}
+    with pytest.raises(rel.InputError, match="fatigue method"):
+        prepare_vibration(model, FLAT, limit, fatigue_method="dirlick", **loading)

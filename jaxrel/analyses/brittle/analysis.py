@@ -15,7 +15,7 @@ from jaxrel.analyses.brittle.integral import Population, integrate
 from jaxrel.analyses.brittle.loading import Loading
 from jaxrel.analyses.brittle.peaks import PeakStress
 from jaxrel.analyses.brittle.points import Points, bare_points, points_of, require_some
-from jaxrel.analyses.brittle.result import WeakestLinkResult, assemble
+from jaxrel.analyses.brittle.result import FlawRisk, WeakestLinkResult
 from jaxrel.core.arrays import (
     AnyArray,
     is_traced,
@@ -121,7 +121,22 @@ def weakest_link(
 
     notes = [] if is_traced(found) else diagnose()
     warn(note for note in notes if not any(note in kind.notes for kind in kinds))
-    return assemble(found, field, kinds, [p.exposure for p in populations], loading, notes)
+    return WeakestLinkResult(
+        pf=found.pf,
+        risk=found.risk,
+        element_risk=found.element_risk,
+        populations=tuple(
+            FlawRisk(kind, share.risk, share.element_risk, share.peak_stress, share.effective_size)
+            for kind, share in zip(kinds, found.shares, strict=True)
+        ),
+        proof_pf=found.proof_pf,
+        load_factor=found.load,
+        stress=field,
+        warnings=tuple(notes),
+        _log_risk=found.log_risk,
+        _exposures=tuple(each.exposure for each in populations),
+        _loading=loading,
+    )
 
 
 def _repeats(field: StaticStress | None, copies: int | None) -> AnyArray | int | None:

@@ -34,7 +34,7 @@ class Criterion(eqx.Module):
     name: str = eqx.field(static=True)
     nodes: int = eqx.field(static=True)
 
-    def reach(self, values: Principal) -> Float[Array, " point"]:
+    def opening(self, values: Principal) -> Float[Array, " point"]:
         """A point bears no risk unless this is above the threshold."""
         return jnp.maximum(values[0], -values[-1]) if self.name == BATDORF else values[0]
 

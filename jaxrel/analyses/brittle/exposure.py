@@ -134,14 +134,14 @@ class Exposure(eqx.Module):
     def _curve(self, values: Principal) -> Curve:
         if self.threshold is None:
             return Curve(self.shape, None, self._at_unit_load(values, None).log_total)
-        reach = self.greatest(self.criterion.reach(values))
+        opening = self.greatest(self.criterion.opening(values))
 
         def level(log_share: Array) -> Array:
-            risks = self._at_unit_load(values, -jnp.expm1(log_share) * reach)
+            risks = self._at_unit_load(values, -jnp.expm1(log_share) * opening)
             return risks.log_total - self.shape * log_share
 
         levels = jax.lax.map(jax.checkpoint(level), jnp.asarray(_LOG_SHARES))
-        return Curve(self.shape, self.threshold / jnp.where(reach == 0, 1.0, reach), levels)
+        return Curve(self.shape, self.threshold / jnp.where(opening == 0, 1.0, opening), levels)
 
     def _at_unit_load(self, values: Principal, cut: Array | None) -> Risks:
         if cut is not None:

@@ -9,14 +9,9 @@ import jax
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxrel.core.arrays import (
-    is_traced,
-    non_negative,
-    on_host,
-    positive,
-    single,
-)
+from jaxrel.core.arrays import is_traced, non_negative, on_host, positive, single
 from jaxrel.core.errors import InputError, Note, located
+from jaxrel.core.printing import Printed
 from jaxrel.core.types import Amount, ArrayLike
 from jaxrel.core.units import split_quantity, system_name, unit_system
 
@@ -32,7 +27,7 @@ class Draws(NamedTuple):
     log_size: Float[np.ndarray, " draw"]
 
 
-class Flaws(eqx.Module):
+class Flaws(Printed, eqx.Module):
     """Flaws in the volume or in the surface. A piece of the reference size, in uniform uniaxial
     tension `s`, breaks with the probability `1 - exp(-((s - threshold) / scale)^shape)`.
 
@@ -139,9 +134,7 @@ class Flaws(eqx.Module):
                 number *= unit_system(self.units).factor(match[1], "length") ** power
         return positive(number, name)
 
-    def __repr__(self) -> str:
-        if is_traced(self):
-            return "Flaws(traced)"
+    def _blocks(self) -> list[str]:
         shape, scale, size, threshold = jax.device_get(
             (self.shape, self.scale, self.size, self.threshold)
         )
@@ -149,7 +142,19 @@ class Flaws(eqx.Module):
         more += "" if self.units is None else f", units={self.units!r}"
         more += "" if self.parts is None else f", parts={self.parts}"
         reference = f"{reference_key(self.kind)}={size:.6g}"
-        return f"Flaws(shape={shape:.6g}, scale={scale:.6g}, {reference}{more})"
+        return [f"Flaws(shape={shape:.6g}, scale={scale:.6g}, {reference}{more})"]
+
+
+def describe_flaws(flaws: Flaws) -> dict[str, object]:
+    """As results.json and weibull.json have them."""
+    return {
+        "kind": flaws.kind,
+        "shape": flaws.shape,
+        "scale": flaws.scale,
+        reference_key(flaws.kind): flaws.size,
+        "threshold": 0.0 if flaws.threshold is None else flaws.threshold,
+        "material_scale": flaws.material_scale,
+    }
 
 
 def reference_key(kind: str) -> str:

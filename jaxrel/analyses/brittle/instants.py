@@ -59,8 +59,8 @@ def modal_motion(
     sizes = sizes / units[parts, None]
     weights = sizes.max(axis=0)
 
-    def longest_step(reach: PerMode) -> float:
-        return math.sqrt(8 * _MISSED / max(weights[:-1] @ (omega**2 * reach), 1e-30))
+    def longest_step(amplitudes: PerMode) -> float:
+        return math.sqrt(8 * _MISSED / max(weights[:-1] @ (omega**2 * amplitudes), 1e-30))
 
     def thinned(history: Array) -> np.ndarray:
         return _thinned(np.asarray(history), weights)

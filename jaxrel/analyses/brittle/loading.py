@@ -15,7 +15,7 @@ from jax.scipy.special import logsumexp
 from jaxtyping import Array, ArrayLike, Float
 
 from jaxrel.analyses.brittle.exposure import NO_RISK, Curve, Exposure, LoadTable, safe_log
-from jaxrel.analyses.brittle.peaks import Level
+from jaxrel.analyses.level import Level
 from jaxrel.core.arrays import epsilon
 from jaxrel.core.roots import find_root
 from jaxrel.probability import normal_score
@@ -82,8 +82,8 @@ class Loading(eqx.Module):
         if not self.is_random:
             return self._load_at(jnp.zeros(1), 0.0), np.zeros(1)
         if self.level is None or not isinstance(self.factor, Distribution):
-            reach = 16 if epsilon() < 1e-10 else 12
-            scores = np.arange(-reach, reach + _STEP / 2, _STEP)
+            farthest = 16 if epsilon() < 1e-10 else 12
+            scores = np.arange(-farthest, farthest + _STEP / 2, _STEP)
             return self._load_at(jnp.asarray(scores), scores), _log_weights(scores)
         wider, narrower = (grid.ravel() for grid in np.meshgrid(_WIDER, _NARROWER))
         low, high = self._load_at(jnp.array([-1.0, 1.0]), 0.0)

@@ -37,9 +37,9 @@ def tension(stress: Float[np.ndarray, "*point component"], shape: float) -> np.n
     return top * ((values / np.maximum(top, 1e-300)[..., None]) ** shape).sum(-1) ** (1 / shape)
 
 
-def likeness(modal: Modal, reach: Float[np.ndarray, "point mode"]) -> np.ndarray:
-    """Of each mode's stress to that of the point's mode with the most `reach`. It has a sign."""
-    lead = modal[np.arange(len(modal)), reach.argmax(axis=1)] * _counts(modal.shape[2])
+def likeness(modal: Modal, peaks: Float[np.ndarray, "point mode"]) -> np.ndarray:
+    """Of each mode's stress to that of the point's mode with the most `peaks`. It has a sign."""
+    lead = modal[np.arange(len(modal)), peaks.argmax(axis=1)] * _counts(modal.shape[2])
     lead /= np.maximum(np.abs(lead).max(axis=1, keepdims=True), 1e-300)
     return (modal @ lead[:, :, None])[..., 0]
 
@@ -49,9 +49,9 @@ def in_phase(
 ) -> Float[np.ndarray, "instant mode"]:
     """Made-up instants at which every mode is at the end of its range that adds to the stress of
     one of the hottest nodes, in either sense. `sizes` are those of the nodes that are `used`."""
-    reach = sizes * np.maximum(high, -low)
-    hottest = np.argsort(-reach.sum(axis=1))[:_MOST_PHASES]
-    adds = likeness(nodal[used[hottest]], reach[hottest]) > 0
+    peaks = sizes * np.maximum(high, -low)
+    hottest = np.argsort(-peaks.sum(axis=1))[:_MOST_PHASES]
+    adds = likeness(nodal[used[hottest]], peaks[hottest]) > 0
     return np.where(np.unique(np.concatenate([adds, ~adds]), axis=0), high, low)
 
 
@@ -70,9 +70,9 @@ class PeakSearch:
         self.power = int(min(shape, 50 if epsilon() < 1e-10 else 12))
         self.amplitudes = np.abs(history).max(axis=0)
         starts = np.arange(0, len(history), _INSTANTS)
-        self.reach = np.maximum.reduceat(np.abs(history), starts)
+        self.block_peaks = np.maximum.reduceat(np.abs(history), starts)
         self.blocks = np.minimum(starts[:, None] + np.arange(_INSTANTS), len(history) - 1)
-        self.order = np.argsort(-self.reach @ weights)
+        self.order = np.argsort(-self.block_peaks @ weights)
         # Every point is tried at the crests and troughs of the strongest modes.
         strongest = history[:, np.argsort(-weights * self.amplitudes)[: _INSTANTS // 2]]
         self.likely = np.resize([strongest.argmax(axis=0), strongest.argmin(axis=0)], _INSTANTS)
@@ -108,7 +108,7 @@ class PeakSearch:
         unit, sizes = unit / self.units[parts], sizes / self.units[parts, None]
         best, when = np.zeros((2, POINTS)), np.zeros((2, POINTS), int)
 
-        def look(instants: np.ndarray) -> np.ndarray:
+        def search(instants: np.ndarray) -> np.ndarray:
             found = np.asarray(_severity(columns, offset, self.history[instants].T, self.power))
             for sense, at in enumerate((found.argmax(axis=1), found.argmin(axis=1))):
                 value = (1 - 2 * sense) * found[rows, at].astype(float)
@@ -121,11 +121,11 @@ class PeakSearch:
             to_beat = to_beat if steady is None else peaks.max(axis=0)
             return np.maximum(to_beat, self.negligible * self.greatest[parts])
 
-        to_beat = look(self.likely)
-        bounds = floor + self.reach @ sizes.T
+        to_beat = search(self.likely)
+        bounds = floor + self.block_peaks @ sizes.T
         for block in self.order[(bounds > to_beat).any(axis=1)[self.order]]:
             if (bounds[block] > to_beat).any():
-                to_beat = look(self.blocks[block])
+                to_beat = search(self.blocks[block])
         return (self.history[when.T] @ modal)[:count]
 
 

@@ -1,20 +1,14 @@
 """`PeakStress`: a shock's worst stresses, with what the weakest link needs to know of the shock."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import equinox as eqx
 import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jaxrel.analyses.brittle.turning import Turning
+from jaxrel.analyses.level import Level
 from jaxrel.structures.static_stress import StaticStress
-
-
-class Level(NamedTuple):
-    """The lognormal multiple of the nominal shock that the part meets."""
-
-    median: float
-    log_std: float
 
 
 class Transient(eqx.Module):

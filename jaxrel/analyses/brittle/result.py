@@ -1,7 +1,9 @@
-"""What `weakest_link` returns."""
+"""What `weakest_link` returns, and what is said of it."""
 
-from collections.abc import Sequence
-from typing import Any
+import json
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
 
 import equinox as eqx
 import jax
@@ -9,18 +11,36 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
-from jaxrel.analyses.assessment import Assessed
-from jaxrel.analyses.brittle.assessment import BrittleAssessment
+from jaxrel.analyses.assessment import Assessed, Assessment, Headline, unchecked
 from jaxrel.analyses.brittle.bounds import drawn_curves, drawn_probabilities
 from jaxrel.analyses.brittle.exposure import Exposure
-from jaxrel.analyses.brittle.flaws import Flaws
-from jaxrel.analyses.brittle.integral import Integral, Scalar
+from jaxrel.analyses.brittle.flaws import Flaws, describe_flaws, unit_labels
+from jaxrel.analyses.brittle.integral import Scalar
 from jaxrel.analyses.brittle.loading import Curves, Loading, index, probability
-from jaxrel.core.arrays import as_floats, is_traced, positive, require
+from jaxrel.analyses.brittle.peaks import PeakStress
+from jaxrel.analyses.charts import Chart, Field, Row, Series
+from jaxrel.analyses.figures import (
+    ALLOWED_LOAD,
+    BETA,
+    PF,
+    PF_BOUNDS,
+    Entry,
+    Figure,
+    Listing,
+    counted,
+    typeset,
+)
+from jaxrel.analyses.places import WholeElements, highest_by_part, place
+from jaxrel.analyses.verdict import Index, Verdict
+from jaxrel.core.arrays import as_floats, positive, require
+from jaxrel.core.boundary import refuse_tracers
 from jaxrel.core.errors import InputError, Note
 from jaxrel.core.printing import batch_table
 from jaxrel.core.text import Block
+from jaxrel.probability.distribution import Distribution
 from jaxrel.probability.weibull.fit import checked_confidence
+from jaxrel.structures.modal import Location
+from jaxrel.structures.principal import principal_stresses
 from jaxrel.structures.static_stress import StaticStress
 
 
@@ -95,10 +115,10 @@ class WeakestLinkResult(Assessed, eqx.Module):
 
     def bounds(self, multiple: ArrayLike = 1.0, confidence: float = 0.9) -> tuple[Array, Array]:
         """Two-sided bounds on `pf_at(multiple)`, from the doubt in the fits alone."""
-        if not self.has_bounds or is_traced(self, multiple):
+        refuse_tracers("bounds", self, multiple)
+        if not self.has_bounds:
             raise InputError(
-                "bounds need every kind of flaw to come from a two-parameter fit, by "
-                "Specimen.flaws, and a call outside jit, vmap and grad."
+                "bounds need every kind of flaw to come from a two-parameter fit (Specimen.flaws)."
             )
         tail = (1 - checked_confidence(confidence)) / 2
         multiples = np.asarray(positive(multiple, "multiple"))
@@ -112,12 +132,12 @@ class WeakestLinkResult(Assessed, eqx.Module):
             for seed, (exposure, each) in enumerate(pairs)
         ]
         drawn = drawn_probabilities(curves, self._loading, multiples.ravel())
-        low, high = np.quantile(np.asarray(drawn), [tail, 1 - tail], axis=1)
-        return as_floats(low.reshape(multiples.shape), ""), as_floats(
-            high.reshape(multiples.shape), ""
+        low, high = np.quantile(np.asarray(drawn), [tail, 1 - tail], axis=1).reshape(
+            2, *multiples.shape
         )
+        return as_floats(low, "bounds"), as_floats(high, "bounds")
 
-    def assess(self) -> BrittleAssessment:
+    def assess(self) -> "BrittleAssessment":
         return BrittleAssessment(self)
 
     def _curves(self) -> list[Curves]:
@@ -129,42 +149,280 @@ class WeakestLinkResult(Assessed, eqx.Module):
         return super()._blocks()
 
 
-def assemble(
-    found: Integral,
-    field: StaticStress | None,
-    kinds: Sequence[Flaws],
-    exposures: Sequence[Exposure],
-    loading: Loading,
-    notes: Sequence[Note],
-) -> WeakestLinkResult:
-    return WeakestLinkResult(
-        pf=found.pf,
-        risk=found.risk,
-        element_risk=found.element_risk,
-        populations=tuple(
-            FlawRisk(kind, share.risk, share.element_risk, share.peak_stress, share.effective_size)
-            for kind, share in zip(kinds, found.shares, strict=True)
-        ),
-        proof_pf=found.proof_pf,
-        load_factor=found.load,
-        stress=field,
-        warnings=tuple(notes),
-        _log_risk=found.log_risk,
-        _exposures=tuple(exposures),
-        _loading=loading,
-    )
-
-
 @jax.jit
 def _curves(exposure: Exposure, loading: Loading) -> Curves:
     return loading.curves(exposure)
 
 
 @jax.jit
-def _pf_at(curves: list[Curves], loading: Loading, multiples: Array) -> Any:
+def _pf_at(curves: list[Curves], loading: Loading, multiples: Array) -> Array:
     return jnp.vectorize(lambda x: probability(loading.log_risk(curves, jnp.log(x))))(multiples)
 
 
 @jax.jit
-def _allowed(curves: list[Curves], loading: Loading, targets: Array) -> Any:
+def _allowed(curves: list[Curves], loading: Loading, targets: Array) -> Array:
     return jnp.vectorize(lambda pf: loading.allowed(curves, pf))(targets)
+
+
+def probability_curve(
+    result: WeakestLinkResult, places: np.ndarray, multiples: np.ndarray
+) -> list[Series]:
+    """The probability under each multiple of the load, drawn at `places`, with any bounds."""
+    series = [Series(places, result.pf_at(multiples), result.criterion)]
+    if result.has_bounds:
+        series.append(Series(places, result.bounds(multiples), "90 % bounds of the fit", "band"))
+    return series
+
+
+class BrittleAssessment(Assessment):
+    kind, title = "brittle", "Brittle fracture"
+
+    def __init__(self, result: WeakestLinkResult) -> None:
+        super().__init__(result.warnings)
+        self.result, self._risks = result, np.asarray(result.element_risk, float)
+        if (stress := result.stress) is not None:
+            self.places = WholeElements(stress.parts, stress.part_index, stress.ids, stress.mesh)
+
+    @property
+    def pf(self) -> float:
+        return float(self.result.pf)
+
+    @cached_property
+    def parts(self) -> dict[str, Entry]:
+        if (places := self.places) is None:
+            return {}
+        risks = np.bincount(places.part_index, self._risks, len(places.parts))
+        return {name: _with_pf(risk) for name, risk in zip(places.parts, risks, strict=True)}
+
+    @cached_property
+    def fields(self) -> dict[str, np.ndarray]:
+        if self.places is None:
+            return {}
+        kinds = self.result.populations
+        greatest = {"greatest_principal_stress": self._greatest(float(self.result.load_factor))}
+        each = {
+            f"risk_of_flaws_{n}": np.asarray(kind.element_risk) for n, kind in enumerate(kinds, 1)
+        }
+        return _with_pf(self._risks) | greatest | (each if kinds[1:] else {})
+
+    def _greatest(self, load: float) -> np.ndarray:
+        """Each element's greatest principal stress under this load factor."""
+        field = self.result.stress
+        assert field is not None
+        stress = field.stress
+        if isinstance(field, PeakStress):
+            stress = field.transients["volume"].per_unit(stress, load)
+        values, greatest = (
+            np.asarray(principal_stresses(stress)) * load,
+            np.full(len(field.ids), -np.inf),
+        )
+        np.maximum.at(greatest, field.element_index, values.max(axis=1))
+        return greatest
+
+    @cached_property
+    def _design_stresses(self) -> dict[str, float]:
+        """Under the nominal load, which a random one's likeliest value at failure is not."""
+        assert self.places is not None
+        greatest, loading = self.fields["greatest_principal_stress"], self.result._loading
+        if loading.is_random:
+            factor = loading.factor
+            greatest = self._greatest(
+                float(factor.mean if isinstance(factor, Distribution) else factor)
+            )
+        return highest_by_part(self.places, greatest)
+
+    @cached_property
+    def _riskiest(self) -> Location | None:
+        if self.places is None or not self._risks.any():
+            return None
+        return self.places.location(int(self._risks.argmax()))
+
+    @cached_property
+    def _bounds(self) -> list[float] | None:
+        return [*map(float, self.result.bounds())] if self.result.has_bounds else None
+
+    @cached_property
+    def _allowed(self) -> float | None:
+        target = self.result._target_pf
+        return None if target is None else float(self.result.allowed_load(target))
+
+    def verdict(self) -> Verdict:
+        index = Index(float(self.result.beta), Index.of_pf(self.pf, self._bounds).interval)
+        basis = "the worse of the fit's 90 % bounds" if self._bounds else "the whole part"
+        parts = {name: Index.of_pf(float(part["pf"])) for name, part in self.parts.items()}
+        return Verdict(index, basis, parts)
+
+    def entries(self) -> Entry:
+        result = self.result
+        flaws = [
+            describe_flaws(each.flaws)
+            | {"parts": each.flaws.parts, "peak_stress": each.peak_stress}
+            | {"effective_size": each.effective_size, **_with_pf(np.asarray(each.risk))}
+            for each in result.populations
+        ]
+        return {
+            "beta": result.beta,
+            "risk": result.risk,
+            "status": "no-risk" if float(result.beta) == np.inf else "ok",
+            "pf_bounds": self._bounds,
+            "criterion": result.criterion,
+            "load_factor": result.load_factor,
+            "loading": json.loads(result._study_loading),
+            "proof_pf": result.proof_pf,
+            "target_pf": result._target_pf,
+            "allowed_load": self._allowed,
+            "governing": self._riskiest and place(self._riskiest),
+            "flaws": flaws,
+        }
+
+    def part_details(self, name: str) -> Entry:
+        return {"design_stress": self._design_stresses[name]}
+
+    def lines(self) -> list[str]:
+        result = self.result
+        lines = [
+            f"Weakest link, by {result.criterion}: pf {self.pf:.4g}, index {float(result.beta):.3f}"
+        ]
+        if self._bounds:
+            lines.append("90 % bounds from the fit: {:.3g} to {:.3g}".format(*self._bounds))
+        if self._riskiest:
+            lines.append(f"Most risk: {self._riskiest}")
+        if (level := result._loading.level) is not None:
+            decibels, median = 20 * level.log_std / np.log(10), level.median
+            lines.append(
+                f"Over the shock's level: {decibels:.3g} dB about {median:.4g} times the nominal"
+            )
+        if isinstance(result.stress, PeakStress) and result.stress.preloaded:
+            lines.append(
+                "The stresses include the model's preload, which no load factor multiplies"
+            )
+        if result._loading.is_random:
+            lines.append(f"Likeliest load factor at failure: {float(result.load_factor):.4g}")
+        if result.proof_pf is not None:
+            lines.append(f"Share that the proof test breaks: {float(result.proof_pf):.4g}")
+        if self._allowed is not None:
+            allowed = f"{self._allowed:.4g} times the service load"
+            lines.append(f"Load allowed for pf {result._target_pf:g}: {allowed}")
+        return lines
+
+    def about(self) -> str:
+        return (
+            f"Weibull's weakest link, by the {self.result.criterion} criterion, over "
+            f"{counted(len(self._risks), 'element')}. The risk adds up over all of them, so one "
+            "element's own probability is only a share of the part's, and depends on its size."
+        )
+
+    def part_listing(self, rows: Sequence[Entry]) -> Listing:
+        return self.parts_by([PF], rows if rows[1:] else [])
+
+    def listings(self) -> Iterator[Listing]:
+        rows: list[Entry] = []
+        for each in self.result.populations:
+            flaws, field = each.flaws, self.result.stress
+            stress, size = unit_labels(flaws.units if field is None else field.units, flaws.kind)
+            amounts = {
+                "shape": (flaws.shape, ""),
+                "scale": (flaws.scale, stress),
+                "at size": (flaws.size, size),
+                "threshold": (0 if flaws.threshold is None else flaws.threshold, stress),
+                "peak stress": (each.peak_stress, stress),
+                "effective size": (each.effective_size, size),
+            }
+            name = (
+                flaws.kind if flaws.parts is None else f"{flaws.kind} of {', '.join(flaws.parts)}"
+            )
+            texts = {key: f"{float(v):.4g} {unit}".strip() for key, (v, unit) in amounts.items()}
+            rows.append({"flaws": name, **texts, "pf": -np.expm1(-float(each.risk))})
+        figures = [PF if key == PF.key else Figure(key, key) for key in rows[0]]
+        yield Listing("The flaws to blame", figures, sorted(rows, key=lambda row: -row["pf"]))
+
+    def field(self) -> Field | None:
+        if self.places is None or self._riskiest is None:
+            return None
+        label, title = "element's own failure probability", f"Most risk in {self._riskiest}"
+        return Field(
+            label, -np.expm1(-self._risks), self.places, self._riskiest, True, False, title
+        )
+
+    def location_figures(self) -> list[Figure]:
+        return [
+            replace(PF, label="its own probability"),
+            Figure("share", "share of the risk", ".1%"),
+        ]
+
+    def at(self, row: int) -> Entry:
+        return super().at(row) | {"share": self._risks[row] / self._risks.sum()}
+
+    def headline(self) -> Headline:
+        result, alarms = self.result, unchecked(self._risks, "element")
+        if self.pf >= 0.5:
+            alarms.append("Fracture is more likely than not.")
+        meaning = "The chance that a flaw anywhere breaks the part"
+        meaning += "." if result.proof_pf is None else ", among those that pass the proof test."
+        allowed = f"Factor on the stresses for a probability of {result._target_pf or 0:g}"
+        facts = {
+            "90 % bounds, from the fit alone": PF_BOUNDS.fact(self._bounds),
+            "Index of that probability": BETA.fact(result.beta),
+            "Share that the proof test breaks": PF.fact(result.proof_pf),
+            allowed: ALLOWED_LOAD.fact(self._allowed),
+        }
+        where = "of the whole" + f", with most risk at {self._riskiest}" * bool(self._riskiest)
+        return Headline("Failure probability", typeset(self.pf), where, meaning, facts, alarms)
+
+    def assumptions(self) -> Iterator[str]:
+        if isinstance(stress := self.result.stress, PeakStress):
+            yield (
+                "The shock's level is exact, but for any scatter of the load factor."
+                if stress.level is None
+                else "The probability is taken over the shock's level, one lognormal variable."
+            )
+            if stress.preloaded:
+                yield "The model's preload is added. It is exact, and no load factor multiplies it."
+        yield "Fracture is fast: there is no slow crack growth, fatigue or change with temperature."
+        yield (
+            "Flaws are spread evenly and face every way alike, the part has the specimens' flaws, "
+            "and Weibull's law holds far below the weakest specimen."
+        )
+        yield (
+            "The mesh resolves the peak stress. A stress a few per cent low loses much of the "
+            "risk, and at a clamp or a sharp corner the risk grows as the mesh is refined."
+        )
+        if self.result.proof_pf is not None:
+            yield "The proof test has the service load's stress field, and does no damage."
+
+    def plots(self) -> dict[str, list[Row]]:
+        field = self.field()
+        where = field if field is not None and field.has_surface else self._spread()
+        caption = "Where the risk lies, and the whole part's probability against its load."
+        return {
+            "brittle.png": [Row([where, self._against_load()], caption, "The risk and the load")]
+        }
+
+    def _spread(self) -> Chart:
+        counts = np.unique(np.geomspace(1, len(self._risks), 200).round().astype(int))
+        shares = np.sort(self._risks)[::-1].cumsum()[counts - 1] / (self._risks.sum() or 1)
+        labels = "count of elements, the riskiest first", "share of the risk (%)"
+        series = [Series(counts, 100 * shares, marker=".")]
+        return Chart("How the risk is spread", series, *labels, log="x", ylim=(0, 102))
+
+    def _against_load(self) -> Chart:
+        result, pf, target = self.result, self.pf, self.result._target_pf
+        lowest = max(min(1e-9, (pf or 1) / 100, (target or 1) / 100), 1e-30)
+        low, high = np.asarray(result.allowed_load(np.array([lowest, 0.999])))
+        if not np.isfinite(high):
+            low, high = 0.5, 2.0
+        # A preload alone may pass any probability, and then no load is low enough.
+        start, end = min(low / 1.5, 0.9), max(high, 1.1)
+        multiples = np.geomspace(max(start, min(end, 10) / 1e3), end, 80)
+        series = probability_curve(result, multiples, multiples)
+        if pf >= lowest:
+            series.append(Series([1], [pf], f"in service: {pf:.3g}", "dots", "red"))
+        if target is not None and (allowed := self._allowed) is not None:
+            label = f"allowed: {allowed:.3g} times"
+            series.append(Series([allowed], [target], label, "dots", "black", "s"))
+        labels = "multiple of the service load", "probability of failure"
+        return Chart("The whole part against its load", series, *labels, log="y", ylim=(lowest, 2))
+
+
+def _with_pf(risk: np.ndarray) -> Entry:
+    return {"pf": -np.expm1(-risk), "risk": risk}

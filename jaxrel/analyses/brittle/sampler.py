@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxrel.analyses.brittle.peak_search import POINTS, PeakSearch
-from jaxrel.analyses.brittle.peaks import Level, Transient
+from jaxrel.analyses.brittle.peaks import Transient
 from jaxrel.analyses.brittle.turning import Turning, sample_turning
+from jaxrel.analyses.level import Level
 from jaxrel.structures.cells import volume_table
 from jaxrel.structures.mesh import Mesh
 from jaxrel.structures.mesh_stress import (

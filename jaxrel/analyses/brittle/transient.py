@@ -1,15 +1,16 @@
 """`peak_stress`: the worst stress that a shock brings to each Gauss point of a modal model."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import jax
 import numpy as np
 
 from jaxrel.analyses.brittle.instants import modal_motion, negligible
 from jaxrel.analyses.brittle.peak_search import PeakSearch, in_phase, tensor_sizes
-from jaxrel.analyses.brittle.peaks import Level, PeakStress
+from jaxrel.analyses.brittle.peaks import PeakStress
 from jaxrel.analyses.brittle.sampler import Sampler
+from jaxrel.analyses.level import Level
+from jaxrel.analyses.steps import Steps, analysis, checks_of
 from jaxrel.core.arrays import as_floats, positive, single
 from jaxrel.core.boundary import refuse_tracers
 from jaxrel.core.errors import InputError, Note
@@ -38,6 +39,7 @@ _POINT_BUDGET = 60_000
 _FAINT = 0.01
 
 
+@analysis
 def peak_stress(
     model: ModalModel,
     shock: Record,
@@ -51,7 +53,7 @@ def peak_stress(
     shape: float = 10,
     static: GravityCases | None = None,
     order: int | None = None,
-) -> PeakStress:
+) -> Steps[PeakStress]:
     """Each point's stress at its own worst instant, for `weakest_link`. It has no gradient.
 
     Every point is listed twice: at its peak, and at its peak in the opposite sense. Both include
@@ -70,19 +72,18 @@ def peak_stress(
     """
     scatter = scatter_db, energy_cov, correlation
     refuse_tracers("peak_stress", model, shock, direction, damping, shape, static, scatter)
-    model, response, mesh, modulus, order, law, together = prepare_peak_stress(
-        model,
-        shock,
-        direction=direction,
-        damping=damping,
-        scatter_db=scatter_db,
-        level=level,
-        energy_cov=energy_cov,
-        correlation=correlation,
-        shape=shape,
-        static=static,
-        order=order,
-    )
+    mesh = _solid_mesh(checked_model(model))
+    if not isinstance(shock, Record):
+        raise InputError(
+            "a brittle part needs the shock's time history, and a spectrum has none. Give a record "
+            "or a pulse; `synthesize` makes a record from an SRS."
+        )
+    modulus = max(float(single(positive(shape, "shape"), "shape")), 1.0)
+    order = gauss_order(order, sum(map(len, mesh.cells.values())), _POINT_BUDGET)
+    law, together = _one_level(model.frequencies.size, scatter_db, level, energy_cov, correlation)
+    model, response = base_response(model, direction=direction, damping=damping, static=static)
+    yield
+
     host = jax.tree.map(lambda array: np.asarray(array, float), response)
     modal = host.quantity.field * -host.steady[:, None]
     nodal = np.concatenate([modal, host.missing_mass()[:, None]], axis=1)
@@ -107,44 +108,7 @@ def peak_stress(
     return PeakStress(**fine, mesh=mesh, rough=rough, notes=notes)
 
 
-class Prepared(NamedTuple):
-    """The arguments of `peak_stress`, checked."""
-
-    model: ModalModel
-    response: BaseResponse
-    solids: Mesh
-    modulus: float
-    order: int
-    level: Level | None
-    together: bool  # whether the modes all move with the level
-
-
-def prepare_peak_stress(
-    model: ModalModel,
-    shock: Record,
-    *,
-    direction: Direction | None = None,
-    damping: Amount | None = None,
-    scatter_db: Amount | None = None,
-    level: str | None = None,
-    energy_cov: Amount | None = None,
-    correlation: ArrayLike | None = None,
-    shape: float = 10,
-    static: GravityCases | None = None,
-    order: int | None = None,
-) -> Prepared:
-    """Check the arguments of `peak_stress`."""
-    mesh = _solid_mesh(checked_model(model))
-    if not isinstance(shock, Record):
-        raise InputError(
-            "a brittle part needs the shock's time history, and a spectrum has none. Give a record "
-            "or a pulse; `synthesize` makes a record from an SRS."
-        )
-    modulus = max(float(single(positive(shape, "shape"), "shape")), 1.0)
-    order = gauss_order(order, sum(map(len, mesh.cells.values())), _POINT_BUDGET)
-    scatter = _one_level(model.frequencies.size, scatter_db, level, energy_cov, correlation)
-    model, response = base_response(model, direction=direction, damping=damping, static=static)
-    return Prepared(model, response, mesh, modulus, order, *scatter)
+prepare_peak_stress = checks_of(peak_stress)
 
 
 def _cautions(

@@ -3,8 +3,6 @@
 from collections.abc import Callable
 from functools import cache, partial
 
-import numpy as np
-
 from jaxrel.analyses.shock.case import index_of, prepare_shock, second_moments
 from jaxrel.analyses.shock.cautions import cautions
 from jaxrel.analyses.shock.demand import Shock
@@ -18,9 +16,8 @@ from jaxrel.analyses.shock.failure import (
 from jaxrel.analyses.shock.figures import tabulate
 from jaxrel.analyses.shock.probability import bound_probability
 from jaxrel.analyses.shock.result import ShockLocations, ShockResult
-from jaxrel.core.arrays import is_traced
+from jaxrel.core.arrays import flag, is_traced
 from jaxrel.core.boundary import refuse_tracers, with_warnings
-from jaxrel.core.errors import InputError
 from jaxrel.core.types import Amount, ArrayLike, Direction
 from jaxrel.response.transient import STILL_RINGING, transient_peaks
 from jaxrel.signals.record import Record
@@ -75,8 +72,7 @@ def shock_reliability(
             probability is known, with its sampling error and each location's FORM index.
         progress: is called with the name of each stage as it starts.
     """
-    if not isinstance(probability, bool | np.bool_):
-        raise InputError(f"probability must be True or False; got {probability!r:.60}.")
+    probability = flag(probability, "probability")
     progress("Finding each mode's peak")
     model, setup = prepare_shock(
         model,
@@ -120,20 +116,19 @@ def shock_reliability(
     else:
         failure, exact = summed(), False
 
-    figures = tabulate(index, terms, case, failure, halved_beta, peak)
     result = ShockResult(
-        model,
-        shock,
-        ShockLocations(**vars(index), pf=failure.locations),
-        measure.name,
-        measure.dimension,
-        "exact" if exact else "upper-bound",
-        "energy_cov" if scatter_db is None else "scatter_db",
-        demand,
-        clusters,
-        terms,
-        figures,
-        bound,
+        **vars(tabulate(index, terms, case, failure, halved_beta, peak)),
+        model=model,
+        shock=shock,
+        locations=ShockLocations(**vars(index), pf=failure.locations),
+        criterion=measure.name,
+        _dimension=measure.dimension,
+        pf_kind="exact" if exact else "upper-bound",
+        _scatter_form="energy_cov" if scatter_db is None else "scatter_db",
+        _demand=demand,
+        _clusters=clusters,
+        _terms=terms,
+        probability=bound,
     )
     if not concrete:
         return result

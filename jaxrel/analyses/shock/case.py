@@ -6,8 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Int
 
-from jaxrel.analyses.shock.clusters import Clusters, merge_equal_modes
-from jaxrel.analyses.shock.combination import Terms, modal_terms
+from jaxrel.analyses.shock.combination import Clusters, Terms, merge_equal_modes, modal_terms
 from jaxrel.analyses.shock.demand import Demand, Shock, modal_demand, shock_response
 from jaxrel.analyses.shock.index import EnergyIndex, solve_batch, solve_energy_index
 from jaxrel.analyses.shock.laws import has_one_strength

@@ -161,13 +161,8 @@ def _safe_pass(batch: CorrelatedEnergies, every_mode: bool) -> DesignPoint:
         total = location.amplitude.sum()
         wanted = location.usable & (total <= 1)
         idle = _idle(location)
-        found = _from_safe_mean(
-            location._replace(
-                amplitude=jnp.where(wanted, location.amplitude, idle.amplitude),
-                cov=jnp.where(wanted, location.cov, idle.cov),
-            ),
-            every_mode,
-        )
+        amplitude, cov = select(wanted, location[:2], idle[:2])
+        found = _from_safe_mean(location._replace(amplitude=amplitude, cov=cov), every_mode)
         return unless_decided(select(wanted, found, _nowhere(location)), total, location.certain)
 
     return map_chunks(search, batch._lanes, _LANES if batch.correlation.ndim == 2 else _HARD_LANES)

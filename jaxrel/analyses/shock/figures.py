@@ -36,12 +36,22 @@ class PartResult(eqx.Module):
 
 
 class Figures(eqx.Module):
-    """Of the whole, of each part and of each location."""
+    """Of the whole, of each part and of each location.
+
+    Attributes:
+        pf: the probability that any location fails, or an upper bound on it: see `pf_kind`.
+        beta: the system's index: the lowest of all (Eq. 25), or NaN if any location has none.
+        safety_factor: Eq. 48: the lowest ratio of a limit to the nominal transient's peak.
+        summed_peak_stress: ABS: the sum of the modal peaks, which no phasing of them can exceed.
+        preload_stress: what the model's preload adds to each of the other stresses.
+        utilisation: the summed peak over the limit.
+        at_ceiling: where the index is within 1 % of `1 / failure_cov`, as with little or no stress.
+    """
 
     pf: Float[Array, ""]
     beta: Float[Array, ""]
     safety_factor: Float[Array, ""] | None
-    by_part: PartResult  # with a leading axis of parts
+    _by_part: PartResult  # with a leading axis of parts
     summed_peak_stress: PerLocation
     srss_stress: PerLocation
     cqc_stress: PerLocation
@@ -49,7 +59,7 @@ class Figures(eqx.Module):
     preload_stress: PerLocation | None
     utilisation: PerLocation
     at_ceiling: Bool[Array, " location"]
-    dominant_term: Int[Array, " location"]
+    _dominant_term: Int[Array, " location"]
 
 
 @jax.jit
@@ -83,7 +93,7 @@ def tabulate(
         pf=failure.whole,
         beta=beta.min(),
         safety_factor=None if safety is None else safety.min(),
-        by_part=PartResult(
+        _by_part=PartResult(
             pf=failure.parts,
             beta=beta,
             ceiling=lowest(index.ceiling),
@@ -104,5 +114,5 @@ def tabulate(
         preload_stress=case.preload,
         utilisation=summed / limit[part_index],
         at_ceiling=(index.beta >= _NEAR_CEILING * index.ceiling) & jnp.isfinite(index.ceiling),
-        dominant_term=jnp.argmax(terms.peaks, axis=1),
+        _dominant_term=jnp.argmax(terms.peaks, axis=1),
     )

@@ -1,7 +1,6 @@
 """`sine_reliability`: from a modal model and a sweep or a dwell to the risk at every location."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,22 +8,24 @@ from jaxtyping import Array
 
 from jaxrel.analyses.sine.cautions import cautions
 from jaxrel.analyses.sine.result import SineFigures, SineResult
+from jaxrel.analyses.steps import Steps, analysis, checks_of
 from jaxrel.core.arrays import require
 from jaxrel.core.boundary import diagnosed
 from jaxrel.core.errors import InputError
 from jaxrel.core.progress import Progress
 from jaxrel.core.types import Amount, ArrayLike, Direction
 from jaxrel.core.units import unit_system
-from jaxrel.response.basis import BaseResponse, StaticSolution, base_response
+from jaxrel.response.basis import StaticSolution, base_response
 from jaxrel.response.harmonic import Harmonic, harmonic_response
 from jaxrel.signals.sine import Sine
-from jaxrel.structures.failure import Failure, Level, level_scatter, peak_failure
+from jaxrel.structures.failure import Failure, level_scatter, peak_failure
 from jaxrel.structures.fatigue import SNCurve, location_curves
 from jaxrel.structures.gravity import GravityCases
 from jaxrel.structures.modal import ModalModel, lowest_by_part
-from jaxrel.structures.strength import StrengthLaw, Strengths, part_laws
+from jaxrel.structures.strength import Strengths, part_laws
 
 
+@analysis
 def sine_reliability(
     model: ModalModel,
     sine: Sine,
@@ -39,7 +40,7 @@ def sine_reliability(
     preload: ArrayLike | StaticSolution | None = None,
     fatigue: SNCurve | Mapping[str, SNCurve] | None = None,
     progress: Progress = lambda stage: None,
-) -> SineResult:
+) -> Steps[SineResult]:
     """Each location's steady-state peak under a sine of the base, and the chance that it fails.
 
     It works under `jit`, `vmap` and `grad`, without the warnings.
@@ -57,52 +58,6 @@ def sine_reliability(
         progress: is called with the name of each stage as it starts.
     """
     progress("Finding each location's peak")
-    model, response, law, scatter, curves = prepare_sine(
-        model,
-        sine,
-        strength,
-        direction=direction,
-        damping=damping,
-        scatter_db=scatter_db,
-        level=level,
-        criterion=criterion,
-        static=static,
-        preload=preload,
-        fatigue=fatigue,
-    )
-    unit = unit_system(model.units).factor(sine.unit, "acceleration")
-    found = harmonic_response(response, sine, unit, curves)
-    failure = peak_failure(found.peak, law, model.part_index, found.preload, scatter)
-    locations, parts = _figures(found, failure, law.limit, model.part_index)
-    result = SineResult(model, sine, failure.whole, locations, parts, response, scatter)
-    return diagnosed(result, lambda: cautions(result))
-
-
-class SineCase(NamedTuple):
-    """An analysis's arguments, checked. The model is at the criterion's locations."""
-
-    model: ModalModel
-    response: BaseResponse
-    strength: StrengthLaw
-    scatter: Level | None
-    curves: SNCurve | None
-
-
-def prepare_sine(
-    model: ModalModel,
-    sine: Sine,
-    strength: Strengths,
-    *,
-    direction: Direction | None = None,
-    damping: Amount | None = None,
-    scatter_db: Amount | None = None,
-    level: str | None = None,
-    criterion: str | None = None,
-    static: GravityCases | None = None,
-    preload: ArrayLike | StaticSolution | None = None,
-    fatigue: SNCurve | Mapping[str, SNCurve] | None = None,
-) -> SineCase:
-    """Check the arguments of `sine_reliability`."""
     if not isinstance(sine, Sine):
         raise InputError(
             f'sine must be a Sine, such as Sine([[20, 5], [2000, 5]], "g"); got {sine!r:.60}.'
@@ -121,7 +76,18 @@ def prepare_sine(
     require(response.damping, lambda ratio: ratio > 0, "damping", rule)
     law = part_laws(model, strength, response.quantity.dimension)
     curves = location_curves(model, fatigue, preloaded=response.preload is not None)
-    return SineCase(model, response, law, level_scatter(scatter_db, level), curves)
+    scatter = level_scatter(scatter_db, level)
+    yield
+
+    unit = unit_system(model.units).factor(sine.unit, "acceleration")
+    found = harmonic_response(response, sine, unit, curves)
+    failure = peak_failure(found.peak, law, model.part_index, found.preload, scatter)
+    locations, parts = _figures(found, failure, law.limit, model.part_index)
+    result = SineResult(model, sine, failure.whole, locations, parts, response, scatter)
+    return diagnosed(result, lambda: cautions(result))
+
+
+prepare_sine = checks_of(sine_reliability)
 
 
 @jax.jit

@@ -3,22 +3,23 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from jaxrel.analyses.steps import Steps, analysis, checks_of
 from jaxrel.analyses.vibration import failure
 from jaxrel.analyses.vibration.failure import PartStrengths, Stresses, at_locations
 from jaxrel.analyses.vibration.parts.probability import part_probabilities
 from jaxrel.analyses.vibration.response import respond, response_cautions
 from jaxrel.analyses.vibration.result import Figures, PartFigures, VibrationResult
-from jaxrel.analyses.vibration.stress.fatigue import fatigue_damage
+from jaxrel.analyses.vibration.stress.fatigue import METHODS, fatigue_damage
 from jaxrel.core.arrays import as_floats, finite, require, safe_sqrt, single
 from jaxrel.core.boundary import diagnosed, refuse_tracers
 from jaxrel.core.errors import InputError, Note
+from jaxrel.core.names import known_name
 from jaxrel.core.progress import Progress
 from jaxrel.core.types import Amount, ArrayLike, Direction
 from jaxrel.response.basis import Response, StaticSolution
@@ -29,7 +30,7 @@ from jaxrel.response.cautions import (
     not_a_number,
     overloaded,
 )
-from jaxrel.response.random.forcing import Forcing, Inputs, Pairs, prepare_random
+from jaxrel.response.random.forcing import Inputs, Pairs, prepare_random
 from jaxrel.signals.record import seconds
 from jaxrel.structures.fatigue import SNCurve, location_curves
 from jaxrel.structures.gravity import GravityCases
@@ -43,6 +44,7 @@ _MOST_ROUNDS = 8
 _SETTLED, _SCATTER = 1e-3, 0.1
 
 
+@analysis
 def vibration_reliability(
     model: ModalModel,
     inputs: Inputs,
@@ -59,7 +61,7 @@ def vibration_reliability(
     fatigue_method: str | None = None,
     target_pf: float | None = None,
     progress: Progress = lambda stage: None,
-) -> VibrationResult:
+) -> Steps[VibrationResult]:
     """The probability that each location, each part and the whole model passes its strength, under
     stationary Gaussian inputs.
 
@@ -77,21 +79,22 @@ def vibration_reliability(
         progress: is called with the name of each stage as it starts.
     """
     progress("Integrating over frequency")
-    model, columns, forcing, strengths, curves, span, target = prepare_vibration(
-        model,
-        inputs,
-        strength,
-        duration=duration,
-        direction=direction,
-        damping=damping,
-        coherence=coherence,
-        criterion=criterion,
-        static=static,
-        preload=preload,
-        fatigue=fatigue,
-        fatigue_method=fatigue_method,
-        target_pf=target_pf,
+    span, target = None if duration is None else seconds(duration, "duration"), None
+    if target_pf is not None:
+        target = single(finite(target_pf, "target_pf"), "target_pf")
+        require(target, lambda pf: (pf > 0) & (pf < 1), "target_pf", "above 0 and below 1")
+    model, columns, forcing = prepare_random(
+        model, inputs, direction, damping, coherence, criterion, static, preload
     )
+    strengths = failure.part_strengths(model, strength, columns.quantity.dimension)
+    if fatigue is None and fatigue_method is not None:
+        raise InputError("fatigue_method goes with fatigue, an S-N curve. Add one.")
+    if fatigue is not None and span is None:
+        raise InputError("fatigue damage needs a duration. Add one.")
+    curves = location_curves(model, fatigue, preloaded=columns.preload is not None)
+    method = known_name("fatigue method", fatigue_method or "dirlik", METHODS)
+    yield
+
     response = respond(model, columns, forcing)
     measure, mean, owners = columns.quantity, columns.preload, model.part_index
     matrices = response.covariance, response.rate_covariance, response.cross_covariance
@@ -99,7 +102,7 @@ def vibration_reliability(
     if measure.name != "von-mises":
         stresses = failure.embed(stresses, _as_stress(measure))
     steady, rms = (None, response.rms) if mean is None else _with_mean(measure, mean, response.rms)
-    damage, method = None, fatigue_method or "dirlik"
+    damage = None
     if curves is not None and span is not None:
         moments = response.spectral_moments
         damage = fatigue_damage(moments, curves, span, method=method, mean_stress=steady)
@@ -120,7 +123,14 @@ def vibration_reliability(
         progress("Finding the probabilities of the parts")
         each, together = estimate(strengths, locations.pf_duration, locations.pf_instant)
         by_part, whole = by_part.estimated(*each), whole.estimated(*together)
-    result = VibrationResult(response, locations, span, strengths.limit, by_part, whole)
+    result = VibrationResult(
+        **vars(whole),
+        response=response,
+        locations=locations,
+        duration=span,
+        _limits=strengths.limit,
+        _by_part=by_part,
+    )
     if target is not None:
         refuse_tracers("target_pf", result, instead="Remove it there.")
         progress("Finding the strengths for the target")
@@ -136,49 +146,7 @@ def vibration_reliability(
     return diagnosed(result, lambda: _cautions(result, columns))
 
 
-class Vibration(NamedTuple):
-    """An analysis's arguments, checked. The model is at the criterion's locations."""
-
-    model: ModalModel
-    columns: Response
-    forcing: Forcing
-    strengths: PartStrengths
-    curves: SNCurve | None
-    duration: float | None
-    target_pf: Array | None
-
-
-def prepare_vibration(
-    model: ModalModel,
-    inputs: Inputs,
-    strength: Strengths,
-    *,
-    duration: Amount | None = None,
-    direction: Direction | None = None,
-    damping: Amount | None = None,
-    coherence: Pairs | None = None,
-    criterion: str | None = None,
-    static: GravityCases | None = None,
-    preload: ArrayLike | StaticSolution | None = None,
-    fatigue: SNCurve | Mapping[str, SNCurve] | None = None,
-    fatigue_method: str | None = None,
-    target_pf: float | None = None,
-) -> Vibration:
-    """Check the arguments of `vibration_reliability`."""
-    span, target = None if duration is None else seconds(duration, "duration"), None
-    if target_pf is not None:
-        target = single(finite(target_pf, "target_pf"), "target_pf")
-        require(target, lambda pf: (pf > 0) & (pf < 1), "target_pf", "above 0 and below 1")
-    model, columns, forcing = prepare_random(
-        model, inputs, direction, damping, coherence, criterion, static, preload
-    )
-    strengths = failure.part_strengths(model, strength, columns.quantity.dimension)
-    if fatigue is None and fatigue_method is not None:
-        raise InputError("fatigue_method goes with fatigue, an S-N curve. Add one.")
-    if fatigue is not None and span is None:
-        raise InputError("fatigue damage needs a duration. Add one.")
-    curves = location_curves(model, fatigue, preloaded=columns.preload is not None)
-    return Vibration(model, columns, forcing, strengths, curves, span, target)
+prepare_vibration = checks_of(vibration_reliability)
 
 
 def _as_stress(quantity: Quantity) -> Float[Array, "component 6"]:
@@ -197,7 +165,7 @@ def _with_mean(criterion: Quantity, mean: Array, rms: Array) -> tuple[Array, Arr
 @jax.jit(static_argnums=2)
 def _highest(locations: Figures, owners: Array, parts: int) -> tuple[PartFigures, PartFigures]:
     highest = jax.tree.map(lambda values: -lowest_by_part(-values, owners, parts), locations)
-    by_part = PartFigures(**vars(highest))
+    by_part = PartFigures(**vars(highest), pf_duration_cov=None, pf_duration_interval=None)
     return by_part, jax.tree.map(jnp.max, by_part)
 
 

@@ -1,5 +1,6 @@
 """`random_response`: the covariances of a model's response to stationary random inputs."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -11,15 +12,15 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jaxrel.analyses.vibration.psd_cautions import Resonance, band_of, psd_cautions
-from jaxrel.analyses.vibration.summary import response_summary
 from jaxrel.core.arrays import HIGHEST, non_negative
 from jaxrel.core.boundary import diagnosed
 from jaxrel.core.errors import Note
-from jaxrel.core.printing import Printed, batch_table
-from jaxrel.core.text import Block
+from jaxrel.core.printing import Printed, batch_table, lowest_rows
+from jaxrel.core.text import GAP, Block, Table, number_text
 from jaxrel.core.types import Amount, ArrayLike, Direction
+from jaxrel.core.units import readable_unit
 from jaxrel.response.basis import Response, in_lower_half, joined
-from jaxrel.response.blame import MOST_PARTS, Share, mode_shares, worst_locations
+from jaxrel.response.blame import MOST_PARTS, Share, mode_shares, worst_locations, worst_rows
 from jaxrel.response.cautions import (
     is_excited,
     low_effective_mass,
@@ -27,10 +28,18 @@ from jaxrel.response.cautions import (
     model_cautions,
     truncation,
 )
-from jaxrel.response.random.excitation import Excitation
-from jaxrel.response.random.forcing import Forcing, Inputs, Pairs, input_place, prepare_random
+from jaxrel.response.random.excitation import Excitation, describe
+from jaxrel.response.random.forcing import (
+    ONLY_INPUT,
+    Forcing,
+    Inputs,
+    Pairs,
+    input_place,
+    prepare_random,
+)
 from jaxrel.response.random.integrals import Integrals, amplitudes, integrate
 from jaxrel.response.random.second_moments import Matrices, second_moments
+from jaxrel.signals.psd import density_unit
 from jaxrel.structures.gravity import GravityCases
 from jaxrel.structures.modal import Location, ModalModel
 from jaxrel.structures.quantity import DISPLACEMENT
@@ -109,7 +118,16 @@ class RandomResponse(Printed, eqx.Module):
     def _blocks(self) -> list[Block]:
         if self.rms.ndim > 1:
             return [batch_table("highest RMS", np.max(np.asarray(self.rms), -1), ".4g", False)]
-        return response_summary(self)
+        model, rms = self.model, np.asarray(self.rms)
+        unit, scale = readable_unit(self.unit or model.units)
+        highest = np.asarray(worst_rows(model, rms))
+        rows = [
+            [str(model.location(row)), number_text(rms[row] * scale, "#.4g")]
+            for row in highest[lowest_rows(-rms[highest])]
+        ]
+        headings = ["highest in each part", f"RMS {self.criterion} ({unit})"]
+        table = Table([headings, *rows], hidden=len(highest) - len(rows), noun="parts, none worse")
+        return [*input_lines(self), GAP, table, GAP, *self.warnings]
 
 
 def random_response(
@@ -248,3 +266,21 @@ def _resonances(response: RandomResponse, blamed: Blamed) -> list[Resonance]:
         if each.frequency_hz and each.share > _NOTABLE_SHARE
     )
     return list(dict.fromkeys(found))
+
+
+def input_lines(response: RandomResponse) -> list[str]:
+    model, lines = response.model, []
+    for name, each in response.inputs.items():
+        unit = "" if each.psd.unit is None else f" {density_unit(each.psd.unit)[0]}"
+        low, high = band_of(each.psd)
+        lines.append(
+            f"{'Input' if name == ONLY_INPUT else f'Input {name}'}: {describe(each, model)}, "
+            f"{float(each.psd.rms):.4g}{unit} RMS from {low:g} to {high:g} Hz, "
+            f"{each.psd.interpolation}"
+        )
+    size = f"{len(model.ids):,} locations; {len(model.mode_numbers)} modes"
+    if pairs := len(response._forcing.pairs):
+        size += f"; {pairs} of {math.comb(len(lines), 2)} pairs of inputs are coherent"
+    elif len(lines) > 1:
+        size += "; the inputs are independent"
+    return [*lines, size]

@@ -1,13 +1,12 @@
 """`simulate_shock`: from a modal model and a random shock to the reliability itself."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import fields
-from typing import Any, NamedTuple, cast
+from typing import Any, cast
 
 import numpy as np
 
 from jaxrel.analyses.shock.analysis import shock_reliability
-from jaxrel.analyses.shock.case import Setup, prepare_shock
+from jaxrel.analyses.shock.case import Case, Setup, prepare_shock
 from jaxrel.analyses.shock.cautions import table_cautions
 from jaxrel.analyses.shock.demand import Shock
 from jaxrel.analyses.shock.result import ShockResult
@@ -15,17 +14,19 @@ from jaxrel.analyses.shock.simulation.cautions import cautions, cautions_of_reco
 from jaxrel.analyses.shock.simulation.energies import Energies
 from jaxrel.analyses.shock.simulation.figures import tabulate
 from jaxrel.analyses.shock.simulation.inputs import Inputs, inputs_like
-from jaxrel.analyses.shock.simulation.records import Level, RecordTrials, in_few_lengths
+from jaxrel.analyses.shock.simulation.records import RecordTrials, in_few_lengths, level_of
 from jaxrel.analyses.shock.simulation.result import SimulationResult
 from jaxrel.analyses.shock.simulation.settings import RECORDS, SINES, TRIALS, Settings, refuse
 from jaxrel.analyses.shock.simulation.sines import SineTrials
 from jaxrel.analyses.shock.simulation.structure import Structure
 from jaxrel.analyses.shock.simulation.trials import Strengths, draw_modes, run_trials
+from jaxrel.analyses.steps import Steps, analysis, checks_of
 from jaxrel.core.arrays import one_or_each
 from jaxrel.core.boundary import refuse_tracers
 from jaxrel.core.errors import InputError, Note, warn
 from jaxrel.core.progress import Progress, listener
 from jaxrel.core.types import Amount, ArrayLike, Direction, KeyLike
+from jaxrel.response.basis import BaseResponse
 from jaxrel.response.cautions import low_effective_mass, mass_remedy, model_cautions
 from jaxrel.signals.random_sines import RandomSines
 from jaxrel.signals.record import Record
@@ -34,10 +35,13 @@ from jaxrel.structures.gravity import GravityCases
 from jaxrel.structures.modal import ModalModel
 from jaxrel.structures.strength import Strength
 
+Played = Shock | RandomSines | tuple[Record, ...]
+
 _OF_A_NOMINAL_SHOCK = ("input", "decay", "duration", "energy_threshold")
 _OF_THE_SCATTER = ("energy_cov", "scatter_db", "level", "correlation")
 
 
+@analysis
 def simulate_shock(
     model: ModalModel,
     shock: Shock | RandomSines | Sequence[Record],
@@ -65,7 +69,7 @@ def simulate_shock(
     chunk_size: int = 1024,
     nominal: bool | ShockResult = True,
     progress: Progress | None = None,
-) -> SimulationResult:
+) -> Steps[SimulationResult]:
     """The reliability of each part and of all locations together, by Monte Carlo (Guthrie 2013).
 
     The arguments up to `static` are those of `shock_reliability`. It does not work under `jit`,
@@ -99,7 +103,7 @@ def simulate_shock(
     study: dict[str, Any] = {"direction": direction, "damping": damping, "static": static}
     study |= {"energy_cov": energy_cov, "scatter_db": scatter_db, "level": level}
     study |= {"correlation": correlation, "criterion": criterion}
-    options = {
+    options: dict[str, Any] = {
         "trials": trials,
         "key": key,
         "input": input,
@@ -117,41 +121,35 @@ def simulate_shock(
     refuse_tracers("simulate_shock", model, shock, strength, study, options, instead=instead)
     if not isinstance(nominal, bool | ShockResult):
         raise InputError(f"nominal must be True, False or a ShockResult; got {nominal!r:.60}.")
-    prepared, progress = (
-        prepare_simulation(model, shock, strength, **study, **options),
-        listener(progress),
-    )
+    settings, progress = Settings.checked(**options), listener(progress)
+    given, typical, count = _checked_shock(shock, settings, study)
+    if not isinstance(shock, Shock) and energy_cov is None and scatter_db is None:
+        study["energy_cov"] = 0.0
+    located, setup = prepare_shock(model, typical, strength, **study)
+    for name in ("frequency_cov", "damping_cov"):
+        one_or_each(getattr(settings, name), len(setup.peak_cov), name, "mode")
+    yield
+
     if nominal is True and isinstance(shock, Shock):
         nominal = shock_reliability(model, shock, strength, progress=progress, **study)
     beside = nominal if isinstance(nominal, ShockResult) else None
     if beside is not None:
-        _check_same_study(beside, prepared.model, prepared.setup)
-    return _simulate(prepared, beside, progress)
+        _check_same_study(beside, located, setup)
+    return _simulate(
+        located, given, setup.under(typical, model.units), settings, count, beside, progress
+    )
 
 
-class Simulation(NamedTuple):
-    """A simulation's arguments, checked. The model is at the criterion's locations."""
-
-    model: ModalModel
-    shock: Shock | RandomSines | tuple[Record, ...]
-    typical: Shock  # by which the modes are gauged
-    setup: Setup
-    settings: Settings
-    trials: int
+prepare_simulation = checks_of(simulate_shock)
+check_settings = Settings.checked
+"""Any of `simulate_shock`'s settings, before there is a model to run it on."""
 
 
-def prepare_simulation(
-    model: ModalModel,
-    shock: Shock | RandomSines | Sequence[Record],
-    strength: Strength | Mapping[str, object],
-    **arguments: Any,
-) -> Simulation:
-    """Check the arguments of `simulate_shock`, but for `nominal` and `progress`."""
-    own = {field.name for field in fields(Settings)}
-    settings = Settings.checked(**{key: arguments[key] for key in arguments.keys() & own})
-    study = {key: arguments[key] for key in arguments.keys() - own}
+def _checked_shock(
+    shock: Shock | RandomSines | Sequence[Record], settings: Settings, study: Mapping[str, object]
+) -> tuple[Played, Shock, int]:
+    """The shock, a typical one by which the modes are gauged, and the count of trials."""
     count = settings.trials or TRIALS
-    given: Shock | RandomSines | tuple[Record, ...]
     if isinstance(shock, list | tuple):
         if not shock or not all(isinstance(record, Record) for record in shock):
             raise InputError("a set of records must be a list of one or more, each a Record.")
@@ -162,58 +160,54 @@ def prepare_simulation(
             raise InputError(
                 f"trials must be at least the count of records, {len(shock):,}; got {count:,}."
             )
-        if study.get("energy_cov") is None and study.get("scatter_db") is None:
-            study["energy_cov"] = 0.0
-        given, typical = tuple(shock), cast(Shock, in_few_lengths(shock[0]))
-    elif isinstance(shock, RandomSines):
+        return tuple(shock), cast(Shock, in_few_lengths(shock[0])), count
+    if isinstance(shock, RandomSines):
         settings.refuse(_OF_A_NOMINAL_SHOCK, reason := "to RandomSines, which state their own")
         refuse({key: study.get(key) for key in _OF_THE_SCATTER}, reason)
-        study["energy_cov"] = 0.0
-        given, typical = shock, SineTrials.typical(shock)
-    else:
-        given = typical = cast(Shock, shock)
-    model, setup = prepare_shock(model, typical, strength, **study)
-    for name in ("frequency_cov", "damping_cov"):
-        one_or_each(getattr(settings, name), len(setup.peak_cov), name, "mode")
-    return Simulation(model, given, typical, setup, settings, count)
-
-
-check_settings = Settings.checked
-"""Any of `simulate_shock`'s settings, before there is a model to run it on."""
+        return shock, SineTrials.typical(shock), count
+    return cast(Shock, shock), cast(Shock, shock), count
 
 
 def _simulate(
-    prepared: Simulation,
+    model: ModalModel,
+    shock: Played,
+    case: Case,
+    settings: Settings,
+    count: int,
     nominal: ShockResult | None,
     progress: Progress,
 ) -> SimulationResult:
-    model, shock, typical, setup, settings, count = prepared
-    case, records = setup.under(typical, model.units), shock if isinstance(shock, tuple) else None
     progress("Preparing the trials' inputs")
     energies = Energies.of(model, case)
     structure = Structure.of(model, case, energies.leader, settings)
     drawn = draw_modes(structure, settings, energies.leader, count)
-    if records:
-        inputs = Inputs(RECORDS, RecordTrials.of_set(structure, records, Level.of(case), drawn))
+    records = shock if isinstance(shock, tuple) else None
+    if isinstance(shock, tuple):
+        played = RecordTrials.of(structure, shock, level_of(case), drawn, nominal=False)
+        inputs = Inputs(RECORDS, played)
     elif isinstance(shock, RandomSines):
         inputs = Inputs(SINES, SineTrials.of(structure, shock, drawn))
     else:
-        inputs = inputs_like(typical, case, energies, structure, settings, drawn)
+        inputs = inputs_like(shock, case, energies, structure, settings, drawn)
 
     strengths = Strengths.of(case.capacity)
     sampled = len(records) if records else None
     trials = run_trials(inputs.trials, drawn, strengths, settings, count, sampled, progress)
 
-    notes = [*cautions(inputs, trials, records), *_of_the_data(prepared, nominal)]
+    notes = [
+        *cautions(inputs, trials, records),
+        *_of_the_data(model, shock, case.response, nominal),
+    ]
     known = () if nominal is None else nominal.warnings
     fresh = [note for note in notes if note not in known]
     warn(fresh)
     return tabulate(inputs, trials, case, strengths, settings, drawn, nominal, (*known, *fresh))
 
 
-def _of_the_data(prepared: Simulation, nominal: ShockResult | None) -> Iterator[Note]:
+def _of_the_data(
+    model: ModalModel, shock: Played, response: BaseResponse, nominal: ShockResult | None
+) -> Iterator[Note]:
     """Faults of the model and the shock, where no nominal analysis has looked for them."""
-    model, shock, response = prepared.model, prepared.shock, prepared.setup.response
     if nominal is None and isinstance(shock, SrsTable):
         yield from table_cautions(model, shock, response.damping)
     yield from model_cautions(model, response, bool(response.static))

@@ -24,9 +24,8 @@ class Energies(NamedTuple):
     nominal: np.ndarray
     mean: np.ndarray
     cov: np.ndarray
-    shares: (
-        np.ndarray
-    )  # (parts, terms): a term's highest peak in a part, over the part's summed one
+    # (parts, terms): a term's highest peak in a part, over the part's summed one
+    shares: np.ndarray
 
     @staticmethod
     def of(model: ModalModel, case: Case) -> "Energies":

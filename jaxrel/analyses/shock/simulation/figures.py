@@ -1,10 +1,9 @@
 """A simulation's figures, gathered from the host into its result."""
 
-from typing import Any
-
 import jax
 import numpy as np
 
+from jaxrel.analyses.figures import Entry
 from jaxrel.analyses.shock.case import Case
 from jaxrel.analyses.shock.result import ShockResult
 from jaxrel.analyses.shock.simulation.inputs import Inputs
@@ -86,7 +85,7 @@ def _input(inputs: Inputs) -> RandomSines | Record | tuple[Record, ...]:
     return source.records if source.held or inputs.kind == RECORDS else source.records[0]
 
 
-def _reliability(found: Estimate) -> dict[str, Any]:
+def _reliability(found: Estimate) -> Entry:
     low, high = found.interval
     return {
         "reliability": _array(1 - found.pf),

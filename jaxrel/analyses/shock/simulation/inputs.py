@@ -1,15 +1,17 @@
 """From a study's shock and its scatter to the inputs of the trials."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from jaxrel.analyses.level import Level
 from jaxrel.analyses.shock.case import Case
 from jaxrel.analyses.shock.demand import ModalEnergies, Shock
 from jaxrel.analyses.shock.simulation.calibration import calibrate, modes_with_sines
 from jaxrel.analyses.shock.simulation.energies import Energies, Factors
 from jaxrel.analyses.shock.simulation.modal import ModalTrials
-from jaxrel.analyses.shock.simulation.records import Level, RecordTrials
+from jaxrel.analyses.shock.simulation.records import RecordTrials, level_of
 from jaxrel.analyses.shock.simulation.settings import SCALED, SINES, Settings
 from jaxrel.analyses.shock.simulation.sines import SineTrials
 from jaxrel.analyses.shock.simulation.structure import Structure
@@ -52,7 +54,7 @@ def inputs_like(
     if (settings.input or _default_input(shock, settings, one_level)) == SINES:
         return Inputs(SINES, _sines(shock, energies, correlation, structure, settings, drawn))
     settings.refuse(("decay", "energy_threshold"), "to a scaled record, which has no sines")
-    trials = _scaled(shock, Level.of(case), energies, structure, settings, drawn)
+    trials = _scaled(shock, level_of(case), energies, structure, settings, drawn)
     scatters = (energies.cov > 0) & (energies.mean > 0)
     together = correlation[np.ix_(scatters, scatters)].min(initial=1) > 1 - 1e-5
     return Inputs(SCALED, trials, () if together else (_moved_as_one(case),))
@@ -80,7 +82,7 @@ def _sines(
     fit = calibrate(structure, energies, factors, modes, settings.decay, settings.duration, drawn)
     if not isinstance(shock, Record):
         return ModalTrials(fit, None)
-    return ModalTrials(fit, RecordTrials.of_own(structure, shock, Level(1.0, 0.0), drawn))
+    return ModalTrials(fit, RecordTrials.of(structure, [shock], Level(1.0, 0.0), drawn))
 
 
 def _scaled(
@@ -95,10 +97,10 @@ def _scaled(
         raise InputError('peak energies give no record to scale. Use input = "decayed-sines".')
     if isinstance(shock, Record):
         settings.refuse(("duration",), "to a record or pulse, which has its own")
-        return RecordTrials.of_own(structure, shock, level, drawn)
+        return RecordTrials.of(structure, [shock], level, drawn)
     table = _round_the_modes(shock, structure, energies)
     made = phasings(table, settings.key, settings.duration)
-    return RecordTrials.of_table(structure, made, level, drawn)
+    return replace(RecordTrials.of(structure, made, level, drawn), held=True)
 
 
 def _moved_as_one(case: Case) -> Note:

@@ -12,7 +12,7 @@ from jaxrel.analyses.shock.simulation.records import RecordTrials
 from jaxrel.analyses.shock.simulation.stepping import Drive, Peaks
 from jaxrel.analyses.shock.simulation.structure import Structure
 from jaxrel.analyses.shock.simulation.superposed import Superposition
-from jaxrel.core.progress import Report, quietly
+from jaxrel.core.progress import Report
 from jaxrel.response.stepping import Modes
 from jaxrel.signals.random_sines import RandomSines
 
@@ -80,11 +80,6 @@ class ModalTrials:
 
         found = [search(report_of(number)) for number, search in enumerate(searches)]
         return Peaks(np.max([f.values for f in found], axis=0), any(f.ringing for f in found))
-
-    def probe(self, scores: np.ndarray, superposed: bool) -> np.ndarray:
-        """The peaks of the nominal structure, by the way that the trials will also take."""
-        modes = None if superposed else self.structure.repeated(len(scores))
-        return self.peaks(scores, modes, quietly).values
 
     def _step(
         self, drive: Drive, gain: np.ndarray, factors: np.ndarray, drawn: Modes, report: Report

@@ -1,12 +1,13 @@
 """Trials under records: each trial takes the next of them in turn, at a random level."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from jaxrel.analyses.level import Level
 from jaxrel.analyses.shock.case import Case
 from jaxrel.analyses.shock.simulation.bounds import PeakBounds
 from jaxrel.analyses.shock.simulation.direct import Lanes
@@ -24,22 +25,15 @@ _GAUGED_RECORDS = 32
 _PRELOADED_SCORES = np.linspace(-6, 14, 511)
 
 
-class Level(NamedTuple):
-    """The lognormal factor on a whole record."""
-
-    median: float
-    log_std: float
-
-    @staticmethod
-    def of(case: Case) -> "Level":
-        """Its square has the mean and the scatter of the peak energies."""
-        mean, cov = np.asarray(case.mean_factor, float), np.asarray(case.peak_cov, float)
-        if np.ptp(cov) > 0:
-            raise InputError(
-                "a record is scaled as a whole, so it takes one scatter for all the modes. Give "
-                'one number, or use input = "decayed-sines".'
-            )
-        return Level(np.sqrt(mean[0] / np.hypot(1, cov[0])), np.sqrt(np.log1p(cov[0] ** 2)) / 2)
+def level_of(case: Case) -> Level:
+    """The factor on a whole record, whose square has the mean and scatter of the peak energies."""
+    mean, cov = np.asarray(case.mean_factor, float), np.asarray(case.peak_cov, float)
+    if np.ptp(cov) > 0:
+        raise InputError(
+            "a record is scaled as a whole, so it takes one scatter for all the modes. Give "
+            'one number, or use input = "decayed-sines".'
+        )
+    return Level(np.sqrt(mean[0] / np.hypot(1, cov[0])), np.sqrt(np.log1p(cov[0] ** 2)) / 2)
 
 
 class _Curves(NamedTuple):
@@ -70,37 +64,17 @@ class RecordTrials:
     dimension, can_shift = 1, True
 
     @staticmethod
-    def of_set(
-        structure: Structure, records: Sequence[Record], level: Level, drawn: Modes | None
-    ) -> "RecordTrials":
-        gauged = records[:: -(-len(records) // _GAUGED_RECORDS)]
-        steps = (structure.accurate_step(structure.peaks_under(in_few_lengths(r))) for r in gauged)
-        return RecordTrials._of(structure, records, level, drawn, min(steps))
-
-    @staticmethod
-    def of_own(
-        structure: Structure, record: Record, level: Level, drawn: Modes | None
-    ) -> "RecordTrials":
-        """The record that is the nominal shock."""
-        accurate = structure.accurate_step(structure.nominal)
-        return RecordTrials._of(structure, [record], level, drawn, accurate)
-
-    @staticmethod
-    def of_table(
-        structure: Structure, records: Sequence[Record], level: Level, drawn: Modes | None
-    ) -> "RecordTrials":
-        """Records that were made for the table that is the nominal shock."""
-        accurate = structure.accurate_step(structure.nominal)
-        return replace(RecordTrials._of(structure, records, level, drawn, accurate), held=True)
-
-    @staticmethod
-    def _of(
+    def of(
         structure: Structure,
         records: Sequence[Record],
         level: Level,
         drawn: Modes | None,
-        accurate: float,
+        nominal: bool = True,
     ) -> "RecordTrials":
+        """`nominal` says that the records stand for the nominal shock, whose peaks are known."""
+        gauged = records[:: -(-len(records) // _GAUGED_RECORDS)]
+        peaks = (structure.peaks_under(in_few_lengths(record)) for record in gauged)
+        accurate = min(map(structure.accurate_step, [structure.nominal] if nominal else peaks))
         own = np.array([record.dt for record in records])
         accurate = max(accurate, own.min() / REFINED_SUBSTEPS)
         fastest = (structure.modes if drawn is None else drawn).omega.max()
@@ -132,7 +106,7 @@ class RecordTrials:
         curves = self.curves(report)
         return Peaks(curves.at(which, levels), curves.ringing)
 
-    def probe(self, scores: np.ndarray, superposed: bool) -> np.ndarray:
+    def harshest(self, scores: np.ndarray) -> np.ndarray:
         """The nominal structure's peaks under the harshest record."""
         curves = self.curves(quietly)
         harshest = curves._replace(peaks=curves.peaks.max(0, keepdims=True))

@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxrel.analyses.shock.simulation.stepping import INTEGRATORS
-from jaxrel.core.arrays import as_key, non_negative, require, single, whole_number
+from jaxrel.core.arrays import as_key, flag, non_negative, require, single, whole_number
 from jaxrel.core.errors import InputError
 from jaxrel.core.foreign import native
 from jaxrel.core.names import known_name
@@ -57,8 +57,6 @@ class Settings:
         if input is not None:
             input = known_name("input", input, (SINES, SCALED))
         integrator = known_name("integrator", integrator, INTEGRATORS)
-        if not isinstance(draw_strengths, bool | np.bool_):
-            raise InputError(f"draw_strengths must be True or False; got {draw_strengths!r:.60}.")
         threshold = _share(energy_threshold, "energy_threshold")
         if threshold is not None:
             require(threshold, lambda share: share < 1, "energy_threshold", "below 1 (1 % is 0.01)")
@@ -71,7 +69,7 @@ class Settings:
             threshold,
             _cov(frequency_cov, "frequency_cov"),
             _cov(damping_cov, "damping_cov"),
-            bool(draw_strengths),
+            flag(draw_strengths, "draw_strengths"),
             integrator,
             None if dt is None else seconds(dt, "dt"),
             min(whole_number(chunk_size, "chunk_size", 1), _LARGEST_CHUNK),

@@ -13,7 +13,7 @@ from jaxrel.analyses.shock.simulation.stepping import Drive, Peaks, check_step, 
 from jaxrel.analyses.shock.simulation.structure import Structure
 from jaxrel.analyses.shock.simulation.superposed import Superposition
 from jaxrel.core.errors import InputError
-from jaxrel.core.progress import Report, quietly
+from jaxrel.core.progress import Report
 from jaxrel.probability.correlation import check_correlation
 from jaxrel.probability.nataf import symmetric_root
 from jaxrel.response.stepping import Modes
@@ -118,11 +118,6 @@ class SineTrials:
         steps, dt = np.full(len(scores), self.steps), np.full(len(scores), self.dt)
         lanes = Lanes(drawn, structure.gains(drawn), samples, steps, dt, dt)
         return structure.step_each(lanes, report)
-
-    def probe(self, scores: np.ndarray, superposed: bool) -> np.ndarray:
-        """The peaks of the nominal structure, by the way that the trials will also take."""
-        modes = None if superposed else self.structure.repeated(len(scores))
-        return self.peaks(scores, modes, quietly).values
 
     def drive(self, amplitudes: np.ndarray, tuned_to: np.ndarray) -> Drive:
         """One member, whose sines follow the frequencies of the modes `tuned_to`."""

@@ -17,8 +17,7 @@ from jaxrel.analyses.shock.simulation.settings import Settings
 from jaxrel.analyses.shock.simulation.sines import SineTrials
 from jaxrel.analyses.shock.simulation.stepping import Modes, Peaks
 from jaxrel.analyses.shock.simulation.structure import Structure, scattered_modes
-from jaxrel.core.arrays import as_floats, one_each
-from jaxrel.core.progress import Progress, counting
+from jaxrel.core.progress import Progress, counting, quietly
 from jaxrel.probability.draws import standard_normal
 from jaxrel.reliability.sampling.estimate import Estimate
 from jaxrel.reliability.sampling.mixture import Mixture
@@ -88,10 +87,8 @@ def draw_modes(
     structure: Structure, settings: Settings, leader: np.ndarray, trials: int
 ) -> Modes | None:
     """Each trial's own, or `None` if the structure has no scatter."""
-    names = ("frequency_cov", "damping_cov")
     covs = [
-        np.asarray(one_each(as_floats(getattr(settings, name), name), len(leader), name, "mode"))
-        for name in names
+        np.broadcast_to(cov, len(leader)) for cov in (settings.frequency_cov, settings.damping_cov)
     ]
     if not np.any(covs):
         return None
@@ -100,6 +97,14 @@ def draw_modes(
     rank = np.argsort(np.argsort(structure.modes.omega, kind="stable"))
     scores = scores[:, np.append(rank, rank + len(rank))]
     return scattered_modes(structure.modes, Modes(*covs), leader, scores)
+
+
+def _probe(source: Source, superposed: bool, scores: np.ndarray) -> np.ndarray:
+    """The peaks of the nominal structure, by the way that the trials will also take."""
+    if isinstance(source, RecordTrials):
+        return source.harshest(scores)
+    modes = None if superposed else source.structure.repeated(len(scores))
+    return source.peaks(scores, modes, quietly).values
 
 
 def run_trials(
@@ -123,7 +128,7 @@ def run_trials(
     bounded = records is None and drawn is None
     most = bounds.most_pf(strengths.log_pf) if bounded else np.ones(parts)
     if source.can_shift and not settings.draw_strengths:
-        probe = partial(source.probe, superposed=drawn is None)
+        probe = partial(_probe, source, drawn is None)
         proposal = find_proposal(
             lambda u: strengths.log_pf(probe(u)), bounds.rays(), most > NEGLIGIBLE
         )

@@ -2,8 +2,7 @@
 
 from pathlib import Path
 
-from jaxrel.analyses.brittle.assessment import describe_flaws
-from jaxrel.analyses.brittle.flaws import Flaws, unit_labels
+from jaxrel.analyses.brittle.flaws import Flaws, describe_flaws, unit_labels
 from jaxrel.analyses.brittle.specimen import Specimen
 from jaxrel.app.commands.options import flag
 from jaxrel.app.documents import FORMAT, to_json, warnings_document

@@ -5,8 +5,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from jaxrel.analyses.brittle.assessment import probability_curve
-from jaxrel.analyses.brittle.result import WeakestLinkResult
+from jaxrel.analyses.brittle.result import WeakestLinkResult, probability_curve
 from jaxrel.analyses.charts import Chart, Series
 from jaxrel.app.commands.weibull.fit import WeibullJob
 from jaxrel.app.output.folder import OutputFolder

@@ -1,6 +1,6 @@
 import pytest
 
-from jaxrel.analyses.shock.simulation.assessment import reliability_text
+from jaxrel.analyses.shock.simulation.result import reliability_text
 
 
 @pytest.mark.parametrize(
