@@ -164,9 +164,9 @@ def _best_cut(
     count = len(order)
     rank = np.empty(count, int)
     rank[order] = np.arange(count)
-    reach = np.maximum.reduceat(rank[graph.indices], graph.indptr[:-1])
+    last_neighbour = np.maximum.reduceat(rank[graph.indices], graph.indptr[:-1])
     cuts = np.arange(int(_LEAST_SHARE * count), int((1 - _LEAST_SHARE) * count))
-    enclosed = np.cumsum(np.bincount(reach, minlength=count))[cuts - 1]
+    enclosed = np.cumsum(np.bincount(last_neighbour, minlength=count))[cuts - 1]
     cost = (cuts - enclosed + 1) / ((enclosed + 1) * (count - cuts))
     cut = cuts[cost.argmin()]
-    return cost.min(), reach < cut, rank >= cut
+    return cost.min(), last_neighbour < cut, rank >= cut

@@ -13,9 +13,9 @@ from jaxrel.core.errors import InputError
 from jaxrel.core.names import known_name
 from jaxrel.fem.elements.base import Continuum, Responding
 from jaxrel.fem.elements.discrete import Spring
-from jaxrel.fem.matrices import Vectors, chunk_size, in_chunks
+from jaxrel.fem.matrices import Vectors, chunk_size, summed
 from jaxrel.fem.numbering import Batch, Labels, Numbers, Topology
-from jaxrel.structures.mesh import Mesh
+from jaxrel.structures.mesh import Mesh, by_kind, positions
 
 Rows = dict[int, Int[np.ndarray, "element place"]]  # for each batch, the location of each place
 
@@ -37,12 +37,6 @@ class Fields(NamedTuple):
 
     stress: Float[Array, "location vector 6"] | None
     responses: dict[str, Float[Array, "spring vector"]]
-    displacements: Float[Array, "location vector 3"]
-    points: Float[Array, "location 3"]
-
-
-class Recovered(NamedTuple):
-    response: Float[Array, "location vector component"]
     displacements: Float[Array, "location vector 3"]
     points: Float[Array, "location 3"]
 
@@ -95,25 +89,22 @@ def _keys(
 
 def _distinct(keys: dict[int, np.ndarray]) -> tuple[np.ndarray, Rows]:
     every = np.concatenate([key.reshape(-1, 5) for key in keys.values()])
-    order = np.lexsort(every.T[::-1])
-    fresh = np.append(True, np.diff(every[order], axis=0).any(axis=1))
-    numbers = np.empty(len(every), int)
-    numbers[order] = np.cumsum(fresh) - 1
+    numbers = positions(every[:, ::-1])
+    table = np.empty((numbers.max() + 1, 5), int)
+    table[numbers] = every
     pieces = np.split(numbers, np.cumsum([key[..., 0].size for key in keys.values()]))
     rows = {row: n.reshape(keys[row].shape[:2]) for row, n in zip(keys, pieces, strict=False)}
-    return every[order[fresh]], rows
+    return table, rows
 
 
 def mesh_of(topology: Topology, locations: Locations, points: Array) -> Mesh:
     """A shell is drawn as the brick between its fibres. Centres and springs make no cells."""
-    tables: dict[str, list[np.ndarray]] = {}
+    cells = []
     for row, rows in locations.rows.items() if locations.kind == "node" else ():
         element = topology.batches[row].element
         assert isinstance(element, Continuum)
-        tables.setdefault(element.drawn.name, []).append(rows)
-    points = jax.lax.stop_gradient(points)
-    cells = {name: np.concatenate(rows) for name, rows in tables.items()}
-    return Mesh(on_host(points), cells)  # type: ignore[arg-type]
+        cells.append((element.drawn.name, rows))
+    return Mesh(on_host(jax.lax.stop_gradient(points)), by_kind(cells))  # type: ignore[arg-type]
 
 
 def recover(topology: Topology, locations: Locations, numbers: Numbers, vectors: Vectors) -> Fields:
@@ -155,34 +146,26 @@ def _recover(
     vectors: Vectors,
     at: str,
     components: int,
-) -> Recovered:
-    count, width = len(shares), vectors.shape[1]
-    total = Recovered(
-        jnp.zeros((count, width, components)), jnp.zeros((count, width, 3)), jnp.zeros((count, 3))
-    )
-    for row, places in rows.items():
-        batch = topology.batches[row]
-        lanes = numbers.points[batch.nodes], numbers.properties[row], batch.dofs, shares[places]
-        assert isinstance(batch.element, Responding)
-        add = partial(_add_chunk, batch.element, at, vectors)
-        # Summing chunk by chunk spares an array with every element's own copy of every stress.
-        total = jax.lax.scan(add, total, in_chunks(places, lanes, chunk_size(batch), count))[0]
-    return total
+) -> tuple[Array, ...]:
+    """At each location: the response, the displacements and the position."""
 
-
-def _add_chunk(
-    element: Responding, at: str, vectors: Vectors, total: Recovered, chunk: tuple
-) -> tuple[Recovered, None]:
-    def of_element(x: Array, properties: Array, dofs: Array, share: Array) -> Recovered:
+    def of_element(
+        element: Responding, x: Array, properties: Array, dofs: Array, share: Array
+    ) -> tuple[Array, ...]:
         moved = vectors[dofs]
         response = element.response(x, properties, at) * share[:, None, None]
         translation = moved.reshape(len(x), element.dofs_per_node, -1)[:, :3]
-        return Recovered(
+        return (
             jnp.einsum("qcd,dv->qvc", response, moved),
             jnp.einsum("qn,nav->qva", element.weights(at) * share[:, None], translation),
             element.positions(x, properties, at) * share[:, None],
         )
 
-    places, *lanes = chunk
-    terms = jax.checkpoint(jax.vmap(of_element))(*lanes)
-    return jax.tree.map(lambda a, b: a.at[places].add(b, mode="drop"), total, terms), None
+    count, width = len(shares), vectors.shape[1]
+    total = tuple(map(jnp.zeros, [(count, width, components), (count, width, 3), (count, 3)]))
+    for row, places in rows.items():
+        batch = topology.batches[row]
+        lanes = numbers.points[batch.nodes], numbers.properties[row], batch.dofs, shares[places]
+        assert isinstance(batch.element, Responding)
+        total = summed(partial(of_element, batch.element), total, places, lanes, chunk_size(batch))
+    return total

@@ -54,15 +54,22 @@ def total_mass(topology: Topology, numbers: Numbers) -> Float[Array, "3"]:
     return sum((mass.sum(axis=0) for mass in masses), jnp.zeros(3))
 
 
-def in_chunks(places: np.ndarray, lanes: tuple, size: int, count: int) -> tuple:
-    """For a scan that adds each element's terms at its `places`, of which there are `count`.
-
-    Spare lanes repeat the last element, and add to a place that does not exist.
-    """
+def summed(
+    function: Callable[..., Tree], total: Tree, places: np.ndarray, lanes: tuple, size: int
+) -> Tree:
+    """`total`, with each element's `function(*lane)` added at its `places`. Going `size` elements
+    at a time spares an array with every element's own copy of every term."""
     width = chunk_width(len(places), size)
     picks = np.arange(-(-len(places) // width) * width).reshape(-1, width)
+    # Spare lanes repeat the last element, and add to a place that does not exist.
     real, picks = picks < len(places), np.minimum(picks, len(places) - 1)
-    return jnp.where(real[..., None], places[picks], count), *(lane[picks] for lane in lanes)
+    targets = jnp.where(real[..., None], places[picks], len(jax.tree.leaves(total)[0]))
+
+    def add(total: Tree, chunk: tuple) -> tuple[Tree, None]:
+        terms = jax.checkpoint(jax.vmap(function))(*chunk[1:])
+        return jax.tree.map(lambda a, b: a.at[chunk[0]].add(b, mode="drop"), total, terms), None
+
+    return jax.lax.scan(add, total, (targets, *(lane[picks] for lane in lanes)))[0]
 
 
 def products(
@@ -76,16 +83,11 @@ def products(
         stiffness, mass = element.matrices(x, properties)
         return stiffness @ strained[dofs], mass @ accelerated[dofs]
 
-    def add(element: Element, total: tuple, chunk: tuple) -> tuple[tuple, None]:
-        places, *lanes = chunk
-        terms = jax.checkpoint(jax.vmap(partial(of_element, element)))(*lanes)
-        return jax.tree.map(lambda a, b: a.at[places].add(b, mode="drop"), total, terms), None
-
     total = jnp.zeros_like(strained), jnp.zeros_like(accelerated)
     for batch, properties in zip(topology.batches, numbers.properties, strict=True):
         lanes = numbers.points[batch.nodes], properties, batch.dofs
-        chunks = in_chunks(batch.dofs, lanes, chunk_size(batch), topology.size)
-        total = jax.lax.scan(partial(add, batch.element), total, chunks)[0]
+        of_batch = partial(of_element, batch.element)
+        total = summed(of_batch, total, batch.dofs, lanes, chunk_size(batch))
     return total
 
 

@@ -10,7 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxrel.core.arrays import is_traced, whole_number
+from jaxrel.core.arrays import on_host, whole_number
+from jaxrel.core.boundary import refuse_if
 from jaxrel.core.errors import InputError, Note, located
 from jaxrel.core.names import known_name
 from jaxrel.core.types import ArrayLike
@@ -48,8 +49,8 @@ def _read_patterns(
         for key, pattern in (given or {}).items():
             with located(f"{name} {key!r}"):
                 found[str(key)] = one = static_loading(structure, topology, **{argument: pattern})
-                if not is_traced(one) and not (np.any(one.forces) or np.any(one.motion)):
-                    raise InputError("it is zero at every node. Check how its nodes were chosen.")
+                idle = ~(on_host(one.forces).any() | on_host(one.motion).any())
+                refuse_if(idle, "it is zero at every node. Check how its nodes were chosen.")
         return found
 
     return Patterns(named(supports, "supports", "support_motion"), named(loads, "loads", "loads"))
@@ -136,15 +137,14 @@ def modal_model(
     stress, responses, shapes, points = recover(topology, locations, numbers, found.shapes)
     frequencies, mass = _totals(topology, numbers, found.eigenvalues)
     of_springs, beside = locations.kind == "spring", locations.springs
+    apart = {"force": LocationSet(beside.ids, beside.parts, beside.kind)} if beside else None
     return ModalModel(
         frequencies,
         found.participation,
         stress,
         units=structure.units,
         responses=responses,
-        response_locations={"force": LocationSet(beside.ids, beside.parts, beside.kind)}
-        if beside
-        else None,
+        response_locations=apart,
         part=locations.parts,
         ids=locations.ids,
         fibres=locations.fibres if locations.fibres.any() else None,

@@ -5,7 +5,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
 
@@ -65,7 +65,7 @@ def write_neutral(path: Path, model: ModalModel) -> None:
         np.savez(file, **arrays)  # type: ignore[arg-type]
 
 
-def _arrays(model: ModalModel) -> Iterator[tuple[str, Any]]:
+def _arrays(model: ModalModel) -> Iterator[tuple[str, object]]:
     # The rigid-body modes are gone already, so no low mode may be taken for one again.
     yield from {"jaxrel_model": VERSION, "modal_mass": 1.0, "grounded": True}.items()
     for name in (*KEYS, "stress", "shapes", "preload", "ids", "fibres", "parts", "part_index"):
@@ -90,7 +90,7 @@ def _arrays(model: ModalModel) -> Iterator[tuple[str, Any]]:
             yield f"outline_corners/{kind}", outlines.corners
 
 
-def _check_arrays(check: ModelCheck) -> Iterator[tuple[str, Any]]:
+def _check_arrays(check: ModelCheck) -> Iterator[tuple[str, object]]:
     yield "check/outcomes", np.array(check.outcomes, str).reshape(-1, 3)
     yield "check/parts", np.array([each.part for each in check.stiffnesses], str)
     yield "check/moduli", np.array([each[1:] for each in check.stiffnesses], float).reshape(-1, 2)
@@ -108,7 +108,7 @@ def _stored_check(arrays: Arrays) -> ModelCheck | None:
     check = ModelCheck(
         tuple(Outcome(*row) for row in outcomes), stiffnesses, tuple(extrapolated), held
     )
-    return check if outcomes else None
+    return check if outcomes or held else None
 
 
 def read_neutral(path: Path, wanted: Wanted) -> Solution:

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxrel.core.arrays import array_module, as_floats, common_shape, is_traced, on_host
+from jaxrel.core.arrays import array_module, as_floats, common_shape, on_host
 from jaxrel.core.errors import InputError
 from jaxrel.core.types import ArrayLike
 from jaxrel.probability.parameters import checked
@@ -82,9 +82,7 @@ class SNCurve(eqx.Module):
         return 1 - jnp.maximum(mean, 0) / (jnp.inf if self.ultimate is None else self.ultimate)
 
     def __repr__(self) -> str:
-        if is_traced(self):
-            return "SNCurve(traced)"
-        given = (f"{name}={np.asarray(getattr(self, name))}" for name in self.shapes())
+        given = (f"{name}={on_host(getattr(self, name))}" for name in self.shapes())
         return f"SNCurve({', '.join(given)})"
 
 

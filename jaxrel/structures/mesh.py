@@ -1,7 +1,7 @@
 """The geometry on which results are drawn."""
 
 from collections import OrderedDict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import equinox as eqx
 import numpy as np
@@ -32,6 +32,10 @@ class Mesh(eqx.Module):
     @property
     def has_cells(self) -> bool:
         return bool(self.cells or self.outlines)
+
+    def has_points(self, points: Float[np.ndarray, "location 3"]) -> bool:
+        """Whether these are its own, to the digits that a result file keeps."""
+        return np.allclose(points, self.points, rtol=0, atol=1e-4 * np.abs(self.points).max())
 
     def with_outlines_as_cells(self) -> tuple["Mesh", Int[np.ndarray, " point"]]:
         """A mesh with more points, and the location whose value each point shows."""
@@ -64,6 +68,14 @@ class Mesh(eqx.Module):
             if chosen(cell_type(kind))
         ]
         return np.concatenate([np.zeros((0, 4), int), *faces])
+
+
+def by_kind(pieces: Iterable[tuple[str, np.ndarray]]) -> dict[str, np.ndarray]:
+    """The arrays of each kind of cell, joined in their order. A kind with no rows is left out."""
+    kinds: dict[str, list[np.ndarray]] = {}
+    for kind, rows in pieces:
+        kinds.setdefault(kind, []).append(rows)
+    return {kind: np.concatenate(some) for kind, some in kinds.items() if any(map(len, some))}
 
 
 def positions(points: Float[np.ndarray, "point axis"]) -> Int[np.ndarray, " point"]:

@@ -6,7 +6,6 @@ The solver's own points are too few: the stress is raised to a power of 20 or so
 from collections.abc import Mapping, Sequence
 from functools import partial
 from types import ModuleType
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -54,23 +53,29 @@ def static_stress_on_mesh(
     if any(values.shape[1] == 1 for values in nodal.values()):
         notes.append(ONE_STRESS)
     faces = faces_of(cells, node_ids, part)
-    traced = is_traced(mesh.points, nodal)
-    drawn = Mesh(jax.lax.stop_gradient(mesh.points) if traced else mesh.points, cells)  # type: ignore[arg-type]
+    if is_traced(mesh.points, nodal):
+        sample, join, points = _sample_traced, jnp.concatenate, mesh.points
+        drawn = Mesh(jax.lax.stop_gradient(points), cells)  # type: ignore[arg-type]
+    else:
+        sample, join, points = _sample, np.concatenate, np.asarray(mesh.points, float)  # type: ignore[assignment]
+        drawn = Mesh(mesh.points, cells)
 
-    def sampled(order: int, **more: Any) -> StaticStress:
-        sample = _sample_traced if traced else _sample
-        points = mesh.points if traced else np.asarray(mesh.points, float)
+    def sampled(
+        order: int,
+        rough: StaticStress | None = None,
+        mesh: Mesh | None = None,
+        notes: Sequence[Note] = (),
+    ) -> StaticStress:
         pieces = [
             sample(kind, order, points, nodes, nodal[kind], *faces[kind][:2])
             for kind, nodes in cells.items()
         ]
-        join = jnp.concatenate if traced else np.concatenate
         inside, volume, outside, area, places = (join(a) for a in zip(*pieces, strict=True))
         owners, face_owners, beyond = element_indices(cells, faces, order)
         surface = Surface(outside, area, face_owners, places, beyond)  # type: ignore[arg-type]
         return StaticStress(
             inside, volume, units=units, part=part, ids=ids, element_index=owners,
-            surface=surface, **more,
+            surface=surface, rough=rough, mesh=mesh, notes=notes,
         )  # fmt: skip
 
     return sampled(order, mesh=drawn, rough=sampled(order - 1) if order > 1 else None, notes=notes)

@@ -126,9 +126,3 @@ def figure_name(key: str, criterion: str) -> str:
     if criterion in (*_OF_STRESS, "force"):
         return key
     return re.sub(r"(?<=_)(stress|von_mises)$", re.sub(r"\W", "_", criterion), key)
-
-
-def criterion_unit(criterion: str, units: str) -> str | None:
-    """None for a response of unknown dimension, or where the system has no common name for it."""
-    dimension = "stress" if criterion in _OF_STRESS else _DIMENSIONS.get(criterion)
-    return (dimension and unit_system(units).label(dimension)) or None

@@ -2,7 +2,7 @@
 
 import jax
 import numpy as np
-from jaxtyping import Array
+from jaxtyping import Array, Bool
 
 from jaxrel.core.arrays import is_traced, plain_values
 from jaxrel.core.errors import InputError, Note
@@ -12,15 +12,23 @@ _SLOWEST = 0.01
 
 
 def elastic_modes(frequencies: Array, numbers: np.ndarray) -> tuple[slice | np.ndarray, list[Note]]:
-    """An index of the modes to keep, and a note of the rest. Under `jit` all are kept.
-
-    A negative frequency stands for a negative eigenvalue.
-    """
+    """An index of the modes to keep, and a note of the rest. Under `jit` all are kept."""
     with jax.ensure_compile_time_eval():
         frequencies = plain_values(frequencies)
     if is_traced(frequencies):
         return slice(None), []
-    signed = np.asarray(frequencies)
+    rigid = rigid_modes(np.asarray(frequencies), numbers)
+    if not rigid.any():
+        return slice(None), []
+    message = (
+        f"Rigid-body modes were set aside: {', '.join(map(str, numbers[rigid]))}. The model is not "
+        "fully restrained, and a base shock loads it only through its restraints."
+    )
+    return np.flatnonzero(~rigid), [Note("rigid-body-modes", message)]
+
+
+def rigid_modes(signed: np.ndarray, numbers: np.ndarray) -> Bool[np.ndarray, " mode"]:
+    """A negative frequency stands for a negative eigenvalue."""
     rigid = np.abs(signed) <= _round_off(signed)
     if (unstable := (signed < 0) & ~rigid).any():
         raise InputError(
@@ -31,13 +39,7 @@ def elastic_modes(frequencies: Array, numbers: np.ndarray) -> tuple[slice | np.n
         raise InputError(
             "every mode is a rigid-body mode. Restrain the base, or ask for more modes."
         )
-    if not rigid.any():
-        return slice(None), []
-    message = (
-        f"Rigid-body modes were set aside: {', '.join(map(str, numbers[rigid]))}. The model is not "
-        "fully restrained, and a base shock loads it only through its restraints."
-    )
-    return np.flatnonzero(~rigid), [Note("rigid-body-modes", message)]
+    return rigid
 
 
 def _round_off(signed: np.ndarray) -> float:

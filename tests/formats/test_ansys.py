@@ -9,7 +9,14 @@ import pytest
 
 import jaxrel as rel
 from jaxrel.formats.ansys import arrays as dump
-from jaxrel.formats.ansys import records, rst
+from jaxrel.formats.ansys import rst
+from jaxrel.formats.ansys.arrays import (
+    materials,
+    point_masses,
+    reactions,
+    refuse_by_header,
+    refuse_by_mesh,
+)
 from jaxrel.formats.models.readers import read_solution
 from jaxrel.formats.solutions.solution import Wanted
 from tests.formats import model_files as made
@@ -194,31 +201,31 @@ def test_a_share_with_every_node_is_told_by_its_contact(others, processes, name,
     result = stand_in([SHELL, *others], {103: [0] * 58 + [processes]})
     refusal = pytest.raises(rel.InputError, match=r"share of a distributed run\. Give the combined")
     with refusal if is_share else nullcontext():
-        records.refuse_by_mesh(result, Path(f"{name}.rst"))
+        refuse_by_mesh(result, Path(f"{name}.rst"))
 
 
 def test_other_pieces_of_a_structure_are_refused():
     header = {"nSector": 1, "Glbnnod": 9, "nnod": 9, "ptrGNODl": 0}
-    records.refuse_by_header(header)
+    refuse_by_header(header)
     for change, words in [
         ({"nnod": 5}, "share"),
         ({"ptrGNODl": 7}, "share"),
         ({"nSector": 6}, "cy"),
     ]:
         with pytest.raises(rel.InputError, match=words):
-            records.refuse_by_header(header | change)
+            refuse_by_header(header | change)
     counted, named = stand_in([SHELL], _geometry_header={"nStage": 2}), stand_in([SHELL])
     named.mesh.node_components["_STAG1_CYCHIGH_NOD"] = [1]
     for result in (counted, named):
         with pytest.raises(rel.InputError, match=r"multistage cyclic.*Solve the whole structure"):
-            records.refuse_by_mesh(result, Path("file.rst"))
+            refuse_by_mesh(result, Path("file.rst"))
 
 
 def test_only_a_constant_isotropic_material_has_a_modulus():
     steel = {"EX": 260.0, "NUXY": 0.3, "DENS": 8.0}
     changes = [{"EY": 260.0, "GXY": 100.0}, {"EZ": 9.0}, {"GXY": 9.0}, {"EX": np.ones((2, 3))}]
     given = {n: steel | change for n, change in enumerate(changes)}
-    found = records.materials(SimpleNamespace(materials=given, _geometry_header={"ptrMAT": 1}))
+    found = materials(SimpleNamespace(materials=given, _geometry_header={"ptrMAT": 1}))
     unknown = [[n, np.nan, np.nan, 8] for n in (1, 2, 3)]
     np.testing.assert_array_equal(found, [[0, 260, 0.3, 8], *unknown])
 
@@ -240,7 +247,7 @@ def test_point_masses_come_from_their_real_constants(form, second, expected, tab
         _geometry_header={"ptrREL": 10, "maxrl": 3, "numrl": 2, "mapFlag": len(table) - 1},
         _element_table={"keyopts": {21: [0, 0, form]}},
     )
-    found = {name: values.tolist() for name, values in records.point_masses(result).items()}
+    found = {name: values.tolist() for name, values in point_masses(result).items()}
     assert found == ({} if expected is None else {"mass_nodes": [4, 1, 2], "masses": expected})
 
 
@@ -262,5 +269,5 @@ def test_reactions_are_summed_in_the_global_axes(others, restraints, whole_force
         np.array([1, 2]),
         np.array([[90.0, 0, 0], [0, 0, 0]]),
     )
-    found = records.reactions(result, [0]).get("reactions")
+    found = reactions(result, [0]).get("reactions")
     assert found == pytest.approx(np.array([[10, 4, 0]])) if whole_force else found is None

@@ -7,7 +7,7 @@ import pytest
 
 import jaxrel as rel
 from jaxrel.formats.calculix.dat import read_dat
-from jaxrel.formats.calculix.deck_match import deck_beside
+from jaxrel.formats.calculix.deck import deck_beside
 from jaxrel.formats.calculix.modal import read_calculix
 from jaxrel.formats.solutions.solution import Wanted
 from tests.formats import calculix_files as made
@@ -256,7 +256,10 @@ def test_no_load_may_leave_the_plane_of_a_plane_model(tmp_path):
     rel.write_model(tmp_path / "saved.npz", model)
     shock, strength = rel.pulse("half-sine", "10 g", "1 ms"), rel.Strength("1 GPa", cov=0.1)
     psd = rel.Psd([[20, 1], [2000, 1]], unit="g^2/Hz")
-    for each in (model, rel.read_model(tmp_path / "saved.npz")):
+    unchecked = rel.read_model(tmp_path / "part.frd", "m-kg-s", check=False)
+    rel.write_model(tmp_path / "unchecked.npz", unchecked)
+    saved = [rel.read_model(tmp_path / name) for name in ("saved.npz", "unchecked.npz")]
+    for each in (model, unchecked, *saved):
         np.testing.assert_allclose(each.base_direction([3, 4, 0]), [0.6, 0.8, 0])
         with pytest.raises(rel.InputError, match="along z, which the model cannot follow"):
             rel.shock_reliability(

@@ -9,6 +9,7 @@ from scipy.linalg import eigh
 from jaxrel.formats.calculix.reactions import printed_forces
 from jaxrel.formats.checks.masses.verdict import checked_masses
 from jaxrel.formats.models.readers import read_solution
+from jaxrel.formats.solutions.factors import settled
 from jaxrel.formats.solutions.solution import (
     Elements,
     Faults,
@@ -72,11 +73,11 @@ class Rod:
             lumps=self.lumps if density else None,
             **told,
         )
-        found, outcome = checked_masses(solution, table)
+        found, outcome = checked_masses(solution, stated := settled(solution))
         codes = [note.code for note in solution.notes]
         assert codes == ["participation-doubtful"] * (outcome.status == "doubtful")
         if outcome.status in ("passed", "not-tested"):
-            assert found is table
+            assert found is stated
         return found, outcome
 
     def error(self, table):
@@ -262,13 +263,13 @@ def test_each_frequency_step_has_its_own_reactions(tmp_path):
 def test_a_total_that_differs_by_axis_is_doubted_with_no_deck(tmp_path):
     uneven = made.dat_text().replace("0.1000000E+01", "0.3000000E+01", 1)
     solution = read_solution(made.write(tmp_path, made.frd_of_steps("modes"), uneven), Wanted())
-    outcome = checked_masses(solution, solution.modes)[1]
+    outcome = checked_masses(solution, settled(solution))[1]
     assert outcome.status == "doubtful" and "differs by axis (3, 1, 1)" in outcome.finding
     assert "U under *NODE FILE" in outcome.finding
 
 
 def test_the_sample_cantilever_keeps_its_own_figures(shared):
     solution = read_solution(shared / "samples/calculix/cantilever_modal.frd", Wanted())
-    table, outcome = checked_masses(solution, solution.modes)
+    table, outcome = checked_masses(solution, settled(solution))
     assert outcome.status == "passed" and "mesh's is 0.211." in outcome.finding
     assert table.total_mass[2] == 0.2040222 and table.participation[0, 2] == -0.3102962

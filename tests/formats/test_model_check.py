@@ -7,8 +7,8 @@ import pytest
 
 import jaxrel as rel
 from jaxrel.core.units import SYSTEMS
+from jaxrel.formats.checks.energy import strain_integrals
 from jaxrel.formats.checks.run import as_in
-from jaxrel.formats.checks.strain import strain_integrals
 from jaxrel.structures.cells import SOLID_CELLS
 from jaxrel.structures.strength import limits_by_part
 

@@ -31,7 +31,7 @@ _SHEAR_CORRECTION = 5 / 6
 _MEMBRANE = np.array([[[1, 0], [0, 0]], [[0, 0], [0, 1]], [[0, 1], [1, 0]], [[0, 0.5], [-0.5, 0]]])
 # Of a node's six degrees of freedom: u and v, the same for each unit of height, w, and the drill.
 _IN_PLANE, _DEFLECTION, _DRILL = np.eye(6)[:2], np.eye(6)[2], np.eye(6)[5]
-_TILT = np.array([np.eye(6)[4], -np.eye(6)[3]])
+_ROTATION = np.array([np.eye(6)[4], -np.eye(6)[3]])
 
 
 class _Facet(NamedTuple):
@@ -72,8 +72,8 @@ class Shell4(Continuum):
         )
         strain = jnp.concatenate([membrane, curvature, shear], axis=1)
         stiffness = energy_matrix(strain, moduli, thickness * areas)
-        tilting = facet.axes[:2].T @ facet.axes[:2]
-        inertia = density * thickness * block_diag(np.eye(3), thickness**2 / 12 * tilting)
+        in_plane = facet.axes[:2].T @ facet.axes[:2]
+        inertia = density * thickness * block_diag(np.eye(3), thickness**2 / 12 * in_plane)
         mass = jnp.kron((_VALUES.T * areas) @ _VALUES, inertia)
         at_corners = _cofactors(facet, QUAD.nodes)[1]
         valid = (at_corners.min() > -1e-3 * areas.mean()) & (areas.min() > 0)
@@ -119,7 +119,7 @@ def _strains(facet: _Facet, properties: Properties) -> _Strains:
     gradients = inverse @ _SLOPES
     membrane = jnp.einsum("sij,jd,pin->psnd", _MEMBRANE, _IN_PLANE, gradients)
     membrane -= np.einsum("s,pn,d->psnd", np.eye(4)[3], _VALUES, _DRILL)
-    curvature = jnp.einsum("sij,jd,pin->psnd", _MEMBRANE[:3], _TILT, gradients)
+    curvature = jnp.einsum("sij,jd,pin->psnd", _MEMBRANE[:3], _ROTATION, gradients)
     shear = jnp.einsum("pia,pand->pind", inverse, _tied_shear(facet))
     strain = _by_global_dof(facet, jnp.concatenate([membrane, curvature, shear], axis=1))
 
@@ -135,15 +135,15 @@ def _tied_shear(facet: _Facet) -> Float[Array, "point 2 node 6"]:
     for axis in range(2):
         middles = np.outer([-1, 1], np.arange(2) != axis)
         slopes = QUAD.slopes(middles)[:, axis]
-        tilt = QUAD.values(middles)[..., None] * (slopes @ facet.corners @ _TILT)[:, None]
+        rotation = QUAD.values(middles)[..., None] * (slopes @ facet.corners @ _ROTATION)[:, None]
         between = (1 + _GAUSS @ middles.T) / 2
-        rows.append(jnp.einsum("pe,end->pnd", between, tilt + slopes[..., None] * _DEFLECTION))
+        rows.append(jnp.einsum("pe,end->pnd", between, rotation + slopes[..., None] * _DEFLECTION))
     return jnp.stack(rows, axis=1)
 
 
 def _by_global_dof(facet: _Facet, strain: Float[Array, "point strain 4 6"]) -> Array:
     """Rigid links join the nodes of a warped element to its plane."""
-    linked = strain - facet.warp[:, None] * (strain @ (_IN_PLANE.T @ _TILT))
+    linked = strain - facet.warp[:, None] * (strain @ (_IN_PLANE.T @ _ROTATION))
     return (linked.reshape(*strain.shape[:2], 8, 3) @ facet.axes).reshape(*strain.shape[:2], 24)
 
 

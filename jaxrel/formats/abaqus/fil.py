@@ -23,7 +23,7 @@ from jaxrel.formats.solutions.solution import (
 )
 from jaxrel.formats.tables.cells import to_float
 from jaxrel.structures.cells import INTEGRATION_POINTS, SOLID_CELLS, Table, cell_type, volume_table
-from jaxrel.structures.mesh import Mesh
+from jaxrel.structures.mesh import Mesh, by_kind
 from jaxrel.structures.mesh_stress import point_volumes
 from jaxrel.structures.static_stress import StaticStress
 
@@ -85,10 +85,10 @@ def read_fil_static(path: Path, units: str, step: int | None) -> StaticStress:
             skipped[kind] += 1
     if not groups or not stress.keys() <= fil.elements.keys():
         raise InputError("its stresses are not those of C3D4, C3D10, C3D8 or C3D20 elements in it.")
-    nodes, cells, volumes, values = _nodes(fil), dict[str, list[np.ndarray]](), [], []
+    nodes, cells, volumes, values = _nodes(fil), [], [], []
     for (cell, count), numbers in sorted(groups.items()):
         rows = rows_of(np.array([fil.elements[n][1] for n in numbers]), nodes.ids, "node")
-        cells.setdefault(cell, []).append(rows)
+        cells.append((cell, rows))
         volume = point_volumes(_rule(cell, count), nodes.points[rows])  # type: ignore[arg-type]
         volumes += list(volume.sum(axis=1, keepdims=True) if count == 1 else volume)
         values += [stress[n][point] for n in numbers for point in range(1, count + 1)]
@@ -99,7 +99,7 @@ def read_fil_static(path: Path, units: str, step: int | None) -> StaticStress:
         units=units,
         ids=[number for _, numbers in sorted(groups.items()) for number in numbers],
         element_index=np.repeat(np.arange(len(volumes)), list(map(len, volumes))),
-        mesh=Mesh(nodes.points, {cell: np.concatenate(rows) for cell, rows in cells.items()}),
+        mesh=Mesh(nodes.points, by_kind(cells)),
         notes=[_SOLVER_POINTS, *skipped_note(skipped), *partial_note(silent, "elements", fix)],
     )
 

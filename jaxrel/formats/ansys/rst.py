@@ -6,8 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from jaxrel.core.errors import InputError, Note
-from jaxrel.formats.ansys.arrays import MODAL, SOLIDS, STATIC, rst_arrays
-from jaxrel.formats.ansys.records import MASS
+from jaxrel.formats.ansys.arrays import MASS, MODAL, SOLIDS, STATIC, rst_arrays
 from jaxrel.formats.files import damaged
 from jaxrel.formats.solutions.child import Arrays, in_child, need
 from jaxrel.formats.solutions.limits import CUT_OFF, result_size
@@ -180,16 +179,12 @@ def _add_shapes(solution: Solution, shapes: np.ndarray | None, groups: list[Elem
 
 
 def _add_stresses(solution: Solution, arrays: Arrays, groups: dict[str, Elements]) -> None:
-    silent, laminates, averaged = 0, 0, []
+    silent, layered_shells, laminates, averaged = 0, 0, 0, []
     for number, group in groups.items():
         if (stress := arrays.pop(f"{number}/stress", None)) is not None:
             layered = np.isinf(stress).all(axis=(1, 2, 3))
             known = ~(np.isnan(stress).all(axis=(1, 2, 3)) | layered)
-            if count := int(layered.sum()):
-                solution.skipped["layered shells"] = (
-                    solution.skipped.get("layered shells", 0) + count
-                )
-                silent -= count
+            layered_shells += int(layered.sum())
             laminates += int((known & arrays.get(f"{number}/laminated", False)).sum())
             if known.any():
                 stress = stress if known.all() else stress[known]
@@ -198,6 +193,9 @@ def _add_stresses(solution: Solution, arrays: Arrays, groups: dict[str, Elements
             known = arrays.get(f"{number}/known", np.zeros(len(group.ids), bool))
             averaged.append(group.take(known))
         silent += int((~known).sum())
+    if layered_shells:
+        solution.skipped["layered shells"] = layered_shells
+        silent -= layered_shells
     if "averaged" in arrays:
         solution.stresses[:0] = _by_material(arrays, averaged)
     if solution.stresses:

@@ -1,18 +1,22 @@
-"""A deck that CalculiX has solved, read leniently and only as far as each question needs."""
+"""The deck beside a .frd: whether it is the one that was solved, and what it holds. It is read
+leniently, and only as far as each question needs."""
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
 
 from jaxrel.core.errors import InputError
-from jaxrel.formats.decks.cards import Card, Line, label
+from jaxrel.formats.calculix.frd import OWN_MATERIALS, Frd
+from jaxrel.formats.decks.cards import Card, Line, label, read_cards
 from jaxrel.formats.decks.mesh import generated
+from jaxrel.formats.files import in_any_case
 from jaxrel.formats.solutions.solution import Properties, find
 
 Numbers = Int[np.ndarray, " number"]
@@ -54,8 +58,7 @@ class Deck:
 
     @cached_property
     def nodes(self) -> Numbers:
-        numbers = [_first_numbers(card, 0) for card in self.having("NODE")]
-        return np.concatenate([np.zeros(0, int), *numbers])
+        return joined(_first_numbers(card, 0) for card in self.having("NODE"))
 
     def points(self, nodes: Numbers) -> Float[np.ndarray, "node 3"]:
         """NaN for a node that the deck lacks."""
@@ -71,8 +74,16 @@ class Deck:
         found: dict[str, list[Numbers]] = {}
         for row, numbers in self._element_cards.items():
             found.setdefault(self.cards[row].required("TYPE"), []).append(numbers)
-        joined = {name: np.unique(np.concatenate(each)) for name, each in found.items()}
-        return {name: numbers for name, numbers in joined.items() if len(numbers)}
+        return {name: _union(each) for name, each in found.items() if any(map(len, each))}
+
+    @cached_property
+    def continua(self) -> dict[str, Numbers]:
+        """Those of `elements` that become solids in the .frd."""
+        return {name: own for name, own in self.elements.items() if CONTINUUM.fullmatch(name)}
+
+    @property
+    def is_preloaded(self) -> bool:
+        return self.step > 1 and "PERTURBATION" in self.steps[-1][0].parameters
 
     @cached_property
     def materials(self) -> dict[str, Properties]:
@@ -155,7 +166,7 @@ class Deck:
 
     @cached_property
     def _every_element(self) -> Numbers:
-        return np.unique(np.concatenate([np.zeros(0, int), *self.elements.values()]))
+        return _union(self.elements.values())
 
     @cached_property
     def _every_node(self) -> Numbers:
@@ -175,7 +186,7 @@ class Deck:
         """As it stands at the row `before`. The mesh's own sets count wherever they stand."""
         if name.isdecimal():
             return np.array([int(name)])
-        members = [np.zeros(0, int)]
+        members = []
         for row in self._set_cards.get((kind, name), []):
             card = self.cards[row]
             if card.keyword == "NODE":
@@ -184,7 +195,7 @@ class Deck:
                 members.append(self._element_cards[row])
             elif row < before:
                 members += self._members(card, row)
-        return np.unique(np.concatenate(members))
+        return _union(members)
 
     def _members(self, card: Card, row: int) -> Iterator[Numbers]:
         if "GENERATE" in card.parameters:
@@ -251,7 +262,7 @@ def _constant(card: Card, count: int) -> tuple[float, ...]:
 
 
 def held_nodes(deck: Deck, axis: int) -> Numbers:
-    return _joined([each.nodes for each in deck.restraints if axis + 1 in each.freedoms])
+    return _union([each.nodes for each in deck.restraints if axis + 1 in each.freedoms])
 
 
 def rotation_nodes(deck: Deck) -> Numbers:
@@ -279,10 +290,10 @@ def ties_a_restraint(deck: Deck) -> bool:
                 tied += map(deck.node_set, members)
             else:
                 elements += map(deck.element_set, members)
-        tied.append(_nodes_of(deck, _joined(elements)))
+        tied.append(_nodes_of(deck, _union(elements)))
     except UNREADABLE:
         return True
-    return bool(np.isin(_joined(tied), _joined([r.nodes for r in deck.restraints])).any())
+    return bool(np.isin(_union(tied), _union([r.nodes for r in deck.restraints])).any())
 
 
 def _node(card: Card, parameter: str) -> int:
@@ -290,8 +301,12 @@ def _node(card: Card, parameter: str) -> int:
     return int(name) if name.isdecimal() else 0
 
 
-def _joined(numbers: list[Numbers]) -> Numbers:
-    return np.unique(np.concatenate([np.zeros(0, int), *numbers]))
+def joined(numbers: Iterable[Numbers]) -> Numbers:
+    return np.concatenate([np.zeros(0, int), *numbers])
+
+
+def _union(numbers: Iterable[Numbers]) -> Numbers:
+    return np.unique(joined(numbers))
 
 
 def _nodes_of(deck: Deck, elements: Numbers) -> Numbers:
@@ -302,4 +317,98 @@ def _nodes_of(deck: Deck, elements: Numbers) -> Numbers:
             words = " ".join(run.text for run in card.runs).replace(",", " ").split()
             table = np.array(words, int).reshape(-1, 1 + (node_count(kind) or 1))
             found.append(table[np.isin(table[:, 0], elements), 1:].ravel())
-    return _joined(found)
+    return _union(found)
+
+
+def deck_beside(result: Path, step: int = 0) -> Deck | None:
+    """None if it is missing or cannot be read: a result is of use without it."""
+    path = in_any_case(result.with_suffix(".inp"))
+    if not path.is_file():
+        return None
+    try:
+        deck = Deck(read_cards(path, strict=False), step)
+        # Each is kept, so that no later question can fail.
+        _ = deck.elements, deck.materials, deck.plies, deck.point_masses, deck.restraints
+        if len(deck.point_masses[0]):
+            deck.points(deck.point_masses[0])
+    except UNREADABLE:
+        return None
+    return deck
+
+
+def solved_deck(result: Path, frd: Frd, step: int = 0) -> Deck | None:
+    """None too if it plainly did not give `frd`, or the modes in any `step` that is named."""
+    deck = deck_beside(result, step)
+    if deck is None or len(deck.steps) <= step:
+        return None
+    if step and not any(card.keyword == "FREQUENCY" for card in deck.steps[step]):
+        return None
+    if not {*deck.plies[1]} <= deck.materials.keys() <= {*frd.materials.values()}:
+        return None
+    try:
+        return deck if _same_elements(deck, frd) and _same_points(deck, frd) else None
+    except UNREADABLE:
+        return None
+
+
+def _same_elements(deck: Deck, frd: Frd) -> bool:
+    """Plies are numbered after the other elements, and stand in for their shells."""
+    if not deck.continua or not frd.elements:
+        return False
+    written = np.concatenate([*frd.element_ids.values()])
+    order = np.argsort(written)
+    parts = frd.part_names(np.concatenate([rows[:, 0] for rows in frd.elements.values()])[order])
+    shells, plies = deck.plies
+    if (plain := len(written) - len(shells)) < 0:
+        return False
+    written = written[order[:plain]]
+    absent = np.setdiff1d(joined(deck.continua.values()), np.concatenate([written, shells]))
+    strange = np.setdiff1d(written, np.concatenate([*deck.elements.values()]))
+    if len(strange) or (len(absent) and not deck.having("MODELCHANGE")):
+        return False
+    expected = parts[:plain].astype(object)
+    for card, own in deck.sections:
+        if "MATERIAL" in card.parameters:
+            rows = np.searchsorted(written, own)
+            shown = rows < np.searchsorted(written, own, "right")
+            expected[rows[shown]] = part_name(card.parameters["MATERIAL"])
+    labels = (plies, plies[np.searchsorted(shells, shells)])
+    return any(np.array_equal(parts, np.concatenate([expected, each])) for each in labels)
+
+
+def _same_points(deck: Deck, frd: Frd) -> bool:
+    """By the ends of each list of nodes. A tie or a contact may move a node a little."""
+    ends = [
+        Line(run.path, run.number, text.strip())
+        for card in deck.having("NODE")
+        for run in card.runs[:1]
+        for text in (run.text.partition("\n")[0], run.text.rpartition("\n")[2])
+        if text.strip(", \t")
+    ]
+    rows = find(np.array([end.whole(end.fields[0]) for end in ends], int), frd.nodes)
+    gaps = np.abs(np.reshape([*map(point_on, ends)], (-1, 3)) - frd.points[rows])[rows >= 0]
+    return bool((gaps <= 0.02 * np.ptp(frd.points, axis=0).max()).all())
+
+
+def name_plies(frd: Frd, deck: Deck | None) -> None:
+    """Give each ply its own material. CalculiX numbers them last, shell by shell."""
+    if deck is None:
+        _refuse_unknown(frd)
+    elif len(names := deck.plies[1]):
+        numbers = {name: number for number, name in reversed(frd.materials.items())}
+        kinds, which = np.unique(names, return_inverse=True)
+        materials = np.array([numbers[name] for name in kinds])[which]
+        plies = np.sort(np.concatenate([*frd.element_ids.values()]))[-len(names) :]
+        for kind, ids in frd.element_ids.items():
+            own = ids >= plies[0]
+            frd.elements[kind][own, 0] = materials[np.searchsorted(plies, ids[own])]
+
+
+def _refuse_unknown(frd: Frd) -> None:
+    names = [name for name in frd.materials.values() if name not in OWN_MATERIALS]
+    if frd.has_plies and len(names) > 1:
+        raise InputError(
+            "it has composite shells, and CalculiX labels every ply with the first one's material, "
+            f"so the plies of {', '.join(names)} cannot be told apart. Put the deck that was "
+            "solved beside it, under the same name with .inp, and any files that it includes."
+        )

@@ -33,7 +33,7 @@ class Block:
     value: float  # a mode's frequency, or an increment's time
     analysis: int  # 0 static, 1 time step, 2 frequency, 3 load step, 4 other
     parameters: dict[str, list[str]]
-    nodes: np.ndarray | None = None
+    nodes: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
     values: np.ndarray | None = None
 
     @property
@@ -82,11 +82,6 @@ def read_frd(path: Path, fields: Collection[str]) -> Frd:
             ) from None
 
 
-def nodes_of(block: Block) -> np.ndarray:
-    assert block.nodes is not None
-    return block.nodes
-
-
 def gather(blocks: list[Block], nodes: np.ndarray) -> np.ndarray:
     """(locations, blocks, components). Each block gives up its values, to halve the memory."""
     width = 6 if blocks[0].name == "STRESS" else 3
@@ -95,8 +90,8 @@ def gather(blocks: list[Block], nodes: np.ndarray) -> np.ndarray:
     for index, block in enumerate(blocks):
         if block.values is None or block.values.shape[1] != width:
             raise InputError(f"a {block.name} block does not have {width} components.")
-        if not np.array_equal(nodes_of(block), listed):
-            listed, rows = nodes_of(block), rows_of(nodes, nodes_of(block), "node")
+        if not np.array_equal(block.nodes, listed):
+            listed, rows = block.nodes, rows_of(nodes, block.nodes, "node")
         values, block.values = block.values[rows], None
         if not (good := np.isfinite(values).all(axis=1)).all():
             raise InputError(

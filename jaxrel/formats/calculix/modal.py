@@ -3,21 +3,18 @@
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from jaxrel.core.errors import InputError
 from jaxrel.formats.calculix.dat import FrequencyTables, read_dat
-from jaxrel.formats.calculix.deck import Deck
-from jaxrel.formats.calculix.deck_facts import describe, factor_faults
-from jaxrel.formats.calculix.deck_match import name_plies, solved_deck
-from jaxrel.formats.calculix.frd import FREQUENCY, Block, Frd, gather, nodes_of, read_frd
+from jaxrel.formats.calculix.deck import Deck, name_plies, solved_deck
+from jaxrel.formats.calculix.deck_facts import add_point_masses, describe, factor_faults
+from jaxrel.formats.calculix.frd import FREQUENCY, Block, Frd, gather, read_frd
 from jaxrel.formats.calculix.plane import held_axes, still_along_z
-from jaxrel.formats.calculix.point_masses import add_point_masses
-from jaxrel.formats.calculix.preload import add_preload
 from jaxrel.formats.calculix.prescribed import remove_prescribed
 from jaxrel.formats.calculix.reactions import add_reactions, printed_forces
+from jaxrel.formats.calculix.static import add_preload
 from jaxrel.formats.files import in_any_case, reading
 from jaxrel.formats.solutions.limits import check_room
 from jaxrel.formats.solutions.solution import (
@@ -34,15 +31,6 @@ from jaxrel.formats.solutions.solution import (
 )
 from jaxrel.structures.cells import cell_type
 from jaxrel.structures.mesh import Mesh
-
-
-class Layout(NamedTuple):
-    """The locations: each part's own copy of the nodes that it touches."""
-
-    nodes: np.ndarray
-    parts: np.ndarray
-    cells: dict[str, np.ndarray]
-    nodes_without_stress: int
 
 
 def read_calculix(path: Path, wanted: Wanted) -> Solution:
@@ -124,37 +112,37 @@ def _modes(blocks: list[Block]) -> ModeTable:
 def _add_stresses(
     solution: Solution, frd: Frd, deck: Deck | None, blocks: list[Block], displacements: list[Block]
 ) -> Locations:
-    layout = _lay_out(frd, nodes_of(blocks[0]))
+    located, parts, cells, unstressed = _lay_out(frd, blocks[0].nodes)
     has_shapes = (
         len(displacements) == len(blocks)
         and displacements[0].values is not None
-        and np.isin(layout.nodes, nodes_of(displacements[0])).all()
+        and np.isin(located, displacements[0].nodes).all()
     )
-    check_room(6 * len(layout.nodes) * len(blocks), len(blocks))
-    known = nodes_of(displacements[0]) if has_shapes else frd.nodes
+    check_room(6 * len(located) * len(blocks), len(blocks))
+    known = displacements[0].nodes if has_shapes else frd.nodes
     weighted = np.zeros(0, int) if deck is None else np.intersect1d(deck.point_masses[0], known)
-    nodes = np.concatenate([layout.nodes, np.setdiff1d(weighted, layout.nodes)])
+    nodes = np.concatenate([located, np.setdiff1d(weighted, located)])
     points = frd.points[rows_of(nodes, frd.nodes, "node")].astype(float)
     solution.nodes = Nodes(nodes, points, gather(displacements, nodes) if has_shapes else None)
     if deck is not None:
         add_point_masses(solution, deck)
     _, points, shapes = solution.nodes
-    located = slice(len(layout.nodes))
+    own = slice(len(located))
     locations = Locations(
-        layout.nodes,
-        layout.parts,
-        gather(blocks, layout.nodes),
-        shapes=None if shapes is None else shapes[located],
-        mesh=Mesh(points[located], layout.cells),
+        located,
+        parts,
+        gather(blocks, located),
+        shapes=None if shapes is None else shapes[own],
+        mesh=Mesh(points[own], cells),
     )
     solution.stresses = [locations]
     solution.solids = [
-        Elements(kind, np.arange(len(rows)), layout.parts[rows[:, 0]], rows)
-        for kind, rows in layout.cells.items()
+        Elements(kind, np.arange(len(rows)), parts[rows[:, 0]], rows)
+        for kind, rows in cells.items()
     ]
-    describe(solution, frd, deck, partial=bool(layout.nodes_without_stress))
+    describe(solution, frd, deck, partial=bool(unstressed))
     fix = "Leave NSET off *EL FILE to cover the whole model."
-    solution.notes += partial_note(layout.nodes_without_stress, "locations", fix)
+    solution.notes += partial_note(unstressed, "locations", fix)
     return locations
 
 
@@ -197,7 +185,11 @@ def _with_tables(modes: ModeTable, tables: FrequencyTables) -> ModeTable:
     )
 
 
-def _lay_out(frd: Frd, stressed_nodes: np.ndarray) -> Layout:
+def _lay_out(
+    frd: Frd, stressed_nodes: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, dict[str, np.ndarray], int]:
+    """Each part has its own copy of the nodes that it touches. These are their numbers and parts,
+    the cells on them, and the count of those left out for want of a stress."""
     # Line elements are springs, dashpots and unexpanded beams, which have no stress of their own.
     elements = {kind: rows for kind, rows in frd.elements.items() if not cell_type(kind).is_line}
     if not elements:
@@ -216,4 +208,4 @@ def _lay_out(frd: Frd, stressed_nodes: np.ndarray) -> Layout:
         kind: np.searchsorted(kept, t[np.isin(t, kept).all(axis=1)]) for kind, t in keys.items()
     }
     cells = {kind: table for kind, table in cells.items() if len(table)}
-    return Layout(kept % base, frd.part_names(kept // base), cells, len(every) - len(kept))
+    return kept % base, frd.part_names(kept // base), cells, len(every) - len(kept)

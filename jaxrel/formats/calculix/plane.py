@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from jaxrel.formats.calculix.dat import FrequencyTables
-from jaxrel.formats.calculix.deck import CONTINUUM, Deck
+from jaxrel.formats.calculix.deck import Deck
 from jaxrel.formats.solutions.solution import Locations
 
 _PLANE_TYPES = ("CPS", "CPE", "CAX")
@@ -15,7 +15,7 @@ def held_axes(deck: Deck | None, tables: FrequencyTables | None, locations: Loca
     """A plane model is held along z. An axisymmetric one is held along x too: the solver's factors
     there are for a base that swells, not for one that shakes."""
     if deck is not None:
-        families = {name[:3] for name in deck.elements if CONTINUUM.fullmatch(name)}
+        families = {name[:3] for name in deck.continua}
         return "xz" if "CAX" in families else "z" * (families <= {*_PLANE_TYPES})
     if tables is None:
         return ""
@@ -38,6 +38,12 @@ def still_along_z(tables: FrequencyTables) -> FrequencyTables:
     )
 
 
+def is_wedge(points: np.ndarray) -> bool:
+    """CalculiX turns an axisymmetric mesh into a wedge that spans a degree either side of z = 0."""
+    half_width = points[:, 0].max() * np.tan(np.radians(1))
+    return bool(np.isclose(np.abs(points[:, 2]).max(), half_width, rtol=1e-3, atol=0))
+
+
 def _is_mirrored(locations: Locations) -> bool:
     """Whether every cell is centred on z = 0, and no mode shears across that plane."""
     assert locations.mesh is not None and locations.stress is not None
@@ -56,7 +62,7 @@ def _has_hoop_stress(locations: Locations) -> bool:
     assert locations.mesh is not None and locations.stress is not None
     x, z = locations.mesh.points[:, 0], locations.mesh.points[:, 2]
     if np.ptp(z) > 0:
-        return bool(np.isclose(np.abs(z).max(), x.max() * np.tan(np.radians(1)), rtol=1e-3, atol=0))
+        return is_wedge(locations.mesh.points)
     if x.min() < -1e-6 * np.abs(x).max():
         return False
     _, node, sharers = np.unique(locations.ids, return_inverse=True, return_counts=True)

@@ -15,7 +15,7 @@ from jaxtyping import Float
 from jaxrel.core.errors import InputError
 from jaxrel.formats.calculix.dat import number_row
 from jaxrel.formats.calculix.deck import Deck, Numbers, held_nodes, rotation_nodes, ties_a_restraint
-from jaxrel.formats.calculix.frd import Block, gather, nodes_of
+from jaxrel.formats.calculix.frd import Block, gather
 from jaxrel.formats.fingerprints import fingerprint
 from jaxrel.formats.solutions.solution import Solution, find
 
@@ -40,7 +40,7 @@ def add_reactions(
     """`forces` are those printed, and `blocks` those of the step in the .frd."""
     written = [block for block in blocks if block.name == "FORC"]
     if len(written) == len(solution.modes.numbers):
-        nodes = nodes_of(written[0])
+        nodes = written[0].nodes
         forces = [*forces, Forces("", nodes, gather(written, nodes))]
     whole = None if deck is None else _over_restraints(deck, forces)
     faults = solution.faults
@@ -93,8 +93,7 @@ def static_reaction(dat: Path, deck: Deck | None, time: float) -> np.ndarray | N
 
 def _over_restraints(deck: Deck, forces: list[Forces]) -> np.ndarray | None:
     """(modes, 3), if the forces and the deck show it for certain."""
-    preloaded = deck.step > 1 and "PERTURBATION" in deck.steps[-1][0].parameters
-    if not forces or preloaded or "SPRING1" in deck.elements or deck.having(*_BYPASSES):
+    if not forces or deck.is_preloaded or "SPRING1" in deck.elements or deck.having(*_BYPASSES):
         return None
     sums = []
     for axis in range(3):

@@ -1,4 +1,5 @@
-"""A `StaticStress` from a CalculiX static result: a .frd, or else a .dat."""
+"""CalculiX's static results: a `StaticStress` from a .frd or a .dat, and a preload or a gravity
+case at a modal model's locations."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -11,20 +12,38 @@ from jaxrel.core.arrays import whole_number
 from jaxrel.core.errors import InputError, Note
 from jaxrel.core.units import unit_system
 from jaxrel.formats.calculix.dat import number_row
-from jaxrel.formats.calculix.deck import Deck
-from jaxrel.formats.calculix.deck_match import deck_beside, name_plies, solved_deck
-from jaxrel.formats.calculix.frd import STATIC, Block, Frd, read_frd
-from jaxrel.formats.calculix.preload import displacements_with, source_of
-from jaxrel.formats.checks.joints.correction import split_static
-from jaxrel.formats.files import checked_size, reading
-from jaxrel.formats.solutions.solution import Locations, chosen_step, find, skipped_note
+from jaxrel.formats.calculix.deck import (
+    UNREADABLE,
+    Deck,
+    deck_beside,
+    name_plies,
+    solved_deck,
+)
+from jaxrel.formats.calculix.frd import LOAD_STEP, STATIC, Block, Frd, gather, read_frd
+from jaxrel.formats.calculix.plane import is_wedge
+from jaxrel.formats.calculix.reactions import static_reaction
+from jaxrel.formats.checks.joints.correction import Source, split_like, split_static
+from jaxrel.formats.decks.cards import Line, label
+from jaxrel.formats.files import checked_size, in_any_case, reading
+from jaxrel.formats.solutions.solution import (
+    Locations,
+    Solution,
+    chosen_step,
+    find,
+    preload_note,
+    skipped_note,
+    unread_preload,
+)
 from jaxrel.structures.cells import INTEGRATION_POINTS, cell_type
 from jaxrel.structures.mesh import Mesh
 from jaxrel.structures.mesh_stress import ONE_STRESS, gauss_order, static_stress_on_mesh
+from jaxrel.structures.modal import ModalModel
 from jaxrel.structures.static_stress import StaticStress
 
 _HEADING = re.compile(r"\s*(stresses \(elem|volume \(element).* for set (\S+) and time\s+(\S+)")
 _REQUEST = "Solve a *STATIC step with S and EVOL under one *EL PRINT, or read the .frd."
+
+_OTHER_LOADS = ("CLOAD", "DSLOAD", "TEMPERATURE")
 
 
 def read_calculix_static(
@@ -35,19 +54,13 @@ def read_calculix_static(
         assert units is not None
         step = None if step is None else whole_number(step, "step", 1)
         if path.suffix.lower() == ".dat":
-            return _read_dat_static(
-                path, units, step, order, list(_sector(deck_beside(path), None))
-            )
+            return _read_dat_static(path, units, step, order)
         frd = read_frd(path, ("STRESS", "DISP"))
         return _on_mesh(path, frd, _last_increment(frd, step), units, order)
 
 
 def _last_increment(frd: Frd, step: int | None) -> Block:
-    by_step = {
-        int(block.parameter("STEP", 2, default=0)): block
-        for block in frd.blocks
-        if block.analysis == STATIC and block.name == "STRESS"
-    }
+    by_step = {b.step: b for b in frd.blocks if b.analysis == STATIC and b.name == "STRESS"}
     if not by_step:
         raise InputError(
             "it holds no static stresses. Solve a *STATIC step, with S under *EL FILE."
@@ -57,7 +70,7 @@ def _last_increment(frd: Frd, step: int | None) -> Block:
 
 
 def _on_mesh(path: Path, frd: Frd, block: Block, units: str, order: int | None) -> StaticStress:
-    if block.values is None or block.nodes is None or block.values.shape[1] != 6:
+    if block.values is None or block.values.shape[1] != 6:
         raise InputError("its STRESS block does not have 6 components. Solve it again.")
     if any(cell_type(kind).is_flat for kind in frd.elements):
         raise InputError(
@@ -107,26 +120,24 @@ def _own_stresses(
     frd: Frd, block: Block, mesh: Mesh, materials: list[np.ndarray], deck: Deck | None
 ) -> tuple[dict[str, np.ndarray], list[Note]]:
     """At each cell's nodes, by kind. Between two materials, each has its own."""
-    assert block.nodes is not None and block.values is not None
+    assert block.values is not None
     base = len(block.nodes)
     keys = {
         k: base * m[:, None] + rows
         for (k, rows), m in zip(mesh.cells.items(), materials, strict=True)
     }
     every = np.unique(np.concatenate([table.ravel() for table in keys.values()]))
-    cells, rows = (
-        {kind: np.searchsorted(every, table) for kind, table in keys.items()},
-        every % base,
-    )
+    cells = {kind: np.searchsorted(every, table) for kind, table in keys.items()}
+    rows = every % base
     stress, nodes = block.values[rows, None].astype(float), block.nodes[rows]
     locations = Locations(
         nodes,
         frd.part_names(every // base),
         stress,
-        shapes=displacements_with(frd, block, nodes),
+        shapes=_displacements_with(frd, block, nodes),
         mesh=Mesh(mesh.points[rows], cells),
     )
-    notes = split_static(locations, source_of(deck))
+    notes = split_static(locations, _source_of(deck))
     return {kind: stress[table, 0] for kind, table in cells.items()}, notes
 
 
@@ -144,14 +155,10 @@ def _partial(lacking: int) -> Iterator[Note]:
 
 
 def _sector(deck: Deck | None, points: np.ndarray | None) -> Iterator[Note]:
-    """CalculiX turns an axisymmetric mesh into a wedge that spans a degree either side of z = 0."""
-    wedge = points is not None and np.isclose(
-        np.abs(points[:, 2]).max(), points[:, 0].max() * np.tan(np.radians(1)), rtol=1e-3, atol=0
-    )
     stated = deck is not None and (
         deck.having("CYCLICSYMMETRYMODEL") or any(name.startswith("CAX") for name in deck.elements)
     )
-    if wedge or stated:
+    if stated or (points is not None and is_wedge(points)):
         yield Note(
             "sector-model",
             "The model seems to be axisymmetric or cyclic, so the file may hold only a sector of "
@@ -168,9 +175,7 @@ class _Printed:
     sets: dict[int, str] = field(default_factory=dict)
 
 
-def _read_dat_static(
-    path: Path, units: str, step: int | None, order: int | None, notes: Sequence[Note]
-) -> StaticStress:
+def _read_dat_static(path: Path, units: str, step: int | None, order: int | None) -> StaticStress:
     by_time = _read(path)
     if not by_time:
         raise InputError(f"it holds no stresses at integration points. {_REQUEST}")
@@ -215,7 +220,10 @@ def _read_dat_static(
         )
 
     order = gauss_order(order, len(ids))
-    notes = [*notes, *([ONE_STRESS] if 1 in groups or order == 1 else [])]
+    notes = [
+        *_sector(deck_beside(path), None),
+        *([ONE_STRESS] if 1 in groups or order == 1 else []),
+    ]
     return sampled(order, rough=sampled(order - 1) if order > 1 else None, notes=notes)
 
 
@@ -242,3 +250,89 @@ def _read(path: Path) -> dict[str, _Printed]:
                     printed.stresses.setdefault(element, {})[int(words[1])] = values
                     printed.sets.setdefault(element, heading[2])
     return by_time
+
+
+def add_preload(
+    solution: Solution, frd: Frd, modal_step: int, silent_modal_steps: int, nodes: np.ndarray
+) -> None:
+    """The last increment of the last static step before the modes.
+
+    A request for output holds for all later steps, so those that wrote nothing come first. The
+    .dat shows how many of them found modes, and any other may be static.
+    """
+    earlier = [block for block in frd.blocks if block.step < modal_step]
+    static = [block for block in earlier if block.analysis in (STATIC, LOAD_STEP)]
+    silent = min((block.step for block in earlier), default=modal_step) - 1
+    if not static and silent <= silent_modal_steps:
+        return
+    step = static[-1].step if static else silent
+    blocks = [block for block in static if block.step == step and block.name == "STRESS"]
+    if blocks and np.isin(nodes, blocks[-1].nodes).all():
+        solution.extras["preload"] = gather(blocks[-1:], nodes)[:, 0]
+        solution.preload_shapes = _displacements_with(frd, blocks[-1], nodes)
+        solution.notes.append(preload_note(f"step {step}"))
+    else:
+        request = "Add S under *EL FILE to that step, for the whole model, and solve it again."
+        solution.lacks.append(unread_preload(f"step {step}", request))
+
+
+def read_static_stress(
+    path: Path, model: ModalModel, step: int | None = None
+) -> tuple[np.ndarray, Block]:
+    """The stress at the model's locations, from a static step on the same mesh, and its block."""
+    with reading(path):
+        frd = read_frd(path, ("STRESS", "DISP"))
+        block, nodes = _last_increment(frd, step), np.asarray(model.ids)
+        rows = find(nodes, frd.nodes)
+        if model.mesh is None or (rows < 0).any() or not model.mesh.has_points(frd.points[rows]):
+            raise InputError("its mesh is not the modal model's. Solve both on one mesh.")
+        shapes, source = _displacements_with(frd, block, nodes), _source_of(solved_deck(path, frd))
+        return split_like(model, gather([block], nodes), shapes, source), block
+
+
+def _displacements_with(frd: Frd, stress: Block, nodes: np.ndarray) -> np.ndarray | None:
+    """(nodes, 1, 3) of the same increment, if the file has them all."""
+    for block in frd.blocks:
+        same = (block.step, block.value) == (stress.step, stress.value)
+        if same and block.name == "DISP" and np.isin(nodes, block.nodes).all():
+            return gather([block], nodes)
+    return None
+
+
+def _source_of(deck: Deck | None) -> Source:
+    """Any part may have any of the deck's types of element."""
+    if deck is None:
+        return Source("CalculiX", {}, {})
+    return Source("CalculiX", deck.materials, {m: {*deck.continua} for m in deck.materials})
+
+
+def solved_load(result: Path, block: Block) -> tuple[np.ndarray | None, np.ndarray | None]:
+    """The base's reaction and the acceleration that was applied, where they are known."""
+    deck, dat = deck_beside(result, block.step), in_any_case(result.with_suffix(".dat"))
+    reaction = static_reaction(dat, deck, block.value) if dat.is_file() else None
+    try:
+        return reaction, None if deck is None else _gravity(deck)
+    except UNREADABLE:
+        return reaction, None
+
+
+def _gravity(deck: Deck) -> np.ndarray | None:
+    """If the step has one gravity on all the mass, and no other load."""
+    lines: list[Line] = []
+    for card in (card for cards in deck.steps for card in cards):
+        if card.keyword in _OTHER_LOADS or (
+            card.keyword == "DLOAD" and "AMPLITUDE" in card.parameters
+        ):
+            return None
+        if card.keyword == "DLOAD":
+            lines = card.data if card.parameters.get("OP") == "NEW" else [*lines, *card.data]
+    loads = {(label(line.fields[1]), tuple(map(line.real, line.fields[2:]))) for line in lines}
+    if len(loads) != 1 or len(deck.steps) <= deck.step:
+        return None
+    kind, (size, *way) = loads.pop()
+    loaded = np.concatenate([deck.element_set(line.fields[0]) for line in lines])
+    massive = [*deck.continua.values(), deck.elements.get("MASS", loaded[:0])]
+    once = len(np.unique(loaded)) == len(loaded) and np.isin(np.concatenate(massive), loaded).all()
+    if kind != "GRAV" or len(way) != 3 or not any(way) or not once:
+        return None
+    return size * np.array(way) / np.linalg.norm(way)

@@ -12,11 +12,17 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from jaxrel.formats.checks.field import SolidField, Stacks, one_point_parts, stacks_of
-from jaxrel.formats.checks.strain import StrainIntegrals, strain_integrals
-from jaxrel.formats.solutions.solution import Locations, ModeTable, Properties, Solution
-from jaxrel.structures.cells import cell_type
+from jaxrel.formats.solutions.solution import Locations, Modes, Properties, Solution
+from jaxrel.structures.cells import Cells, cell_type, volume_table
+from jaxrel.structures.interpolation import cofactors
 from jaxrel.structures.mesh import positions
 from jaxrel.structures.model_check import Outcome, Status
+
+_NUMBERS_AT_ONCE = 2**17
+_ROWS, _COLUMNS = [0, 1, 2, 0, 1, 2], [0, 1, 2, 1, 2, 0]
+_TWICE_THE_SHEAR = np.array([1.0, 1, 1, 2, 2, 2])
+
+ByPart = Float[np.ndarray, "part mode"]
 
 # Averaging at the nodes can cost a coarse mesh half. Two layers of one-point bricks hold a third by
 # their modulus, and two thirds by their strains.
@@ -29,11 +35,78 @@ _REMEDY = (
 )
 
 
+class StrainIntegrals(NamedTuple):
+    """Of the stress `s` and the strain `e`. Those with strains are NaN without displacements."""
+
+    volume: Float[np.ndarray, " part"]
+    stress_square: ByPart  # s : s
+    stress_trace_square: ByPart
+    work: ByPart  # s : e
+    strain_square: ByPart
+    strain_trace_square: ByPart
+
+    def of_stress(self, poissons_ratio: Float[np.ndarray, " part"]) -> ByPart:
+        """Twice the stresses' energy, times Young's modulus."""
+        ratio = poissons_ratio[:, None]
+        return (1 + ratio) * self.stress_square - ratio * self.stress_trace_square
+
+    def of_strain(self, poissons_ratio: Float[np.ndarray, " part"]) -> ByPart:
+        """Twice the strains' energy, over Young's modulus."""
+        ratio = poissons_ratio[:, None]
+        bulk = ratio / (1 - 2 * ratio) * self.strain_trace_square
+        return (self.strain_square + bulk) / (1 + ratio)
+
+
+def strain_integrals(
+    points: Float[np.ndarray, "point 3"],
+    cells: Cells,
+    part_index: Int[np.ndarray, " point"],
+    stress: Float[np.ndarray, "point mode 6"],
+    shapes: Float[np.ndarray, "point mode 3"] | None,
+) -> StrainIntegrals:
+    """By two Gauss points along each axis, where a quadratic element's stress is at its best."""
+    parts, modes = part_index.max() + 1, stress.shape[1]
+    volume, sums = np.zeros(parts), np.zeros((parts, 5, modes))
+    # With the components first, each is a plain array of modes.
+    stress = np.ascontiguousarray(stress.transpose(0, 2, 1)).reshape(len(points), -1)
+    if shapes is not None:
+        shapes = np.ascontiguousarray(shapes.transpose(0, 2, 1)).reshape(len(points), -1)
+    size = max(_NUMBERS_AT_ONCE // (48 * modes), 1)
+    for kind, rows in cells.items():
+        table = volume_table(kind, 2)
+        for start in range(0, len(rows), size):
+            nodes = rows[start : start + size]
+            own = part_index[nodes[:, 0]]
+            inverse, determinant = cofactors(table.slopes, points[nodes])
+            volumes = np.abs(determinant) * table.weights
+            s = (table.values @ stress[nodes]).reshape(*volumes.shape, 6, modes)
+            found = np.full((len(nodes), 5, modes), np.nan)
+            found[:, 0], found[:, 1] = _products(volumes, s, s), _trace_squares(volumes, s)
+            if shapes is not None:
+                inverse /= np.where(determinant, determinant, np.inf)[..., None, None]
+                slopes = (inverse @ table.slopes).reshape(len(nodes), -1, len(rows.T))
+                gradient = (slopes @ shapes[nodes]).reshape(*volumes.shape, 3, 3, modes)
+                e = (gradient[:, :, _ROWS, _COLUMNS] + gradient[:, :, _COLUMNS, _ROWS]) / 2
+                found[:, 2], found[:, 3] = _products(volumes, s, e), _products(volumes, e, e)
+                found[:, 4] = _trace_squares(volumes, e)
+            np.add.at(volume, own, volumes.sum(axis=1))
+            np.add.at(sums, own, found)
+    return StrainIntegrals(volume, *sums.swapaxes(0, 1))
+
+
+def _products(volumes: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    weights = (volumes[..., None] * _TWICE_THE_SHEAR).reshape(len(volumes), 1, -1)
+    return (weights @ (first * second).reshape(len(volumes), weights.shape[2], -1))[:, 0]
+
+
+def _trace_squares(volumes: np.ndarray, tensors: np.ndarray) -> np.ndarray:
+    return (volumes[:, None] @ tensors[:, :, :3].sum(axis=2) ** 2)[:, 0]
+
+
 @dataclass(frozen=True)
 class Energies:
     """Twice the strain energy in each part and mode, as a share of the mode's own."""
 
-    modes: Int[np.ndarray, " mode"]  # rows of the table
     integrals: StrainIntegrals
     squares: Float[np.ndarray, " mode"]  # omega^2 times the modal mass
     stated: Properties  # each an array by part
@@ -80,12 +153,11 @@ class EnergyTest(NamedTuple):
 
 
 def energy_test(
-    solution: Solution, table: ModeTable, locations: Locations, field: SolidField, parts: list[str]
+    solution: Solution, table: Modes, locations: Locations, field: SolidField, parts: list[str]
 ) -> EnergyTest:
-    """`table` has the elastic modes' factors, and zeros for any rigid-body mode."""
-    assert table.participation is not None and table.modal_mass is not None
-    assert table.frequencies is not None and locations.stress is not None
-    loads = table.participation * np.sqrt(table.modal_mass)[:, None]
+    assert locations.stress is not None
+    loads = np.where(table.elastic[:, None], table.participation, 0)
+    loads = loads * np.sqrt(table.modal_mass)[:, None]
     if flat := _flat_shells(solution, locations, loads):
         return EnergyTest(_outcome("failed", flat))
     if not field.cells or not loads.any():
@@ -228,11 +300,11 @@ def _flat_wedges(field: SolidField, loads: np.ndarray) -> Int[np.ndarray, " part
 def _flat_shells(solution: Solution, locations: Locations, loads: np.ndarray) -> str:
     """What is wrong, if surfaces that move across themselves have no top and bottom fibres."""
     assert locations.mesh is not None
-    mesh, _ = whole = locations.mesh.with_outlines_as_cells()
+    mesh, shown = locations.mesh.with_outlines_as_cells()
     for kind, nodes in mesh.cells.items():
         if not cell_type(kind).is_flat:
             continue
-        rows, corners = whole[1][nodes[:, 0]], mesh.points[nodes[:, : cell_type(kind).corners]]
+        rows, corners = shown[nodes[:, 0]], mesh.points[nodes[:, : cell_type(kind).corners]]
         normals = np.cross(corners[:, 2] - corners[:, 0], corners[:, -1] - corners[:, 1])
         bent = _moved(normals, loads)
         if locations.fibres is not None:
@@ -253,7 +325,7 @@ def _flat_shells(solution: Solution, locations: Locations, loads: np.ndarray) ->
 
 def _energies(
     solution: Solution,
-    table: ModeTable,
+    table: Modes,
     stress: np.ndarray,
     shapes: np.ndarray | None,
     field: SolidField,
@@ -261,7 +333,6 @@ def _energies(
     modes: np.ndarray,
 ) -> Energies:
     """`stress` is that of `modes` alone."""
-    assert table.frequencies is not None and table.modal_mass is not None
     stated = Properties(*np.array([solution.materials.get(p, Properties()) for p in parts]).T)
     told = solution.other_stiffness == [] and not np.isnan(stated.modulus).any()
     if shapes is not None:
@@ -270,4 +341,4 @@ def _energies(
         field.points, field.cells, field.part_index, stress[field.rows], shapes
     )
     squares = ((2 * np.pi * table.frequencies) ** 2 * table.modal_mass)[modes]
-    return Energies(modes, integrals, squares, stated)
+    return Energies(integrals, squares, stated)

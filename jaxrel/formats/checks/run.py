@@ -10,11 +10,10 @@ from jaxrel.formats.checks.energy import Energies, EnergyTest, energy_test
 from jaxrel.formats.checks.field import SolidField
 from jaxrel.formats.checks.joints.correction import own_stresses
 from jaxrel.formats.checks.masses.verdict import checked_masses
-from jaxrel.formats.solutions.solution import Locations, ModeTable, Properties, Solution
+from jaxrel.formats.solutions.solution import Locations, Modes, Properties, Solution
 from jaxrel.structures.modal import ModalModel
 from jaxrel.structures.model_check import ModelCheck, Outcome, Stiffness
 from jaxrel.structures.plausible import units_outcome
-from jaxrel.structures.rigid import elastic_modes
 
 UNCHECKED = Note(
     "model-unchecked",
@@ -25,8 +24,8 @@ _MOST_HOLLOW = 30
 
 
 def checked(
-    solution: Solution, table: ModeTable, locations: Locations, units: str | None
-) -> tuple[ModeTable, Locations, ModelCheck]:
+    solution: Solution, table: Modes, locations: Locations, units: str | None
+) -> tuple[Modes, Locations, ModelCheck]:
     """Put right what can be. The check tells of what cannot."""
     table, masses = checked_masses(solution, table)
     locations, joints = own_stresses(solution, locations)
@@ -51,9 +50,7 @@ def checked(
     return table, locations, replace(check, outcomes=outcomes, held_axes=solution.held_axes)
 
 
-def tested(
-    solution: Solution, table: ModeTable, locations: Locations, units: str | None
-) -> ModelCheck:
+def tested(solution: Solution, table: Modes, locations: Locations, units: str | None) -> ModelCheck:
     """For a saved model, which must come back as it was. An analysis refuses one that failed."""
     return _of_stresses(solution, table, locations, units)[0]
 
@@ -67,27 +64,17 @@ def as_in(model: ModalModel, stress: np.ndarray) -> np.ndarray:
 
 
 def _of_stresses(
-    solution: Solution, table: ModeTable, locations: Locations, units: str | None
+    solution: Solution, table: Modes, locations: Locations, units: str | None
 ) -> tuple[ModelCheck, SolidField | None, dict[int, str]]:
-    assert table.frequencies is not None and table.participation is not None
     names, part_index = np.unique(locations.parts, return_inverse=True)
     parts, field = names.tolist(), None
     found = EnergyTest(Outcome("strain energy", "not-tested", "It needs a mesh with stresses."))
     if locations.mesh is not None and locations.stress is not None:
-        elastic = elastic_modes(table.frequencies, table.numbers)[0]  # type: ignore[arg-type]
-        factors = np.zeros_like(table.participation)
-        factors[elastic] = table.participation[elastic]
         field = SolidField.of(locations.mesh, part_index)
-        found = energy_test(
-            solution, replace(table, participation=factors), locations, field, parts
-        )
+        found = energy_test(solution, table, locations, field, parts)
+    in_a_chain = field is not None and field.is_chain
     outcome, stiffnesses = _units_test(
-        found.energies,
-        solution.materials,
-        parts,
-        table.total_mass,
-        units,
-        field is not None and field.is_chain,
+        found.energies, solution.materials, parts, table.total_mass, units, in_a_chain
     )
     one_point = {row: parts[row] for row in found.one_point_parts}
     return ModelCheck((found.outcome, outcome), stiffnesses), field, one_point

@@ -11,8 +11,9 @@ from jaxrel.formats.solutions.factors import settled
 from jaxrel.formats.solutions.locations import locate
 from jaxrel.formats.solutions.solution import Solution, skipped_note
 from jaxrel.structures.modal import ModalModel
+from jaxrel.structures.model_check import ModelCheck
 from jaxrel.structures.quantity import ELEMENT_AXES
-from jaxrel.structures.rigid import elastic_modes
+from jaxrel.structures.rigid import rigid_modes
 
 
 def obstacles(solution: Solution, static: bool = False) -> Iterator[str]:
@@ -35,17 +36,18 @@ def modal_model(
     solution: Solution, units: str | None, shapes: bool, from_mesh: bool = False, check: bool = True
 ) -> ModalModel:
     """With no `units` they are not tested, and the model serves only to be described."""
-    table, locations = settled(solution, from_mesh), locate(solution, shapes=True)
+    table, locations = settled(solution, from_mesh), locate(solution)
     if not check:
-        solution.extras["check"] = None
+        # Even so, a load along a held axis must be refused: it would give no stress at all.
+        saved = solution.extras.get("check") or ModelCheck()
+        held = solution.held_axes or saved.held_axes
+        solution.extras["check"] = ModelCheck(held_axes=held) if held else None
         solution.notes.append(UNCHECKED)
     elif "grounded" not in solution.extras:
         table, locations, solution.extras["check"] = checked(solution, table, locations, units)
         solution.extras["check"].refuse_if_failed()
     elif "check" not in solution.extras:
         solution.extras["check"] = tested(solution, table, locations, units)
-    assert table.frequencies is not None and table.participation is not None
-    assert table.modal_mass is not None
     stress = None if locations.stress is None else handed_over(locations.stress)
     # Where that took a copy, the first must go before the modes are scaled into another.
     locations = locations._replace(stress=None, shapes=locations.shapes if shapes else None)
@@ -110,7 +112,7 @@ def _loose_modes(frequencies: np.ndarray | None) -> Iterator[Note]:
     if frequencies is None:
         return
     try:
-        kept = np.sort(frequencies[elastic_modes(frequencies, np.arange(len(frequencies)))[0]])  # type: ignore[arg-type]
+        kept = np.sort(frequencies[~rigid_modes(frequencies, np.arange(len(frequencies)))])
     except InputError:
         return
     for row in np.flatnonzero((kept[:-1] < 1) & (kept[1:] > 100 * kept[:-1]))[-1:]:

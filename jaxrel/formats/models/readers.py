@@ -18,7 +18,7 @@ from jaxrel.formats.abaqus.fil import EXPORT, read_fil, read_fil_static
 from jaxrel.formats.ansys.output import read_output
 from jaxrel.formats.ansys.rst import read_rst
 from jaxrel.formats.calculix.modal import read_calculix
-from jaxrel.formats.calculix.preload import read_static_stress, solved_load
+from jaxrel.formats.calculix.static import read_calculix_static, read_static_stress, solved_load
 from jaxrel.formats.checks.run import as_in
 from jaxrel.formats.exodus import read_exodus
 from jaxrel.formats.files import as_path, first_beside, reading, staged
@@ -124,8 +124,6 @@ def read_static(
     """
     path = as_path(path)
     if path.suffix.lower() in (".frd", ".dat"):
-        from jaxrel.formats.calculix.static import read_calculix_static
-
         return read_calculix_static(path, units, step=step, order=order)
     with reading(path):
         _check_units(path, units)

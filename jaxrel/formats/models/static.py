@@ -21,7 +21,7 @@ from jaxrel.formats.solutions.solution import (
     skipped_note,
 )
 from jaxrel.structures.cells import cell_type
-from jaxrel.structures.mesh import Mesh
+from jaxrel.structures.mesh import Mesh, by_kind
 from jaxrel.structures.mesh_stress import static_stress_on_mesh
 from jaxrel.structures.modal import ModalModel
 from jaxrel.structures.quantity import has_element_axes
@@ -34,25 +34,25 @@ def static_stress(solution: Solution, units: str, order: int | None) -> StaticSt
     """The solids alone: a file gives a shell or a bar no volume."""
     nodes, skipped = _nodes(solution), Counter(solution.skipped)
     notes = [*solution.notes, *_own_stresses(solution)]
-    by_kind: dict[str, list[Piece]] = {}
+    solids: dict[str, list[Piece]] = {}
     for elements, stress in _pieces(solution):
         if not cell_type(elements.cell).is_solid:
             kind = "bars" if cell_type(elements.cell).is_line else "shells"
             skipped[kind] += len(np.unique(elements.ids))
         elif len(elements.ids):
-            by_kind.setdefault(elements.cell, []).append((elements, stress))
-    if not by_kind:
+            solids.setdefault(elements.cell, []).append((elements, stress))
+    if not solids:
         raise InputError("it has no solid elements with stresses, so no volume to integrate over.")
     if "solid" in solution.element_axes:
         raise InputError(
             "its solids' stresses are in their own axes, so the stress along a face is not known. "
             "Write them in the global axes."
         )
-    groups = [elements for pieces in by_kind.values() for elements, _ in pieces]
+    groups = [elements for pieces in solids.values() for elements, _ in pieces]
     mesh = _solid_mesh(groups, nodes)
     return static_stress_on_mesh(
         mesh,
-        {kind: _stacked([stress for _, stress in pieces]) for kind, pieces in by_kind.items()},
+        {kind: _stacked([stress for _, stress in pieces]) for kind, pieces in solids.items()},
         units=units,
         part=np.concatenate([group.parts for group in groups]),
         ids=np.concatenate([group.ids for group in groups]),
@@ -63,11 +63,10 @@ def static_stress(solution: Solution, units: str, order: int | None) -> StaticSt
 
 
 def stress_at_locations(solution: Solution, model: ModalModel) -> np.ndarray:
-    found = locate(solution, shapes=True)
+    found = locate(solution)
     same = found.stress is not None and np.array_equal(found.ids, model.ids)
     if same and found.mesh is not None and model.mesh is not None:
-        reach = 1e-4 * np.abs(model.mesh.points).max()
-        same = np.allclose(found.mesh.points, model.mesh.points, rtol=0, atol=reach)
+        same = model.mesh.has_points(found.mesh.points)
     if not same:
         raise InputError(
             "its locations are not the modal model's. Solve both on one mesh, with the same "
@@ -87,7 +86,7 @@ def _own_stresses(solution: Solution) -> list[Note]:
     pieces = [piece for piece in solution.stresses if isinstance(piece, NodalStress)]
     if len(pieces) < max(2, len(solution.stresses)):
         return []
-    locations = locate(replace(solution, stresses=[*pieces]), shapes=True)
+    locations = locate(replace(solution, stresses=[*pieces]))
     notes = split_static(locations, Source.of(solution))
     assert locations.stress is not None
     own = np.split(locations.stress, np.cumsum([len(piece.nodes) for piece in pieces[:-1]]))
@@ -145,12 +144,12 @@ def _stacked(stresses: list[np.ndarray]) -> np.ndarray:
 
 def _solid_mesh(groups: list[Elements], nodes: Nodes) -> Mesh:
     """A dropped midside gets a point of its own."""
-    points, cells = [nodes.points], dict[str, list[np.ndarray]]()
+    points, cells = [nodes.points], []
     for group in groups:
         assert group.nodes is not None
         rows, dropped = group.nodes.copy(), group.nodes < 0
         if dropped.any():
             rows[dropped] = sum(map(len, points)) + np.arange(dropped.sum())
             points.append(at_nodes(group.cell, group.nodes, nodes.points)[dropped])
-        cells.setdefault(group.cell, []).append(rows)
-    return Mesh(np.concatenate(points), {k: np.concatenate(rows) for k, rows in cells.items()})
+        cells.append((group.cell, rows))
+    return Mesh(np.concatenate(points), by_kind(cells))

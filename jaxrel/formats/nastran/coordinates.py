@@ -37,8 +37,8 @@ class Frame(NamedTuple):
         up = np.column_stack([zero, zero, zero + 1])
         if self.form != "S":
             return np.stack([outward, along, up], axis=1) @ self.axes
-        tilt = np.arctan2(np.hypot(x, y), z)[:, None]
-        cos, sin = np.cos(tilt), np.sin(tilt)
+        polar = np.arctan2(np.hypot(x, y), z)[:, None]
+        cos, sin = np.cos(polar), np.sin(polar)
         return np.stack([sin * outward + cos * up, cos * outward - sin * up, along], 1) @ self.axes
 
 

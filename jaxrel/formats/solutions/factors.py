@@ -2,13 +2,14 @@
 
 from contextlib import suppress
 from dataclasses import fields, replace
+from functools import partial
 
 import numpy as np
 
 from jaxrel.core.errors import InputError, Note
 from jaxrel.formats.solutions.mass import has_unit_maximum, integrate, why_no_integrals
-from jaxrel.formats.solutions.solution import ModeTable, Solution, find
-from jaxrel.structures.rigid import elastic_modes
+from jaxrel.formats.solutions.solution import Modes, ModeTable, Solution, find
+from jaxrel.structures.rigid import rigid_modes
 
 _BY_MODE = ("frequencies", "modal_mass", "participation", "effective_mass")
 # A table may be rounded to three digits.
@@ -66,17 +67,17 @@ def refuse_excess(table: ModeTable) -> None:
         )
 
 
-def settled(solution: Solution, from_mesh: bool = False) -> ModeTable:
+def settled(solution: Solution, from_mesh: bool = False) -> Modes:
     """The table with nothing missing. `from_mesh` sets the file's own factors aside."""
     table = solution.modes
-    if table.frequencies is None:
+    if (frequencies := table.frequencies) is None:
         raise InputError(
             "it does not say that its results are modes, or at which frequencies. If they are "
             "modes, give a mode_table with their frequencies; if not, it serves only read_static."
         )
-    if not np.isfinite(table.frequencies).all():
+    if not np.isfinite(frequencies).all():
         raise InputError("a frequency is not finite. Check the solver's log for errors.")
-    elastic = elastic_modes(table.frequencies, table.numbers)[0]  # type: ignore[arg-type]
+    elastic = ~rigid_modes(frequencies, table.numbers)
     if from_mesh:
         table = replace(table, participation=None, effective_mass=None, total_mass=None)
     coupling = None if from_mesh else _of_reactions(solution, elastic)
@@ -92,7 +93,8 @@ def settled(solution: Solution, from_mesh: bool = False) -> ModeTable:
     shapes = None if solution.nodes is None else solution.nodes.shapes
     if shapes is not None and (table.modal_mass == 1).all() and len(table.numbers) > 1:
         _refuse_unit_maximum(shapes)
-    return replace(table, participation=scaled_factors(table))
+    factors = scaled_factors(table)
+    return Modes(table.numbers, frequencies, table.modal_mass, factors, table.total_mass, elastic)
 
 
 def _refuse_unit_maximum(shapes: np.ndarray) -> None:
@@ -113,7 +115,7 @@ def scaled_factors(table: ModeTable) -> np.ndarray:
     return table.participation if agree.all() else np.sign(table.participation) * sizes
 
 
-def _of_reactions(solution: Solution, elastic: slice | np.ndarray) -> np.ndarray | None:
+def _of_reactions(solution: Solution, elastic: np.ndarray) -> np.ndarray | None:
     """`phi' M r`. A rigid-body mode has no reaction to divide, and is set aside later."""
     if solution.reactions is None or solution.modes.frequencies is None:
         return None
@@ -125,19 +127,19 @@ def _of_reactions(solution: Solution, elastic: slice | np.ndarray) -> np.ndarray
 
 
 def _from_mesh(
-    solution: Solution, table: ModeTable, elastic: slice | np.ndarray, coupling: np.ndarray | None
+    solution: Solution, table: ModeTable, elastic: np.ndarray, coupling: np.ndarray | None
 ) -> ModeTable:
     """`coupling` is that of the reactions, which is the solver's own and so goes first."""
     if (obstacle := why_no_integrals(solution)) is not None:
         raise _NoIntegrals(_missing(solution, table, obstacle, coupling))
     assert solution.nodes is not None and solution.nodes.shapes is not None
-    found = integrate(solution.solids, solution.nodes, solution.lumps)
-    mass, unchecked = table.modal_mass, False
+    integrals = partial(integrate, solution.solids, solution.nodes, solution.lumps)
+    found, mass, unchecked = integrals(), table.modal_mass, False
     if mass is None:
         unchecked = bool(has_unit_maximum(solution.nodes.shapes)[elastic].all())
         mass = found.modal_mass if unchecked else np.ones(len(table.numbers))
     ratios = (found.modal_mass / mass)[elastic]
-    if not _confirms(ratios) and not _confirms((_lumped_mass(solution) / mass)[elastic]):
+    if not (_confirms(ratios) or _confirms((integrals(lumped=True).modal_mass / mass)[elastic])):
         worst = np.argmax(np.nan_to_num(np.abs(ratios - 1), nan=np.inf))
         obstacle = (
             f"its mesh and density give mode {table.numbers[elastic][worst]} {ratios[worst]:.4g} "
@@ -176,11 +178,6 @@ def _from_mesh(
 def _confirms(ratios: np.ndarray) -> bool:
     errors = np.abs(ratios - 1)
     return bool(np.median(errors) <= _USUAL_MASS_ERROR and errors.max() <= _WORST_MASS_ERROR)
-
-
-def _lumped_mass(solution: Solution) -> np.ndarray:
-    assert solution.nodes is not None
-    return integrate(solution.solids, solution.nodes, solution.lumps, lumped=True).modal_mass
 
 
 def _missing(

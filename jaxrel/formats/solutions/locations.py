@@ -17,7 +17,7 @@ from jaxrel.formats.solutions.solution import (
     find,
 )
 from jaxrel.structures.cells import cell_type
-from jaxrel.structures.mesh import Mesh, Outlines
+from jaxrel.structures.mesh import Mesh, Outlines, by_kind
 
 
 def at_nodes(cell: str, nodes: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -40,7 +40,7 @@ def split_by_part(groups: list[Elements], stress: np.ndarray) -> Iterator[NodalS
             yield NodalStress(own, rows, stress if len(rows) == len(stress) else stress[rows])
 
 
-def locate(solution: Solution, shapes: bool) -> Locations:
+def locate(solution: Solution, shapes: bool = True) -> Locations:
     """The solution gives up its stresses, to halve the memory."""
     nodes = solution.nodes
     if nodes is not None and not shapes:
@@ -85,19 +85,19 @@ def _refuse_gaps(piece: Locations, kind: str) -> None:
 
 
 def _of_nodes(piece: NodalStress, nodes: Nodes) -> Locations:
-    cells: dict[str, list[np.ndarray]] = {}
+    cells = []
     for group in piece.elements:
         assert group.nodes is not None
         rows, cell = find(group.nodes, piece.nodes), cell_type(group.cell)
         whole, corners = (rows >= 0).all(axis=1), rows[:, : cell.corners]
-        cells.setdefault(group.cell, []).append(rows[whole])
-        cells.setdefault(cell.shape, []).append(corners[~whole & (corners >= 0).all(axis=1)])
+        cells.append((group.cell, rows[whole]))
+        cells.append((cell.shape, corners[~whole & (corners >= 0).all(axis=1)]))
     return Locations(
         nodes.ids[piece.nodes],
         np.broadcast_to(piece.elements[0].parts[0], len(piece.nodes)),
         piece.stress,
         shapes=None if nodes.shapes is None else nodes.shapes[piece.nodes],
-        mesh=Mesh(nodes.points[piece.nodes], _stacked(cells)),
+        mesh=Mesh(nodes.points[piece.nodes], by_kind(cells)),
     )
 
 
@@ -145,10 +145,7 @@ def _joined(pieces: list[Locations]) -> Locations:
         return np.concatenate(known)
 
     fibres = np.concatenate(
-        [
-            np.zeros(len(piece.ids), int) if piece.fibres is None else piece.fibres
-            for piece in pieces
-        ]
+        [np.zeros(len(p.ids), int) if p.fibres is None else p.fibres for p in pieces]
     )
     meshes = [piece.mesh for piece in pieces if piece.mesh is not None]
     return Locations(
@@ -162,23 +159,12 @@ def _joined(pieces: list[Locations]) -> Locations:
 
 
 def _joined_mesh(meshes: list[Mesh]) -> Mesh:
-    cells: dict[str, list[np.ndarray]] = {}
-    rows: dict[str, list[np.ndarray]] = {}
-    corners: dict[str, list[np.ndarray]] = {}
-    start = 0
+    cells, rows, corners, start = [], [], [], 0
     for mesh in meshes:
-        for kind, nodes in mesh.cells.items():
-            cells.setdefault(kind, []).append(nodes + start)
-        for kind, outlines in mesh.outlines.items():
-            rows.setdefault(kind, []).append(outlines.rows + start)
-            corners.setdefault(kind, []).append(outlines.corners)
+        cells += [(kind, nodes + start) for kind, nodes in mesh.cells.items()]
+        rows += [(kind, each.rows + start) for kind, each in mesh.outlines.items()]
+        corners += [(kind, each.corners) for kind, each in mesh.outlines.items()]
         start += len(mesh.points)
-    return Mesh(
-        np.concatenate([mesh.points for mesh in meshes]),
-        _stacked(cells),
-        {k: Outlines(np.concatenate(rows[k]), np.concatenate(corners[k])) for k in rows},
-    )
-
-
-def _stacked(cells: dict[str, list[np.ndarray]]) -> dict[str, np.ndarray]:
-    return {kind: np.concatenate(some) for kind, some in cells.items() if any(map(len, some))}
+    drawn = by_kind(corners)
+    outlines = {kind: Outlines(own, drawn[kind]) for kind, own in by_kind(rows).items()}
+    return Mesh(np.concatenate([mesh.points for mesh in meshes]), by_kind(cells), outlines)

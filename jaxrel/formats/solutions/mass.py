@@ -1,6 +1,6 @@
 """Participation factors and modal masses, integrated from a mesh, its masses and its shapes."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ from jaxrel.core.errors import InputError
 from jaxrel.core.names import by_known_name
 from jaxrel.core.types import ArrayLike
 from jaxrel.formats.solutions.locations import at_nodes
-from jaxrel.formats.solutions.solution import Elements, Lumps, Nodes, Solution
+from jaxrel.formats.solutions.solution import Elements, Lumps, Nodes, Solution, part_names
 from jaxrel.structures.cells import cell_type, volume_table
 from jaxrel.structures.mesh_stress import point_volumes
 
@@ -40,13 +40,24 @@ def why_no_integrals(solution: Solution) -> str | None:
 
 def with_density(solids: list[Elements], density: Density) -> list[Elements]:
     """`density` is one number, or one for each part by name. It replaces the file's own."""
-    parts = sorted({str(name) for group in solids for name in np.unique(group.parts)})
+    parts = part_names(solids)
     given = density if isinstance(density, Mapping) else dict.fromkeys(parts, density)
     by_part = by_known_name("part in density", given, parts)
     if missing := [name for name in parts if name not in by_part]:
         raise InputError(f"density has no entry for {', '.join(missing)}. Give one for each part.")
     values = np.array([single(positive(by_part[name], "density"), "density") for name in parts])
     return [group._replace(density=values[np.searchsorted(parts, group.parts)]) for group in solids]
+
+
+def gauss_volumes(
+    group: Elements, points: np.ndarray, order: int, at_once: int
+) -> Iterator[tuple[Elements, np.ndarray, np.ndarray]]:
+    """Block by block: the elements, their nodes, and the volume at each of their Gauss points."""
+    table = volume_table(group.cell, order)
+    for start in range(0, len(group.ids), at_once):
+        some = group.take(slice(start, start + at_once))
+        assert some.nodes is not None
+        yield some, some.nodes, point_volumes(table, at_nodes(some.cell, some.nodes, points))
 
 
 def integrate(
@@ -61,12 +72,10 @@ def integrate(
     size = max(_NUMBERS_AT_ONCE // (81 * modes), 1)
     for group in solids:
         table = volume_table(group.cell, 3)
-        for start in range(0, len(group.ids), size):
-            some = group.take(slice(start, start + size))
-            assert some.nodes is not None and some.density is not None
-            volumes = point_volumes(table, at_nodes(some.cell, some.nodes, nodes.points))
+        for some, rows, volumes in gauss_volumes(group, nodes.points, 3, size):
+            assert some.density is not None
             masses = (volumes * some.density[:, None]).ravel()
-            shapes = at_nodes(some.cell, some.nodes, nodes.shapes).reshape(*some.nodes.shape, -1)
+            shapes = at_nodes(some.cell, rows, nodes.shapes).reshape(*rows.shape, -1)
             if lumped and not cell_type(group.cell).quadratic:
                 masses = (masses.reshape(volumes.shape) @ table.values).ravel()
             else:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Float, Int, Shaped
+from jaxtyping import Bool, Float, Int, Shaped
 
 from jaxrel.core.arrays import whole_number
 from jaxrel.core.errors import InputError, Note
@@ -48,6 +48,10 @@ class Elements(NamedTuple):
 
     def take(self, rows: np.ndarray | np.bool_ | slice) -> "Elements":
         return Elements(self.cell, *(None if a is None else a[rows] for a in self[1:]))  # type: ignore[arg-type]
+
+
+def part_names(groups: list[Elements]) -> list[str]:
+    return sorted({str(name) for group in groups for name in np.unique(group.parts)})
 
 
 class Properties(NamedTuple):
@@ -132,6 +136,17 @@ class ModeTable:
     participation: Float[np.ndarray, "mode 3"] | None = None
     effective_mass: Float[np.ndarray, "mode 3"] | None = None
     total_mass: Float[np.ndarray, "3"] | None = None
+
+
+class Modes(NamedTuple):
+    """A `ModeTable` with all that a model needs. `elastic` is false for a rigid-body mode."""
+
+    numbers: Int[np.ndarray, " mode"]
+    frequencies: Float[np.ndarray, " mode"]
+    modal_mass: Float[np.ndarray, " mode"]
+    participation: Float[np.ndarray, "mode 3"]
+    total_mass: Float[np.ndarray, "3"] | None
+    elastic: Bool[np.ndarray, " mode"]
 
 
 @dataclass

@@ -13,7 +13,7 @@ from jaxrel.formats.checks.joints.recovery import recovered
 from jaxrel.formats.solutions.solution import Locations, ModeTable, Properties, Solution
 from jaxrel.structures.modal import ModalModel
 from jaxrel.structures.model_check import ModelCheck, Outcome, Status
-from jaxrel.structures.rigid import elastic_modes
+from jaxrel.structures.rigid import rigid_modes
 
 _REQUESTS = {"CalculiX": "add U under *NODE FILE (or *NODE OUTPUT) and solve it again"}
 _NOT_AVERAGED = Outcome("joints", "passed", "No stress is averaged over two parts.")
@@ -74,8 +74,7 @@ def split_static(locations: Locations, source: Source) -> list[Note]:
 def _split_modes(locations: Locations, source: Source, table: ModeTable) -> Outcome:
     """Rigid-body modes are passed over: their stresses are round-off, and follow no law."""
     assert table.frequencies is not None
-    kept = elastic_modes(table.frequencies, table.numbers)[0]  # type: ignore[arg-type]
-    elastic = slice(np.arange(len(table.numbers))[kept][0], None)
+    elastic = slice(rigid_modes(table.frequencies, table.numbers).argmin(), None)
     stress, shapes = (
         a if a is None else a[:, elastic] for a in (locations.stress, locations.shapes)
     )

@@ -16,7 +16,7 @@ from jaxrel.structures.cells import cell_type
 
 # For linear and for quadratic elements, as measured against parts on nodes of their own.
 # A linear element's stress hardly changes along its edge, so it goes only half the way.
-_REACH = np.array([0.5, 1.0])
+_EXTRAPOLATED = np.array([0.5, 1.0])
 # The error of a stress that was carried along a line: shares of its change, and of itself.
 _OF_CHANGE, _OF_STRESS = np.array([2.0, 0.3]), np.array([0.25, 0.1])
 _LEAST_MARGIN = np.array([0.05, 0.03])
@@ -57,7 +57,7 @@ def _carried(
 ) -> tuple[Stress, Float[np.ndarray, " row"], Bool[np.ndarray, " row"]]:
     """Each row's stress as its own side has it, its error, and whether that side has one at all."""
     links = _links(joints)
-    near, step, straight = _from_inside(joints, links, _REACH[order])
+    near, step, straight = _from_inside(joints, links, _EXTRAPOLATED[order])
     error = _OF_CHANGE[order] * pooled(_applied(step, stress))
     own = _applied(near + step, stress)
     error += np.where(straight, _OF_STRESS[order], 1) * pooled(own)
@@ -111,7 +111,7 @@ def _links(joints: Joints) -> csr_array:
 
 
 def _from_inside(
-    joints: Joints, links: csr_array, reach: Float[np.ndarray, " row"]
+    joints: Joints, links: csr_array, extrapolated: Float[np.ndarray, " row"]
 ) -> tuple[csr_array, csr_array, Bool[np.ndarray, " row"]]:
     """The mean over each row's neighbours within its part, the step on from them to the joint, and
     whether there is a line of nodes to take that step along."""
@@ -133,7 +133,7 @@ def _from_inside(
     def matrix(values: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> csr_array:
         return csr_array((values, (rows, columns)), shape=(len(joints.rows), len(x)))
 
-    slope = share[line] * stretch * reach[row[line]]
+    slope = share[line] * stretch * extrapolated[row[line]]
     step = matrix(slope, row[line], first[line]) - matrix(slope, row[line], second)
     return matrix(share, row, first), step, straight
 

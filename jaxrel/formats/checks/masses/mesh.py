@@ -4,9 +4,9 @@ All figures are for modes of unit modal mass, which are orthonormal in the whole
 identity less the mesh's own `phi' M phi` is the mass that the mesh lacks, as the modes feel it.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -15,9 +15,9 @@ from scipy.optimize import nnls
 from scipy.sparse import coo_array
 
 from jaxrel.formats.solutions.locations import at_nodes
-from jaxrel.formats.solutions.solution import Elements, Nodes, Solution
+from jaxrel.formats.solutions.mass import gauss_volumes
+from jaxrel.formats.solutions.solution import Nodes, Solution, part_names
 from jaxrel.structures.cells import cell_type, volume_table
-from jaxrel.structures.mesh_stress import point_volumes
 
 Factors = Float[np.ndarray, "mode 3"]
 
@@ -109,7 +109,7 @@ class MeshMass:
         self.nodes: Nodes = solution.nodes
         self.solids, self.fitted, self.scale = solution.solids, fitted, modal_mass**-0.5
         self.lumps = None if fitted else solution.lumps
-        self.parts = _part_names(solution) if fitted else [""]
+        self.parts = part_names(solution.solids) if fitted else [""]
 
     @classmethod
     def each(cls, solution: Solution, modal_mass: np.ndarray) -> list["MeshMass"]:
@@ -120,13 +120,15 @@ class MeshMass:
         if any(not cell_type(group.cell).is_solid for group in solids):
             return []
         known = all(g.density is not None and np.isfinite(g.density).all() for g in solids)
-        can_fit = nodes.shapes is not None and len(_part_names(solution)) <= _MOST_FITTED_PARTS
+        can_fit = (
+            nodes.shapes is not None and len(part_names(solution.solids)) <= _MOST_FITTED_PARTS
+        )
         return [cls(solution, modal_mass, fitted) for fitted in [False] * known + [True] * can_fit]
 
     @cached_property
     def mass(self) -> float:
         lumped = 0.0 if self.lumps is None else self.lumps.masses.sum()
-        return float(sum(masses.sum() for _, _, masses in self._blocks) + lumped)
+        return float(sum(masses.sum() for *_, masses in self._blocks) + lumped)
 
     def nearest(self, factors: Factors) -> Moments:
         """With the densities, if they are free, that come closest to `factors`."""
@@ -142,23 +144,15 @@ class MeshMass:
         return Balance(self._moments.weighted(densities), rows, lacking, self.fitted)
 
     @cached_property
-    def _blocks(self) -> list[tuple[int, Elements, Float[np.ndarray, "cell point"]]]:
-        """Cells of one kind and one part, with the mass at each of their Gauss points."""
+    def _blocks(self) -> list[tuple[int, str, np.ndarray, Float[np.ndarray, "cell point"]]]:
+        """Cells of one part and one kind: their nodes, and the mass at each Gauss point."""
         found = []
-        for part, cells in self._by_part():
-            for start in range(0, len(cells.ids), _CELLS_AT_ONCE):
-                some = cells.take(slice(start, start + _CELLS_AT_ONCE))
-                assert some.nodes is not None
-                points = at_nodes(some.cell, some.nodes, self.nodes.points)
-                volumes = point_volumes(volume_table(some.cell, 2), points)
+        for group, (part, name) in product(self.solids, enumerate(self.parts)):
+            own = group.take(group.parts == name) if self.fitted else group
+            for some, nodes, volumes in gauss_volumes(own, self.nodes.points, 2, _CELLS_AT_ONCE):
                 density = 1.0 if self.fitted or some.density is None else some.density[:, None]
-                found.append((part, some, volumes * density))
+                found.append((part, some.cell, nodes, volumes * density))
         return found
-
-    def _by_part(self) -> Iterator[tuple[int, Elements]]:
-        for group in self.solids:
-            for part, name in enumerate(self.parts):
-                yield part, group.take(group.parts == name) if self.fitted else group
 
     @cached_property
     def _moments(self) -> Moments:
@@ -168,13 +162,12 @@ class MeshMass:
         # The first column moves every node, and each other the nodes that are free along an axis.
         moving = np.column_stack([np.ones(len(motion)), motion > 1e-10 * motion.max()])
         owners, rows, loads = [], [], []
-        for part, cells, masses in self._blocks:
-            assert cells.nodes is not None
-            values = volume_table(cells.cell, 2).values
-            own = values.T @ (masses[..., None] * (values @ at_nodes(*_places(cells), moving)))
-            loads.append(_on_corners(cells, own).reshape(-1, 4))
-            rows.append(np.maximum(cells.nodes, 0).ravel())
-            owners.append(np.full(cells.nodes.size, part))
+        for part, kind, nodes, masses in self._blocks:
+            values = volume_table(kind, 2).values
+            own = values.T @ (masses[..., None] * (values @ at_nodes(kind, nodes, moving)))
+            loads.append(_on_corners(kind, nodes, own).reshape(-1, 4))
+            rows.append(np.maximum(nodes, 0).ravel())
+            owners.append(np.full(nodes.size, part))
         if self.lumps is not None:
             loads.append(self.lumps.masses[:, None] * moving[self.lumps.nodes])
             rows.append(self.lumps.nodes)
@@ -200,25 +193,15 @@ class MeshMass:
             products[part] += motion.T @ (np.repeat(masses.ravel(), 3)[:, None] * motion)
 
         flat = shapes.reshape(len(shapes), -1)
-        for part, cells, masses in self._blocks:
-            add(part, masses, volume_table(cells.cell, 2).values @ at_nodes(*_places(cells), flat))
+        for part, kind, nodes, masses in self._blocks:
+            add(part, masses, volume_table(kind, 2).values @ at_nodes(kind, nodes, flat))
         if self.lumps is not None:
             add(0, self.lumps.masses, shapes[self.lumps.nodes])
         return products * np.outer(self.scale[rows], self.scale[rows])
 
 
-def _part_names(solution: Solution) -> list[str]:
-    return sorted({str(name) for group in solution.solids for name in np.unique(group.parts)})
-
-
-def _places(cells: Elements) -> tuple[str, np.ndarray]:
-    assert cells.nodes is not None
-    return cells.cell, cells.nodes
-
-
-def _on_corners(cells: Elements, loads: np.ndarray) -> np.ndarray:
+def _on_corners(kind: str, nodes: np.ndarray, loads: np.ndarray) -> np.ndarray:
     """The loads on the cells' nodes, with that of a dropped midside shared by its edge's ends."""
-    kind, nodes = _places(cells)
     if not (dropped := nodes[..., None] < 0).any():
         return loads
     corners = cell_type(kind).corners
