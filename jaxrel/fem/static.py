@@ -33,6 +33,7 @@ from jaxrel.fem.model import Structure
 from jaxrel.fem.numbering import DOF_NAMES, Numbers, Topology, take_apart
 from jaxrel.structures.direction import unit_vector
 from jaxrel.structures.mesh import Mesh
+from jaxrel.structures.quantity import COMPONENTS
 
 
 class Loading(NamedTuple):
@@ -123,13 +124,12 @@ class StaticResult(Printed, eqx.Module):
     parts: tuple[str, ...] = eqx.field(static=True)
 
     def _blocks(self) -> list[Block]:
-        components = "xx", "yy", "zz", "xy", "yz", "zx"
         fields = {
             f"displacement {a}": np.asarray(self.displacements)[..., n] for n, a in enumerate("xyz")
         }
         if self.stress is not None:
             fields |= {
-                f"stress {c}": np.asarray(self.stress)[..., n] for n, c in enumerate(components)
+                f"stress {c}": np.asarray(self.stress)[..., n] for n, c in enumerate(COMPONENTS)
             }
         fields |= {name: np.asarray(values) for name, values in self.responses.items()}
         rows = [[name, f"{x.min():.5g}", f"{x.max():.5g}"] for name, x in fields.items() if x.size]

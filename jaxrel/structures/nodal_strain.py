@@ -1,6 +1,5 @@
 """Strain at the nodes as a solver finds it: at each element's integration points, extrapolated."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -66,16 +65,17 @@ class Medium(NamedTuple):
         return lame * np.outer(NORMAL, NORMAL) + self.shear * np.diag(1 + NORMAL)
 
 
-def summed_strains(
+def add_strains(
+    total: Float[np.ndarray, "slot 6 mode"],
     scheme: Scheme,
     cells: Int[np.ndarray, "cell node"],
     points: Float[np.ndarray, "location 3"],
     shapes: Float[np.ndarray, "location mode 3"],
     slots: Int[np.ndarray, " location"],
     medium: Medium,
-) -> Iterator[tuple[Int[np.ndarray, " slot"], Float[np.ndarray, "slot 6 mode"]]]:
-    """For a block of cells at a time, the sum of their strains at each location whose slot is not
-    -1. Only incompatible modes depend on `medium`."""
+) -> None:
+    """Add the cells' strains to `total`, at each location whose slot is not -1. Only incompatible
+    modes depend on `medium`."""
     count, modes = len(scheme.points), shapes.shape[1]
     step = 1 + _VALUES_AT_ONCE // (6 * count * (3 * cells.shape[1] + modes))
     for start in range(0, len(cells), step):
@@ -86,7 +86,7 @@ def summed_strains(
         found, rows = np.unique(slots[block[cell, node]], return_inverse=True)
         places = np.repeat(rows, count), (count * cell[:, None] + np.arange(count)).ravel()
         spread = csr_array((scheme.spread[node].ravel(), places), (len(found), len(strain)))
-        yield found, (spread @ strain).reshape(-1, 6, modes)
+        total[found] += (spread @ strain).reshape(-1, 6, modes)
 
 
 def _at_points(

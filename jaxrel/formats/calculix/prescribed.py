@@ -9,7 +9,7 @@ from jaxtyping import Float
 
 from jaxrel.formats.calculix.deck import Deck, Restraint
 from jaxrel.formats.solutions.solution import Locations, Nodes, Solution
-from jaxrel.structures.nodal_strain import SCHEMES, Medium, summed_strains
+from jaxrel.structures.nodal_strain import SCHEMES, Medium, add_strains
 
 _FAULT = "CalculiX adds a prescribed displacement to every mode, which spoils their stresses."
 _REMEDY = "Make the value 0, or move it to a *STATIC step before the modes, and solve it again."
@@ -136,6 +136,7 @@ def _stress_of(
             medium = Medium(young / (3 - 6 * poisson), young / (2 + 2 * poisson), np.zeros(1))
             cells = group.nodes[strained & (group.parts == part)]
             scheme, points = SCHEMES[group.cell][schemes.pop()], solution.nodes.points
-            for found, strain in summed_strains(scheme, cells, points, offsets, slots, medium):
-                total[found] += strain[..., 0] @ medium.moduli
+            strain = np.zeros((*total.shape, 1))
+            add_strains(strain, scheme, cells, points, offsets, slots, medium)
+            total += strain[..., 0] @ medium.moduli
     return (total / counts[:, None])[slots]

@@ -22,7 +22,7 @@ from jaxrel.formats.calculix.deck import (
 from jaxrel.formats.calculix.frd import LOAD_STEP, STATIC, Block, Frd, gather, read_frd
 from jaxrel.formats.calculix.plane import is_wedge
 from jaxrel.formats.calculix.reactions import static_reaction
-from jaxrel.formats.checks.joints.correction import Source, split_like, split_static
+from jaxrel.formats.checks.joints.correction import split_like, split_static
 from jaxrel.formats.decks.cards import Line, label
 from jaxrel.formats.files import checked_size, in_any_case, reading
 from jaxrel.formats.solutions.solution import (
@@ -137,7 +137,7 @@ def _own_stresses(
         shapes=_displacements_with(frd, block, nodes),
         mesh=Mesh(mesh.points[rows], cells),
     )
-    notes = split_static(locations, _source_of(deck))
+    notes = split_static(locations, _parts_of(deck))
     return {kind: stress[table, 0] for kind, table in cells.items()}, notes
 
 
@@ -286,8 +286,8 @@ def read_static_stress(
         rows = find(nodes, frd.nodes)
         if model.mesh is None or (rows < 0).any() or not model.mesh.has_points(frd.points[rows]):
             raise InputError("its mesh is not the modal model's. Solve both on one mesh.")
-        shapes, source = _displacements_with(frd, block, nodes), _source_of(solved_deck(path, frd))
-        return split_like(model, gather([block], nodes), shapes, source), block
+        shapes, parts = _displacements_with(frd, block, nodes), _parts_of(solved_deck(path, frd))
+        return split_like(model, gather([block], nodes), shapes, parts), block
 
 
 def _displacements_with(frd: Frd, stress: Block, nodes: np.ndarray) -> np.ndarray | None:
@@ -299,11 +299,13 @@ def _displacements_with(frd: Frd, stress: Block, nodes: np.ndarray) -> np.ndarra
     return None
 
 
-def _source_of(deck: Deck | None) -> Source:
-    """Any part may have any of the deck's types of element."""
-    if deck is None:
-        return Source("CalculiX", {}, {})
-    return Source("CalculiX", deck.materials, {m: {*deck.continua} for m in deck.materials})
+def _parts_of(deck: Deck | None) -> Solution:
+    """What the deck tells of them. Any part may have any of its types of element."""
+    solution = Solution("CalculiX", {})
+    if deck is not None:
+        solution.materials = deck.materials
+        solution.element_types = {part: {*deck.continua} for part in deck.materials}
+    return solution
 
 
 def solved_load(result: Path, block: Block) -> tuple[np.ndarray | None, np.ndarray | None]:

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from jaxrel.core.errors import InputError, Note
-from jaxrel.formats.checks.joints.correction import Source, split_like, split_static
+from jaxrel.formats.checks.joints.correction import split_like, split_static
 from jaxrel.formats.solutions.locations import at_nodes, locate
 from jaxrel.formats.solutions.solution import (
     CENTRE,
@@ -78,7 +78,7 @@ def stress_at_locations(solution: Solution, model: ModalModel) -> np.ndarray:
             "in the elements' own axes. Write both in the same axes."
         )
     assert found.stress is not None
-    return split_like(model, found.stress, found.shapes, Source.of(solution))
+    return split_like(model, found.stress, found.shapes, solution)
 
 
 def _own_stresses(solution: Solution) -> list[Note]:
@@ -87,7 +87,7 @@ def _own_stresses(solution: Solution) -> list[Note]:
     if len(pieces) < max(2, len(solution.stresses)):
         return []
     locations = locate(replace(solution, stresses=[*pieces]))
-    notes = split_static(locations, Source.of(solution))
+    notes = split_static(locations, solution)
     assert locations.stress is not None
     own = np.split(locations.stress, np.cumsum([len(piece.nodes) for piece in pieces[:-1]]))
     solution.stresses = [p._replace(stress=stress) for p, stress in zip(pieces, own, strict=True)]

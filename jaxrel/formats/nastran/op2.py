@@ -274,11 +274,7 @@ def _tables(
         by_mode = _by_number([b for b in blocks if (b.element_type, b.width) == kind])
         if lacking := set(modes) - by_mode.keys():
             raise damaged(f"mode {min(lacking)} has no {name} stresses")
-        yield name, _each_mode(op2, name, [by_mode[mode] for mode in modes])
-
-
-def _each_mode(op2: Op2, name: str, by_mode: list[list[Block]]) -> Iterator[Rows]:
-    return (_rows(name, _words(op2, blocks)) for blocks in by_mode)
+        yield name, map(partial(_rows, op2, name), [by_mode[mode] for mode in modes])
 
 
 def _unread(op2: Op2, blocks: list[Block]) -> Counter:
@@ -290,7 +286,8 @@ def _unread(op2: Op2, blocks: list[Block]) -> Counter:
     return counts
 
 
-def _rows(name: str, words: np.ndarray) -> Rows:
+def _rows(op2: Op2, name: str, blocks: list[Block]) -> Rows:
+    words = _words(op2, blocks)
     ids, values, count = words[:, 0] // 10, reals(words), len(words)
     if name in SOLIDS:
         at_grids = b"GAUS" not in words[:, 2].tobytes() + words[:, 2].byteswap().tobytes()

@@ -151,13 +151,9 @@ def _stated_step(segment: _Segment, column: int) -> StatedStep:
 def _channel(run: list[_Segment], column: int, suffix: str, one_header: bool) -> StoredChannel:
     first = run[0]
     along = first.tag("X_Dimension", column) or "Time"
-    if along != "Time" or first.tag("X_Unit_Label", column).lower() not in (
-        "",
-        "s",
-        "sec",
-        "seconds",
-    ):
-        axis = f"{along} {first.tag('X_Unit_Label', column)}".strip()
+    along_unit = first.tag("X_Unit_Label", column)
+    if along != "Time" or along_unit.lower() not in ("", "s", "sec", "seconds"):
+        axis = f"{along} {along_unit}".strip()
         raise InputError(f"its X axis is {axis[:40]!r}, not time in seconds: this is no record.")
     name = first.names[column][:300] + suffix
     load = partial(_samples, run, column, one_header)

@@ -58,10 +58,8 @@ class Table:
 
 def read_table(path: Path, sheet: str | int | None = None) -> Table:
     """Delimited text, or a workbook's `sheet`: a name, or a number that counts from 1."""
-    _refuse_other_formats(path)
-    if path.suffix.lower() in XLSX_SUFFIXES:
+    if _is_workbook(path, sheet):
         return table_in(sheet_as_text(path, sheet), tabbed=True)
-    refuse_sheet(sheet)
     size = checked_size(path)
     with path.open("rb") as file:
         start = file.read(HEAD_BYTES)
@@ -74,11 +72,7 @@ def read_table(path: Path, sheet: str | int | None = None) -> Table:
 
 def table_text(path: Path, sheet: str | int | None) -> str:
     """All that `read_table` would read, for a caller that edits it and hands it to `table_in`."""
-    _refuse_other_formats(path)
-    if path.suffix.lower() in XLSX_SUFFIXES:
-        return sheet_as_text(path, sheet)
-    refuse_sheet(sheet)
-    return read_text(path)
+    return sheet_as_text(path, sheet) if _is_workbook(path, sheet) else read_text(path)
 
 
 def table_in(text: str, tabbed: bool = False) -> Table:
@@ -86,11 +80,16 @@ def table_in(text: str, tabbed: bool = False) -> Table:
     return _read_stream(io.BytesIO(data), len(data), tabbed)
 
 
-def _refuse_other_formats(path: Path) -> None:
+def _is_workbook(path: Path, sheet: str | int | None) -> bool:
+    """Or else text. Any other format is refused."""
+    if path.suffix.lower() in XLSX_SUFFIXES:
+        return True
     if path.suffix.lower() in _NOT_TABLES:
         raise InputError(
             f"a {path.suffix} file cannot be read as a table. Export it as CSV or .xlsx."
         )
+    refuse_sheet(sheet)
+    return False
 
 
 def refuse_sheet(sheet: str | int | None) -> None:

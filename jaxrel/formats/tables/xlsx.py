@@ -37,31 +37,29 @@ def sheet_as_text(path: Path, sheet: str | int | None) -> str:
             "this is not an .xlsx workbook, or it has a password. Save it as .xlsx with none; if "
             "it is text, name it .csv."
         )
-    with library_reading():
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            unpacked = sum(member.file_size for member in archive.infolist())
+    with library_reading(), zipfile.ZipFile(io.BytesIO(data)) as archive:
+        unpacked = sum(member.file_size for member in archive.infolist())
         if unpacked > MOST_UNPACKED_BYTES:
             raise too_large(f"{unpacked:,} bytes once unpacked", MOST_UNPACKED_BYTES)
         book = openpyxl.load_workbook(
             io.BytesIO(data), read_only=True, data_only=True, keep_links=False
         )
+        index = archive.read("xl/workbook.xml") if "xl/workbook.xml" in archive.namelist() else b""
         with closing(book):
-            if len(book.worksheets) + len(book.chartsheets) < _sheets_listed(data):
+            # The library passes over a sheet that it cannot find, and another takes its number.
+            if len(book.worksheets) + len(book.chartsheets) < index.count(b"<sheet "):
                 raise damaged("one of its sheets is missing")
             chosen = _choose(book.worksheets, sheet)
-            _refuse_unsaved_formulas(data, chosen._worksheet_path)
+            _refuse_unsaved_formulas(archive.read(chosen._worksheet_path), index)
             return "".join(_lines(chosen))
 
 
-def _refuse_unsaved_formulas(data: bytes, member: str) -> None:
+def _refuse_unsaved_formulas(cells: bytes, index: bytes) -> None:
     """A program that writes formulas leaves their values empty, or 0 until the workbook is opened.
 
     The library shows such a cell as blank or as zero, and a row of blanks would be passed over.
     """
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        cells = archive.read(member)
-        book = archive.read("xl/workbook.xml") if "xl/workbook.xml" in archive.namelist() else b""
-    unsaved = (None, b"", b"0") if b'fullCalcOnLoad="1"' in book else (None, b"")
+    unsaved = (None, b"", b"0") if b'fullCalcOnLoad="1"' in index else (None, b"")
     for formula in _FORMULA.finditer(cells if b"<f" in cells else b""):
         if formula[2] in unsaved and b't="str"' not in formula[1]:
             place = re.search(r'r="(\w+)"', formula[1].decode("latin-1"))
@@ -69,14 +67,6 @@ def _refuse_unsaved_formulas(data: bytes, member: str) -> None:
                 f"{f'cell {place[1]}' if place else 'a cell'} has a formula with no saved value. "
                 "Open the workbook in a spreadsheet, and save it."
             )
-
-
-def _sheets_listed(data: bytes) -> int:
-    """The library passes over a sheet that it cannot find, and another would take its number."""
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        if "xl/workbook.xml" not in archive.namelist():
-            return 0
-        return archive.read("xl/workbook.xml").count(b"<sheet ")
 
 
 def _choose(sheets: list["Sheet"], wanted: str | int | None) -> "Sheet":

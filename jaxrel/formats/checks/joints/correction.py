@@ -1,8 +1,5 @@
 """Each part's own stress, where a solver averaged it over the materials that meet at a node."""
 
-from collections.abc import Mapping
-from typing import NamedTuple
-
 import numpy as np
 from jaxtyping import Float
 
@@ -10,25 +7,13 @@ from jaxrel.core.errors import Note
 from jaxrel.formats.checks.joints.estimate import estimated
 from jaxrel.formats.checks.joints.layout import Joints, Stress, averaged_rows
 from jaxrel.formats.checks.joints.recovery import recovered
-from jaxrel.formats.solutions.solution import Locations, ModeTable, Properties, Solution
+from jaxrel.formats.solutions.solution import Locations, Solution
 from jaxrel.structures.modal import ModalModel
 from jaxrel.structures.model_check import ModelCheck, Outcome, Status
 from jaxrel.structures.rigid import rigid_modes
 
 _REQUESTS = {"CalculiX": "add U under *NODE FILE (or *NODE OUTPUT) and solve it again"}
 _NOT_AVERAGED = Outcome("joints", "passed", "No stress is averaged over two parts.")
-
-
-class Source(NamedTuple):
-    """What a file or its deck tells of the parts. None of it is needed, or taken on trust."""
-
-    solver: str
-    materials: Mapping[str, Properties]
-    element_types: Mapping[str, set[str]]
-
-    @classmethod
-    def of(cls, solution: Solution) -> "Source":
-        return cls(solution.solver, solution.materials, solution.element_types)
 
 
 def own_stresses(solution: Solution, locations: Locations) -> tuple[Locations, Outcome]:
@@ -40,20 +25,20 @@ def own_stresses(solution: Solution, locations: Locations) -> tuple[Locations, O
     ):
         return locations, _NOT_AVERAGED
     solution.averages = rows, locations.stress[rows]
-    source, preload = Source.of(solution), solution.extras.get("preload")
-    outcome = _split_modes(locations, source, solution.modes)
+    preload = solution.extras.get("preload")
+    outcome = _split_modes(locations, solution)
     if preload is None or not outcome.changed_the_model:
         return locations, outcome
     if np.shape(preload) == locations.stress[:, 0].shape:  # the model refuses any other
         static = locations._replace(stress=preload[:, None], shapes=solution.preload_shapes)
         modes = locations.stress if outcome.status == "corrected" else None
-        if (found := _split(static, source, modes=modes)).status == "estimated" != outcome.status:
+        if (found := _split(static, solution, modes=modes)).status == "estimated" != outcome.status:
             outcome = found._replace(finding=f"{found.finding} That concerns only the preload.")
     return locations, outcome
 
 
 def split_like(
-    model: ModalModel, stress: Stress, shapes: np.ndarray | None, source: Source
+    model: ModalModel, stress: Stress, shapes: np.ndarray | None, solution: Solution
 ) -> Float[np.ndarray, "location 6"]:
     """A static result at a model's locations. It stays averaged only if the modes did."""
     check = model.check or ModelCheck()
@@ -61,35 +46,35 @@ def split_like(
         exact = status == "corrected" and not check.extrapolated
         parts = np.array(model.parts)[model.part_index]
         static = Locations(np.asarray(model.ids), parts, stress, model.fibres, shapes, model.mesh)
-        _split(static, source, modes=np.asarray(model.stress) if exact else None)
+        _split(static, solution, modes=np.asarray(model.stress) if exact else None)
     return stress[:, 0]
 
 
-def split_static(locations: Locations, source: Source) -> list[Note]:
+def split_static(locations: Locations, solution: Solution) -> list[Note]:
     """In place, for a static result that stands alone, and so has no check to tell of it."""
-    outcome = _split(locations, source)
+    outcome = _split(locations, solution)
     return [Note("joints-estimated", outcome.finding)] * (outcome.status == "estimated")
 
 
-def _split_modes(locations: Locations, source: Source, table: ModeTable) -> Outcome:
+def _split_modes(locations: Locations, solution: Solution) -> Outcome:
     """Rigid-body modes are passed over: their stresses are round-off, and follow no law."""
-    assert table.frequencies is not None
-    elastic = slice(rigid_modes(table.frequencies, table.numbers).argmin(), None)
+    frequencies, numbers = solution.modes.frequencies, solution.modes.numbers
+    assert frequencies is not None
+    elastic = slice(rigid_modes(frequencies, numbers).argmin(), None)
     stress, shapes = (
         a if a is None else a[:, elastic] for a in (locations.stress, locations.shapes)
     )
-    return _split(
-        locations._replace(stress=stress, shapes=shapes), source, table.frequencies[elastic]
-    )
+    return _split(locations._replace(stress=stress, shapes=shapes), solution, frequencies[elastic])
 
 
 def _split(
     locations: Locations,
-    source: Source,
+    solution: Solution,
     frequencies: Float[np.ndarray, " mode"] | None = None,
     modes: Stress | None = None,
 ) -> Outcome:
-    """In place. With no `frequencies` the result is static, and `modes` may help to estimate it."""
+    """In place. With no `frequencies` the result is static, and `modes` may help to estimate it.
+    What `solution` tells of the parts is neither needed nor taken on trust."""
     ids, stress, mesh = locations.ids, locations.stress, locations.mesh
     if stress is None or not len(rows := averaged_rows(locations)):
         return _NOT_AVERAGED
@@ -103,15 +88,13 @@ def _split(
         return outcome("not-tested", "To give each part its own takes the cells of a mesh.")
     if locations.shapes is None:
         stress[rows] = estimated(joints, stress, modes)
-        request = _REQUESTS.get(source.solver, "write the displacements too")
+        request = _REQUESTS.get(solution.solver, "write the displacements too")
         return outcome(
             "estimated", f"Each part has a safe estimate of its own. For the exact one, {request}."
         )
     frequencies = np.zeros(1) if frequencies is None else frequencies
     with np.errstate(all="ignore"):  # a flat element or a wrong law fails the recovery's own tests
-        own, sure = recovered(
-            joints, locations, source.materials, source.element_types, frequencies
-        )
+        own, sure = recovered(joints, locations, solution, frequencies)
     if (unsure := ~sure).any():
         own[unsure] = estimated(joints, stress, modes)[unsure]
     stress[rows] = own

@@ -13,9 +13,9 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from jaxrel.formats.checks.joints.layout import Joints, Stress, ratio, size, slots_of
-from jaxrel.formats.solutions.solution import Locations, Properties
+from jaxrel.formats.solutions.solution import Locations, Properties, Solution
 from jaxrel.structures.interpolation import NORMAL
-from jaxrel.structures.nodal_strain import SCHEMES, Medium, summed_strains
+from jaxrel.structures.nodal_strain import SCHEMES, Medium, add_strains
 
 # Of a part's greatest stress at its joints, in each mode.
 _TOLERANCE = 0.02
@@ -42,8 +42,7 @@ class Law(NamedTuple):
 def recovered(
     joints: Joints,
     locations: Locations,
-    materials: Mapping[str, Properties],
-    element_types: Mapping[str, set[str]],
+    solution: Solution,
     frequencies: Float[np.ndarray, " mode"],
 ) -> tuple[Stress, Bool[np.ndarray, "row mode"]]:
     """The stresses at the joints' rows, and which of them can be relied on."""
@@ -56,8 +55,8 @@ def recovered(
     names, index = np.unique(locations.parts[joints.rows], return_inverse=True)
     for number, name in enumerate(names.tolist()):
         part, rows = _Part(joints, locations, name, frequencies), np.flatnonzero(index == number)
-        law = part.law(materials.get(name, Properties()), element_types.get(name, set()))
-        if law is not None:
+        material = solution.materials.get(name, Properties())
+        if (law := part.law(material, solution.element_types.get(name, set()))) is not None:
             stress = part.strain(joints.rows[rows], law.schemes, law.medium) @ law.medium.moduli
             good = np.isfinite(stress).all(axis=(1, 2)) & part.covers(joints.rows[rows])
             own[rows[good]], error[rows[good]] = stress[good] + law.thermal, law.error
@@ -100,13 +99,12 @@ class _Part:
         return ~np.isin(rows, np.concatenate([rows[:0], *self.others]))
 
     def strain(self, rows: np.ndarray, schemes: Schemes, medium: Medium) -> Stress:
-        slots = slots_of(rows, len(self.stress))
+        slots, points = slots_of(rows, len(self.stress)), self.joints.points
         total = np.zeros((len(rows), 6, self.shapes.shape[1]))
         for kind, cells in self._touching(slots):
-            for found, strain in summed_strains(
-                SCHEMES[kind][schemes[kind]], cells, self.joints.points, self.shapes, slots, medium
-            ):
-                total[found] += strain
+            add_strains(
+                total, SCHEMES[kind][schemes[kind]], cells, points, self.shapes, slots, medium
+            )
         return total.swapaxes(1, 2) / self.joints.counts[rows, None, None]
 
     def law(self, material: Properties, types: set[str]) -> Law | None:
@@ -149,10 +147,8 @@ class _Part:
             strain = self.strain(rows, schemes, massless)
             medium = Medium(*_moduli(self.stress[rows], strain, self.static), massless.inertia)
             if 0 < medium.shear < np.inf:
-                yield (
-                    schemes,
-                    self._refined(rows, schemes, medium) if "incompatible" in choice else medium,
-                )
+                searched = "incompatible" in choice
+                yield schemes, self._refined(rows, schemes, medium) if searched else medium
 
     def _refined(self, rows: np.ndarray, schemes: Schemes, start: Medium) -> Medium:
         """Incompatible modes depend on the material, so its constants must be searched for."""
