@@ -77,8 +77,8 @@ from .reliability.ditlevsen import ditlevsen_bounds as ditlevsen_bounds
 from .reliability.form import form as form
 from .reliability.inverse_form import inverse_form as inverse_form
 from .reliability.results import FormResult as FormResult
+from .reliability.sampling.probability import ProbabilityResult as ProbabilityResult
 from .reliability.sampling.probability import failure_probability as failure_probability
-from .reliability.sampling.result import ProbabilityResult as ProbabilityResult
 from .reliability.sorm import sorm as sorm
 from .reliability.status import Status as Status
 from .reliability.system import System as System

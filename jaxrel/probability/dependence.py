@@ -25,7 +25,7 @@ from jaxrel.core.types import ArrayLike
 from jaxrel.probability import nataf
 from jaxrel.probability.correlation import check_correlation, split_covariance
 from jaxrel.probability.distribution import Distribution
-from jaxrel.probability.joint import Joint
+from jaxrel.probability.joint import Joint, rows_by_name
 from jaxrel.probability.normal_family import Normal
 
 Shapes = Mapping[str, tuple[int, ...]]
@@ -99,7 +99,7 @@ def from_covariance(
     shapes = {name: np.shape(mean) for name, mean in means.items()}
     names, matrix = _named_matrix(covariance, shapes, "covariance")
     std, correlation = split_covariance(matrix, "covariance")
-    rows = _rows(names, shapes)
+    rows = rows_by_name({name: shapes[name] for name in names})
     # The constructor would refuse a variable with no scatter.
     laws: dict[str, Distribution] = {
         name: Normal.unchecked(
@@ -109,11 +109,6 @@ def from_covariance(
         for name in names
     }
     return laws, Dependence(names, correlation)
-
-
-def _rows(names: Sequence[str], shapes: Shapes) -> dict[str, np.ndarray]:
-    ends = np.cumsum([math.prod(shapes[name]) for name in names])
-    return dict(zip(names, np.split(np.arange(ends[-1]), ends[:-1]), strict=True))
 
 
 def _check_names(names: Sequence[str], shapes: Shapes) -> None:
@@ -128,7 +123,7 @@ def _from_pairs(pairs: Mapping, shapes: Shapes) -> tuple[tuple[str, ...], Array]
             raise InputError(f'each key must be a pair of names, such as ("R", "S"); got {pair!r}.')
         _check_names(pair, shapes)
     names = tuple(sorted({name for pair in pairs for name in pair}))
-    rows = _rows(names, shapes)
+    rows = rows_by_name({name: shapes[name] for name in names})
     blocks = {pair: as_floats(value, f"the value of {pair}") for pair, value in pairs.items()}
     xp = array_module(list(blocks.values()))
     matrix = xp.eye(sum(map(len, rows.values())))
@@ -187,7 +182,7 @@ def _named_matrix(given: object, shapes: Shapes, what: str) -> tuple[tuple[str, 
         _check_names(names, shapes)
         if len(set(names)) < len(names):
             raise InputError(f"a name is repeated in {names}.")
-    matrix, rows = as_floats(entries, what), _rows(names, shapes)
+    matrix, rows = as_floats(entries, what), rows_by_name({name: shapes[name] for name in names})
     order = np.concatenate([rows[name] for name in sorted(names)])
     if matrix.shape != (len(order), len(order)):
         raise InputError(

@@ -51,10 +51,10 @@ class Empirical(IntegratedMoments):
     def _knots(self) -> tuple[Array, Array]:
         count = self.samples.shape[-1]
         scores, inner = ndtri((np.arange(count) + 0.5) / count), max(1, count // 4)
-        reach = (_FAR + scores[0]) / (scores[inner] - scores[0])
+        stretch = (_FAR + scores[0]) / (scores[inner] - scores[0])
         first, last = self.samples[..., :1], self.samples[..., -1:]
-        bottom = first - reach * (self.samples[..., inner, None] - first)
-        top = last + reach * (last - self.samples[..., -1 - inner, None])
+        bottom = first - stretch * (self.samples[..., inner, None] - first)
+        top = last + stretch * (last - self.samples[..., -1 - inner, None])
         values = jnp.concatenate([bottom, self.samples, top], axis=-1)
         return jnp.asarray(np.concatenate([[-_FAR], scores, [_FAR]])), values
 

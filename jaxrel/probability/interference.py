@@ -14,8 +14,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, PyTree
 
-from jaxrel.core.arrays import as_floats, smallest_float
-from jaxrel.core.errors import InputError, located
+from jaxrel.core.arrays import as_floats, common_shape, smallest_float
+from jaxrel.core.errors import located
 from jaxrel.core.printing import Printed
 from jaxrel.core.roots import search_root
 from jaxrel.core.runtime.chunks import map_chunks
@@ -36,8 +36,8 @@ Pair = tuple[Distribution, Distribution]
 Nodes = Float[Array, " node"]
 
 # A normal tail underflows short of this score.
-_REACH = 40.0
-_SURVEY = np.arange(-_REACH, _REACH + 1)
+_FARTHEST = 40.0
+_SURVEY = np.arange(-_FARTHEST, _FARTHEST + 1)
 # The integral is taken where the integrand's logarithm is within this of its peak.
 _DEPTH = 32.0
 # The trapezoidal rule converges exponentially on a smooth curve, but only to second order on kinks.
@@ -81,13 +81,7 @@ def interference(resistance: LawLike | ArrayLike, load: LawLike | ArrayLike) -> 
     problem for each entry. It works under `jit`, `vmap` and `grad`.
     """
     sides = _side(resistance, "resistance"), _side(load, "load")
-    try:
-        np.broadcast_shapes(*map(_shape, sides))
-    except ValueError:
-        raise InputError(
-            f"the shapes of resistance, {_shape(sides[0])}, and load, {_shape(sides[1])}, do not "
-            "broadcast."
-        ) from None
+    common_shape(resistance=_shape(sides[0]), load=_shape(sides[1]))
     return _interference(*sides)
 
 
@@ -169,7 +163,9 @@ def _window(pair: Pair) -> tuple[Array, Array]:
     along = jnp.asarray(_SURVEY)
     heights = _log_integrand(pair, along)
     slight = heights < heights.max() - _DEPTH
-    return jnp.where(slight, _REACH, along).min() - 1, jnp.where(slight, -_REACH, along).max() + 1
+    return jnp.where(slight, _FARTHEST, along).min() - 1, jnp.where(
+        slight, -_FARTHEST, along
+    ).max() + 1
 
 
 def _log_integrand(pair: Pair, along: Nodes) -> Nodes:
@@ -195,7 +191,7 @@ def _across(pair: Pair, along: Nodes) -> Nodes:
         value = _overload(pair, along, across)
         return jnp.where(value == 0, smallest_float(), value)  # a tie is a failure
 
-    return search_root(overload, jnp.full_like(along, -_REACH), _REACH, tolerance=_TOLERANCE)
+    return search_root(overload, jnp.full_like(along, -_FARTHEST), _FARTHEST, tolerance=_TOLERANCE)
 
 
 def _slope(pair: Pair, along: Nodes, across: Nodes) -> Nodes:
@@ -208,7 +204,9 @@ def _across_derivative(primals: tuple[Pair, Nodes], tangents: PyTree) -> tuple[N
     across = _across(pair, along)
     size = _slope(*jax.lax.stop_gradient((pair, along, across)))
     # The rest have no weight, and would put NaN into the derivative.
-    live = (jnp.abs(across) < _REACH - 1) & (size > jnp.finfo(size.dtype).tiny) & (size < jnp.inf)
+    live = (
+        (jnp.abs(across) < _FARTHEST - 1) & (size > jnp.finfo(size.dtype).tiny) & (size < jnp.inf)
+    )
     along, at = jnp.where(live, along, 0.0), jnp.where(live, across, 0.0)
     unit = jnp.where(live, 1 / size, 0.0)
     push = jax.jvp(lambda p, a: _overload(p, a, at), (pair, along), tangents)[1]

@@ -1,6 +1,7 @@
 """Named variables as a function of one vector of independent standard normal ones."""
 
 import math
+from collections.abc import Mapping
 from itertools import accumulate
 
 import equinox as eqx
@@ -16,6 +17,12 @@ Vector = Float[Array, " variable"]
 
 # From this many on, variables of one family are transformed together, which compiles far faster.
 _WORTH_STACKING = 4
+
+
+def rows_by_name(shapes: Mapping[str, tuple[int, ...]]) -> dict[str, np.ndarray]:
+    """Where each variable's entries lie in a vector of them all, in the order of `shapes`."""
+    ends = np.cumsum([math.prod(shape) for shape in shapes.values()])
+    return dict(zip(shapes, np.split(np.arange(ends[-1]), ends[:-1]), strict=True))
 
 
 class Joint(eqx.Module):

@@ -79,8 +79,8 @@ class BetaKernel(Kernel):
         return small * z - total * (jnp.log1p(inner) + beyond)
 
     def guess(self, score: Array) -> Array:
-        reach = score * jnp.sqrt(self.a * self.b / (self.a + self.b))
-        return _gamma_guess(reach / self.a) - _gamma_guess(-reach / self.b)
+        deviation = score * jnp.sqrt(self.a * self.b / (self.a + self.b))
+        return _gamma_guess(deviation / self.a) - _gamma_guess(-deviation / self.b)
 
     def far_slope(self, side: Array) -> Array:
         return jnp.where(side < 0, self.a, self.b)

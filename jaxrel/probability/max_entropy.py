@@ -49,7 +49,7 @@ class Well(NamedTuple):
     def potential(self, z: AnyArray) -> AnyArray:
         return z**2 * (self.a + self.b * z**2)
 
-    def reach(self, height: AnyArray | float) -> AnyArray:
+    def width_at(self, height: AnyArray | float) -> AnyArray:
         """The positive `z` at which the potential has this positive height."""
         xp, rising = self._xp, self.a > 0
         total = xp.abs(self.a) + xp.sqrt(self.a**2 + 4 * self.b * height)
@@ -60,7 +60,7 @@ class Well(NamedTuple):
         """Nodes from `z >= 0` outwards, on a new last axis, and the density's mass at each over
         the density at `z`."""
         xp = self._xp
-        width = self.reach(xp.maximum(self.potential(z), 0) + _NEGLIGIBLE) - z
+        width = self.width_at(xp.maximum(self.potential(z), 0) + _NEGLIGIBLE) - z
         width = xp.maximum(width, 1e-6 * z)
         width = (width if xp is np else jax.lax.stop_gradient(width))[..., None]
         a, b, start = self.a[..., None], self.b[..., None], z[..., None]
@@ -165,7 +165,7 @@ class MaxEntropy(Distribution):
 
     def host_tails(self, value: np.ndarray) -> Tails:
         z, well = (value - self.location) / self.scale, self._well
-        return symmetric_tails(z, np.exp(well.log_tail(np.minimum(np.abs(z), well.reach(1e3)))))
+        return symmetric_tails(z, np.exp(well.log_tail(np.minimum(np.abs(z), well.width_at(1e3)))))
 
     def host_pdf(self, value: np.ndarray) -> np.ndarray:
         z, well = (value - self.location) / self.scale, self._well
@@ -197,10 +197,8 @@ def _with_kurtosis(kurtosis: Array) -> tuple[Well, Array]:
 
 def _distance(well: Well, score: Array) -> Array:
     """The `z >= 0` with this score."""
-    top, target = (
-        jax.lax.stop_gradient(jnp.asarray(well.reach(score**2 / 2 + score + 2))),
-        log_cdf(-score),
-    )
+    top = jax.lax.stop_gradient(jnp.asarray(well.width_at(score**2 / 2 + score + 2)))
+    target = log_cdf(-score)
     # Between two wells the law is so flat that round-off would move the median.
     most = jnp.where(score == 0, 0.0, jnp.ones_like(top))
     log_total, residual = well.log_total, epsilon() ** 0.75 * (1 - target)

@@ -113,8 +113,8 @@ class Uniform(Distribution):
             self.lower, self.upper = given.bounds()
         else:
             centre, scatter = given.moments()
-            reach = math.sqrt(3) * scatter
-            self.lower, self.upper = centre - reach, centre + reach
+            half_width = math.sqrt(3) * scatter
+            self.lower, self.upper = centre - half_width, centre + half_width
 
     @property
     def mean(self) -> Array:

@@ -6,8 +6,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxrel.core.arrays import AnyArray, as_floats, is_traced, require
-from jaxrel.core.errors import InputError
+from jaxrel.core.arrays import AnyArray, as_floats, common_shape, is_traced, require
+from jaxrel.core.errors import InputError, located
 from jaxrel.core.types import Amount
 
 
@@ -35,11 +35,8 @@ class Parameters:
             for name, value in keywords.items()
             if value is not None
         }
-        try:
-            np.broadcast_shapes(*(value.shape for value in self.given.values()))
-        except ValueError:
-            shapes = ", ".join(f"{name} {value.shape}" for name, value in self.given.items())
-            raise InputError(f"{self.family}: these shapes do not broadcast: {shapes}.") from None
+        with located(self.family):
+            common_shape(**{name: value.shape for name, value in self.given.items()})
 
     def are_native(self, *native: str, always: Sequence[str] = ()) -> bool:
         """Whether `native` are given, rather than the moments. `always` go with either."""

@@ -1,6 +1,7 @@
 """When an index that converged may still mislead."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TypeVar
 
 import jax
@@ -9,8 +10,8 @@ import numpy as np
 from jaxtyping import Array
 from scipy.special import log_ndtr, ndtr
 
-from jaxrel.core.arrays import is_traced, plain_values
-from jaxrel.core.boundary import with_warnings
+from jaxrel.core.arrays import plain_values
+from jaxrel.core.boundary import diagnosed
 from jaxrel.core.errors import Note
 from jaxrel.core.runtime.chunks import map_chunks
 from jaxrel.probability import normal_score
@@ -45,14 +46,9 @@ _CURVED = Note(
 _MOST_PROBED = 24
 
 
-def with_diagnosis(
-    result: Result, solution: Solution, diagnose: Callable[[], list[Note]]
-) -> Result:
-    """`result` with its warnings, unless the search was traced.
-
-    Under a bare `grad` the result is traced but the search is not, so there are warnings then too.
-    """
-    return result if is_traced(solution) else with_warnings(result, diagnose())
+def with_cautions(result: Result, diagnose: Callable[[], list[Note]]) -> Result:
+    """`diagnosed`, but also under a bare `grad`, where the search's own numbers can be read."""
+    return replace(result, warnings=diagnosed(plain_values(result), diagnose).warnings)
 
 
 def search_notes(
@@ -106,8 +102,6 @@ def empirical_laws(problems: Problems) -> dict[str, Empirical]:
 def beyond_data(problems: Problems, points: np.ndarray) -> list[Note]:
     """For empirical variables that lie outside their samples at any of the `points`."""
     laws = empirical_laws(problems)
-    if not laws:
-        return []
     joint = problems.at(0).model({}).joint
     scores = jax.vmap(lambda u: joint.by_name(joint.scores(u)))(jnp.asarray(points))
     names = [name for name, law in laws.items() if (abs(scores[name]) > law.last_score).any()]

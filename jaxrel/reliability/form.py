@@ -9,7 +9,7 @@ from jaxrel.core.arrays import HIGHEST
 from jaxrel.probability import normal_score
 from jaxrel.probability.dependence import Correlation, DataFrame, NamedMatrix
 from jaxrel.probability.derived import Variables
-from jaxrel.reliability.cautions import search_notes, with_diagnosis
+from jaxrel.reliability.cautions import search_notes, with_cautions
 from jaxrel.reliability.derivatives import differentiable, map_problems
 from jaxrel.reliability.inputs import LimitState, Problems, gather, require_derivatives
 from jaxrel.reliability.model import Model
@@ -46,7 +46,7 @@ def form(
     require_derivatives(problems)
     solution = solve(problems, starts)
     result = first_order_result(problems, solution)
-    return with_diagnosis(result, solution, lambda: search_notes(problems, solution))
+    return with_cautions(result, lambda: search_notes(problems, solution))
 
 
 def first_order_result(problems: Problems, solution: Solution) -> FormResult:

@@ -59,10 +59,8 @@ class Problems(eqx.Module):
         return len(jax.tree.leaves(self.lanes)[0]) if self.lanes else None
 
     def model(self, lane: dict[str, PyTree]) -> Model:
-        entries = self.shared | lane
-        laws = {name: law for name, law in entries.items() if isinstance(law, Distribution)}
+        laws, constants = _laws_and_constants(self.shared | lane)
         joint = Joint(laws) if self.dependence is None else self.dependence.joint(laws, self.factor)
-        constants = {name: value for name, value in entries.items() if name not in laws}
         return Model(self.function, joint, constants, self.combine).balanced()
 
     def at(self, row: int) -> "Problems":
@@ -71,10 +69,13 @@ class Problems(eqx.Module):
 
     def outline(self) -> Model:
         """One problem with shapes in place of numbers."""
-        entries = self.shared | _one_lane(self.lanes)
-        laws = {name: law for name, law in entries.items() if isinstance(law, Distribution)}
-        model = Model(self.function, Joint(laws), {n: entries[n] for n in entries.keys() - laws})
-        return jax.tree.map(_outline, model)
+        laws, constants = _laws_and_constants(self.shared | _one_lane(self.lanes))
+        return jax.tree.map(_outline, Model(self.function, Joint(laws), constants))
+
+
+def _laws_and_constants(entries: PyTree) -> tuple[dict[str, Distribution], dict[str, PyTree]]:
+    laws = {name: law for name, law in entries.items() if isinstance(law, Distribution)}
+    return laws, {name: value for name, value in entries.items() if name not in laws}
 
 
 def gather(
@@ -95,9 +96,9 @@ def gather(
         raise InputError(
             "no variable is random. Give at least one a distribution, such as Normal(10, 2)."
         )
-    alike = dependence is not None and not lanes.keys() & dependence.names
-    factor = dependence.checked_factor(shared) if dependence is not None and alike else None
-    combine = None
+    factor = combine = None
+    if dependence is not None and not lanes.keys() & dependence.names:
+        factor = dependence.checked_factor(shared)
     if isinstance(limit_state, System):
         refuse_spare_names(entries, limit_state.names_taken(entries))
         function, combine = _trace_system(limit_state, entries)
@@ -164,8 +165,8 @@ def _dependence(
 ) -> Dependence | None:
     """A covariance turns the means that it names, in `shared`, into normal variables."""
     if covariance is None:
-        entries = (shared | _one_lane(lanes)).items()
-        shapes = {name: law.array_shape for name, law in entries if isinstance(law, Distribution)}
+        laws, _ = _laws_and_constants(shared | _one_lane(lanes))
+        shapes = {name: law.array_shape for name, law in laws.items()}
         return None if correlation is None else from_correlation(correlation, shapes)
     if correlation is not None:
         raise InputError("give correlation or covariance, but not both.")

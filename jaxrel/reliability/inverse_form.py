@@ -18,7 +18,7 @@ from jaxrel.core.tangents import jvp_by_perturbed, value_and_slope
 from jaxrel.core.types import ArrayLike
 from jaxrel.probability.dependence import Correlation, DataFrame, NamedMatrix
 from jaxrel.probability.derived import Variables
-from jaxrel.reliability.cautions import search_notes, with_diagnosis
+from jaxrel.reliability.cautions import search_notes, with_cautions
 from jaxrel.reliability.derivatives import differentiable
 from jaxrel.reliability.form import first_order_result
 from jaxrel.reliability.inputs import LimitState, Problems, gather, require_derivatives
@@ -63,7 +63,7 @@ def inverse_form(
     value = _tied(solve_for, problems, target, value, solution.found)
     problems = _with_value(problems, solve_for, value)
     result = InverseFormResult(**vars(first_order_result(problems, solution)), value=value)
-    return with_diagnosis(result, solution, lambda: search_notes(problems, solution))
+    return with_cautions(result, lambda: search_notes(problems, solution))
 
 
 def _target(beta: ArrayLike | None, pf: ArrayLike | None) -> Array:

@@ -75,10 +75,10 @@ def quick_search(problem: Problem, size: int) -> DesignPoint:
 def screened(problem: Problem, found: DesignPoint) -> DesignPoint:
     """`found`, unless the surface is crossed nearer: on the way, opposite it or all round."""
     size = found.direction.size
-    reach = 0.999 * jnp.abs(found.beta)
+    radius = 0.999 * jnp.abs(found.beta)
     along = jnp.array([0.0, 0.5, -0.999])[:, None] * found.weights
-    probes = jnp.concatenate([along, reach * jnp.asarray(_compass(size), float)])
-    nearer = crossed(jax.vmap(problem.limit_state)(probes), found.beta).any() & (reach > 0)
+    probes = jnp.concatenate([along, radius * jnp.asarray(_compass(size), float)])
+    nearer = crossed(jax.vmap(problem.limit_state)(probes), found.beta).any() & (radius > 0)
     status = first_status((nearer, Status.NOT_NEAREST), otherwise=found.status)
     return answer(found.beta, found.direction, status)
 

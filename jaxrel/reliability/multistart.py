@@ -45,9 +45,9 @@ def survey(model: Model, starts: int, corners: bool) -> Survey:
     found, last = map_chunks(lambda u: local_search(problem, u), begun, model.chunk())
 
     resumed = jnp.where(on_surface[:, None], begun, last)
-    reach, distance = jnp.linalg.norm(resumed, axis=1), _distance(found)
-    strayed = distance > jnp.where(on_surface, 1.01 * reach, np.finfo(np.float32).max)
-    wanted = strayed & (reach < distance.min() + WORTH_FINDING)
+    radius, distance = jnp.linalg.norm(resumed, axis=1), _distance(found)
+    strayed = distance > jnp.where(on_surface, 1.01 * radius, np.finfo(np.float32).max)
+    wanted = strayed & (radius < distance.min() + WORTH_FINDING)
     wanted &= on_surface | (found.status != int(Status.NOT_FINITE))
     witness = jnp.where(crossings.real, crossings.distance, jnp.inf).min()
     first_try = found.status[0]

@@ -73,7 +73,10 @@ class FormResult(Outcome):
             table = columns_table(
                 self._columns(), lowest_rows(beta, _MOST_ROWS), "problems, none worse", "problem"
             )
-            return [_batch_line(beta, self.message), table, *self.warnings]
+            span = "No design point"
+            if not np.isnan(beta).all():
+                span = f"Indices from {np.nanmin(beta):.4f} to {np.nanmax(beta):.4f}"
+            return [f"{span}. {self.message}.", table, *self.warnings]
         if not self.converged:
             return [f"No design point: {self.message}."]
         return [self._headline(), self._variable_table(), *self.warnings]
@@ -127,9 +130,3 @@ class InverseFormResult(FormResult):
 
     def _columns(self) -> dict[str, tuple[Array, str]]:
         return {"value": (self.value, ".6g"), **super()._columns()}
-
-
-def _batch_line(beta: np.ndarray, message: str) -> str:
-    if np.isnan(beta).all():
-        return f"No design point. {message}."
-    return f"Indices from {np.nanmin(beta):.4f} to {np.nanmax(beta):.4f}. {message}."

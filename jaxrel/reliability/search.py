@@ -122,10 +122,10 @@ def descend(problem: Problem, start: Vector) -> Descent:
 
     def advance(state: Descent) -> Descent:
         step = _newton_step(problem, state.weights, state.plane)
-        reach = jnp.maximum(problem.metric.length(state.weights), jnp.abs(state.plane.beta))
+        distance = jnp.maximum(problem.metric.length(state.weights), jnp.abs(state.plane.beta))
         # A penalty that suits each step is quickest, but only one that never falls cannot cycle.
         floor = jnp.where(state.steps > _FREE_STEPS, state.penalty, 0.0)
-        penalty = jnp.maximum(2 * reach / state.plane.slope, floor)
+        penalty = jnp.maximum(2 * distance / state.plane.slope, floor)
         weights, stalled = _line_search(problem, state.weights, state.plane, step, penalty)
         return Descent(weights, problem.tangent_plane(weights), penalty, stalled, state.steps + 1)
 

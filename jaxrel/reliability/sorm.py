@@ -11,7 +11,7 @@ from jaxrel.core.runtime.devices import split_jit
 from jaxrel.probability import normal_score
 from jaxrel.probability.dependence import Correlation, DataFrame, NamedMatrix
 from jaxrel.probability.derived import Variables
-from jaxrel.reliability.cautions import search_notes, with_diagnosis
+from jaxrel.reliability.cautions import search_notes, with_cautions
 from jaxrel.reliability.derivatives import differentiable, map_problems
 from jaxrel.reliability.form import first_order_result
 from jaxrel.reliability.inputs import LimitState, Problems, gather, require_derivatives
@@ -48,7 +48,7 @@ def sorm(
         doubts = _formula_notes(known, np.asarray(solution.found.status))
         return [*search_notes(problems, solution, known["pf"]), *doubts]
 
-    return with_diagnosis(result, solution, diagnose)
+    return with_cautions(result, diagnose)
 
 
 @split_jit
@@ -72,10 +72,10 @@ def _probabilities(model: Model, found: DesignPoint) -> dict[str, Array]:
     side = jnp.where(found.beta < 0, -1.0, 1.0)
     beta, bends = side * found.beta, jax.lax.stop_gradient(side * curvatures)
 
-    def factor(reach: Array) -> Array:
-        """`Re prod (1 + reach k)^(-1/2)`, as a determinant, which is smooth at equal `k`."""
-        sign, log_size = jnp.linalg.slogdet(jnp.eye(len(matrix)) + reach * side * matrix)
-        terms = 1 + jax.lax.stop_gradient(reach) * bends
+    def factor(scale: Array) -> Array:
+        """`Re prod (1 + scale k)^(-1/2)`, as a determinant, which is smooth at equal `k`."""
+        sign, log_size = jnp.linalg.slogdet(jnp.eye(len(matrix)) + scale * side * matrix)
+        terms = 1 + jax.lax.stop_gradient(scale) * bends
         turns = jnp.round((jnp.angle(terms).sum() - jnp.angle(sign)) / (2 * jnp.pi))
         value = jnp.exp(-log_size / 2) * jnp.cos(jnp.angle(sign) / 2 + jnp.pi * turns)
         return value * jnp.where((terms.real > 1e-6).all(), 1.0, jnp.nan)

@@ -16,10 +16,14 @@ from jaxrel.reliability.ditlevsen import bounds_of_planes, leading_rows
 from jaxrel.reliability.form import first_order_result
 from jaxrel.reliability.inputs import Problems, by_component, gather, require_derivatives
 from jaxrel.reliability.results import FormResult
+from jaxrel.reliability.sampling.importance import SurfacePoints
 from jaxrel.reliability.sampling.methods import METHODS, Job
-from jaxrel.reliability.sampling.probability import concrete_key, goal_of
-from jaxrel.reliability.sampling.result import ProbabilityResult, conclude
-from jaxrel.reliability.sampling.surface_points import SurfacePoints
+from jaxrel.reliability.sampling.probability import (
+    ProbabilityResult,
+    conclude,
+    concrete_key,
+    goal_of,
+)
 from jaxrel.reliability.solve import solve
 from jaxrel.reliability.status import has_index, status_notes
 from jaxrel.reliability.system import System

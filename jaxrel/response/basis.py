@@ -12,15 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Complex, Float, Int
 
-from jaxrel.core.arrays import (
-    HIGHEST,
-    AnyArray,
-    array_module,
-    as_floats,
-    finite,
-    is_traced,
-    on_host,
-)
+from jaxrel.core.arrays import HIGHEST, AnyArray, array_module, as_floats, finite, on_host
+from jaxrel.core.boundary import refuse_if
 from jaxrel.core.errors import InputError
 from jaxrel.core.types import Amount, ArrayLike, Direction
 from jaxrel.signals.damping import damping_at
@@ -80,12 +73,12 @@ class Response(eqx.Module):
         and damping lie so close that its members stay in phase.
         """
         omega, damping = jax.lax.stop_gradient((self.omega, self.damping))
-        reach = omega * (1 + jnp.clip(damping / 50, 1e-6, 1e-3))
+        ceiling = omega * (1 + jnp.clip(damping / 50, 1e-6, 1e-3))
 
         def claim(leader: Array, mode: Array) -> tuple[Array, None]:
             alike = jnp.abs(damping - damping[mode]) <= jnp.minimum(damping[mode] / 50, 1e-3)
             # A NaN equals nothing, but its mode must not drop out of the sum.
-            joins = ((leader < 0) & (omega <= reach[mode]) & alike).at[mode].set(True)
+            joins = ((leader < 0) & (omega <= ceiling[mode]) & alike).at[mode].set(True)
             return jnp.where(joins & (leader[mode] < 0), mode, leader), None
 
         order = jnp.argsort(omega)
@@ -200,8 +193,9 @@ def _preload(preload: ArrayLike | StaticSolution, model: ModalModel, quantity: Q
     count, _, components = quantity.field.shape
     given = preload
     if isinstance(preload, StaticSolution):
-        if not is_traced(preload.ids, model.ids) and not np.array_equal(preload.ids, model.ids):
-            raise InputError("preload has other locations. Solve both with the same stress_at.")
+        ids, own = on_host(preload.ids), on_host(model.ids)
+        elsewhere = ids.shape != own.shape or (ids != own).any()
+        refuse_if(elsewhere, "preload has other locations. Solve both with the same stress_at.")
         stress = preload.stress if quantity.dimension == "stress" else None
         if (solved := preload.responses.get(quantity.name, stress)) is None:
             raise InputError(f"preload: give the static {quantity.name} at each location.")

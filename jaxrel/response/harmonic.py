@@ -5,6 +5,7 @@ show where a location's two highest tops lie. Each top is then found as a root o
 """
 
 from collections.abc import Callable
+from functools import reduce
 from typing import NamedTuple
 
 import equinox as eqx
@@ -131,7 +132,7 @@ def _in_a_cycle(real: Array, imaginary: Array) -> Array:
     """The greatest squared length, over the first axis, of `real cos + imaginary sin`."""
     # Written out, the sums fuse into one pass. XLA's own reduction takes twice as long.
     pairs = (real, real), (imaginary, imaginary), (real, imaginary)
-    p, q, r = (sum(a[axis] * b[axis] for axis in range(len(a))) for a, b in pairs)
+    p, q, r = (reduce(jnp.add, (a[axis] * b[axis] for axis in range(len(a)))) for a, b in pairs)
     return (p + q) / 2 + safe_sqrt((p - q) ** 2 / 4 + r**2)
 
 

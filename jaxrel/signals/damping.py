@@ -8,6 +8,7 @@ from jaxrel.core.errors import InputError
 from jaxrel.core.foreign import native
 from jaxrel.core.types import Amount
 from jaxrel.core.units import SI, bare_ratio
+from jaxrel.signals.psd import check_frequencies
 
 _ROWS = "rows of [Hz, ratio], such as [[20, 0.05], [2000, 0.02]]"
 _SHARE = "a share of critical damping, from 0 to below 1 (5 % is 0.05)"
@@ -29,8 +30,7 @@ def damping_at(damping: Amount, frequencies: Array, item: str) -> Array:
         return one_each(damping_ratio(damping), frequencies.size, "damping", item)
     hertz, ratios = on_host(table).T
     require(ratios, _is_ratio, "the ratio in each of damping's rows of [Hz, ratio]", _SHARE)
-    require(hertz, lambda f: f >= 0, "damping's frequencies", "zero or more")
-    require(hertz, lambda f: np.diff(f, prepend=-1) > 0, "damping's frequencies", "in rising order")
+    check_frequencies(hertz, "damping's frequencies")
     xp = array_module(table, frequencies)
     found = xp.interp(on_host(frequencies).ravel(), hertz, ratios)
     # Traced rows were not checked, and must not pass for sound ones.

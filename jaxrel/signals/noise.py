@@ -5,14 +5,15 @@ from functools import partial
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, Float
 
 from jaxrel.core.arrays import (
     as_key,
     epsilon,
-    is_traced,
     non_negative,
+    on_host,
+    plain_values,
+    require,
     safe_sqrt,
     single,
     whole_number,
@@ -62,19 +63,11 @@ def gaussian_noise(
         raise InputError(f"psd must be a Psd; got {type(psd).__name__}.")
     dt = seconds(dt, "dt")
     shape = _shape(trials, duration, dt)
-    if not is_traced(psd):
-        _require_within_nyquist(psd, dt)
+    frequencies, levels = map(on_host, plain_values((psd.frequencies, psd.levels)))
+    top = (frequencies[1:] * ((levels[1:] > 0) | (levels[:-1] > 0))).max()
+    rule = f"at most {0.5 / dt:g} Hz for a dt of {dt:g} s (20 samples a cycle find peaks well)"
+    require(top, lambda hertz: 2 * hertz * dt <= 1 + 1e-6, "the PSD's highest frequency", rule)
     return _fourier_series(psd, as_key(key), dt, shape)
-
-
-def _require_within_nyquist(psd: Psd, dt: float) -> None:
-    frequencies, alive = np.asarray(psd.frequencies), np.asarray(psd.levels) > 0
-    top = frequencies[1:][alive[1:] | alive[:-1]].max(initial=0.0)
-    if 2 * top * dt > 1 + 1e-6:
-        raise InputError(
-            f"the PSD reaches {top:g} Hz, which a dt of {dt:g} s cannot hold. It must be at "
-            f"most {0.5 / top:.4g} s, and a tenth of that finds the peaks well."
-        )
 
 
 @partial(jax.jit, static_argnames="shape")

@@ -14,13 +14,13 @@ from jaxrel.core.arrays import (
     AnyArray,
     as_floats,
     finite,
-    is_traced,
     on_host,
     plain_values,
     require,
     safe_divide,
     safe_sqrt,
 )
+from jaxrel.core.boundary import refuse_tracers
 from jaxrel.core.errors import InputError
 from jaxrel.core.foreign import native
 from jaxrel.core.names import known_name
@@ -123,11 +123,8 @@ def _usual_interpolation(frequencies: AnyArray) -> str:
     if len(frequencies) < _FEWEST_LINES:
         return "log-log"
     frequencies = plain_values(frequencies)
-    if is_traced(frequencies):
-        raise InputError(
-            'under jit or vmap, a PSD of so many rows needs interpolation: "linear" for an '
-            'estimate\'s lines, or "log-log" for a specification.'
-        )
+    instead = 'Give interpolation: "linear" for an estimate, or "log-log" for a specification.'
+    refuse_tracers("choosing how to join so many traced rows", frequencies, instead=instead)
     steps = np.diff(np.asarray(frequencies))
     # A file's frequencies are often rounded to a few digits.
     return "linear" if steps.max() < 1.5 * steps.min() else "log-log"

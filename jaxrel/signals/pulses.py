@@ -19,6 +19,7 @@ from jaxrel.core.arrays import (
     require,
     single,
 )
+from jaxrel.core.boundary import refuse_tracers
 from jaxrel.core.errors import InputError, Note, warn
 from jaxrel.core.names import known_name
 from jaxrel.core.types import Amount, ArrayLike
@@ -122,8 +123,8 @@ def decayed_sines(
     duration = seconds(duration, "duration")
     if samples is None:
         cycles = jax.lax.stop_gradient(frequencies.max() * duration)
-        if is_traced(cycles):
-            raise InputError("under jit or vmap, give decayed_sines its count of samples.")
+        instead = "Give decayed_sines its count of samples."
+        refuse_tracers("counting traced cycles", cycles, instead=instead)
         samples = math.ceil(float(cycles) * _SINE_SAMPLES_PER_CYCLE) + 1
     time = jnp.linspace(0, duration, _sample_count(samples))[:, None]
     sines = amplitudes * jnp.exp(-decay * time) * jnp.sin(2 * jnp.pi * frequencies * time)

@@ -70,20 +70,13 @@ class Spectrum(Printed, eqx.Module):
 
     def _blocks(self) -> list[Block]:
         count = self.frequencies.shape[-1]
-        values, unit = (
-            np.asarray(self.values).reshape(-1, count),
-            f" ({self.unit})" * bool(self.unit),
-        )
+        values = np.asarray(self.values).reshape(-1, count)
+        unit = f" ({self.unit})" * bool(self.unit)
         title = f"Shock response spectrum: {self.response}, {self.peak}, {self.window}"
-        levels = (
-            {f"level{unit}": values[0]}
-            if len(values) == 1
-            else {
-                f"least of {len(values):,}{unit}": values.min(0),
-                "mean": values.mean(0),
-                "greatest": values.max(0),
-            }
-        )
+        levels = {f"level{unit}": values[0]}
+        if len(values) > 1:
+            least = f"least of {len(values):,}{unit}"
+            levels = {least: values.min(0), "mean": values.mean(0), "greatest": values.max(0)}
         first = {"frequency (Hz)": self.frequencies, "damping": self.damping}
         figures = {name: np.asarray(x).ravel()[:count] for name, x in first.items()} | levels
         columns = {name: (x, ".5g") for name, x in figures.items()}

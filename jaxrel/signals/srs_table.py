@@ -12,6 +12,7 @@ from jaxrel.core.printing import Printed, columns_table, spread_rows
 from jaxrel.core.text import Block
 from jaxrel.core.types import ArrayLike
 from jaxrel.core.units import known_unit
+from jaxrel.signals.psd import check_frequencies
 
 Q_EXPONENT = 0.5
 
@@ -48,10 +49,9 @@ class SrsTable(Printed, eqx.Module):
             )
         frequencies, levels = on_host(table).T
         name = "the SRS table's frequencies"
-        require(frequencies, lambda f: np.diff(f, prepend=0) > 0, name, "in rising order")
+        check_frequencies(frequencies, name)
         self.frequencies, self.levels = as_floats(frequencies, name), as_floats(levels, "levels")
-        self.q = quality_factor(q)
-        single(self.q, "q")
+        self.q = single(quality_factor(q), "q")
         self.q_exponent = single(as_floats(q_exponent, "q_exponent"), "q_exponent")
         require(self.q_exponent, lambda x: (x >= 0) & (x <= 1), "q_exponent", "from 0 to 1")
         self.unit = None if unit is None else known_unit(unit, "acceleration")

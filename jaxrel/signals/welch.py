@@ -25,19 +25,15 @@ def welch_psd(record: Record, *, resolution: Amount | None = None) -> Psd:
         resolution: the spacing of the lines, in Hz or as text. By default it is the finest that
             gives at least 32 averages from segments whose length is a power of two.
     """
-    psd, notes = _estimate(record, resolution, at_loudest=False)
+    psd, notes = estimate_psd(record, resolution, at_loudest=False)
     warn(notes)
     return psd
 
 
-def estimate_psd(record: Record, resolution: Amount | None) -> tuple[Psd, list[Note]]:
-    """The PSD to design for: Welch's, raised to the loudest eighth of a record that is unsteady."""
-    return _estimate(record, resolution, at_loudest=True)
-
-
-def _estimate(
-    record: Record, resolution: Amount | None, at_loudest: bool
+def estimate_psd(
+    record: Record, resolution: Amount | None, at_loudest: bool = True
 ) -> tuple[Psd, list[Note]]:
+    """The PSD to design for: Welch's, raised to the loudest eighth of a record that is unsteady."""
     from scipy.signal import welch
 
     if not isinstance(record, Record):

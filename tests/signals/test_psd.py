@@ -119,7 +119,7 @@ def test_a_short_history_has_the_whole_variance_and_needs_a_fine_step():
     psd = rel.Psd([[0.1, 1], [2, 1], [50, 1e-3]], None)
     values = rel.gaussian_noise(psd, dt=1e-3, duration=0.02, key=0, trials=4000)
     np.testing.assert_allclose(np.std(values, axis=0), float(psd.rms), rtol=0.04)
-    with pytest.raises(rel.InputError, match="reaches 50 Hz"):
+    with pytest.raises(rel.InputError, match="at most 25 Hz"):
         rel.gaussian_noise(psd, dt=0.02, duration=1, key=0)
 
 

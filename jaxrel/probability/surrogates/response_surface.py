@@ -14,9 +14,9 @@ from jaxrel.core.errors import InputError, Note, warn
 from jaxrel.core.printing import Printed
 from jaxrel.core.text import Block, Table
 from jaxrel.core.types import ArrayLike
+from jaxrel.probability.joint import rows_by_name
 from jaxrel.probability.surrogates import regression
-from jaxrel.probability.surrogates.runs import Runs
-from jaxrel.probability.surrogates.variables import as_rows
+from jaxrel.probability.surrogates.runs import Runs, as_rows
 
 Coded = TypeVar("Coded", Array, np.ndarray)
 
@@ -93,12 +93,10 @@ def response_surface(runs: Runs, *, log: bool = False) -> ResponseSurface:
 def run_ranges(surface: ResponseSurface) -> dict[str, np.ndarray]:
     """The least and the greatest value at which each variable was run."""
     ends = np.asarray(surface.middle) + np.outer([-1, 1], np.asarray(surface.half_range))
-    starts = np.cumsum([math.prod(shape) for _, shape in surface.shapes])[:-1]
-    pieces = zip(surface.shapes, np.split(ends, starts, axis=1), strict=True)
-    return {name: piece.reshape(2, *shape) for (name, shape), piece in pieces}
+    rows = rows_by_name(dict(surface.shapes))
+    return {name: ends[:, rows[name]].reshape(2, *shape) for name, shape in surface.shapes}
 
 
-def _terms(coded: Coded, library: ModuleType) -> Coded:
+def _terms(coded: Coded, xp: ModuleType) -> Coded:
     first, second = np.triu_indices(coded.shape[1])
-    ones = library.ones_like(coded[:, :1])
-    return library.hstack([ones, coded, coded[:, first] * coded[:, second]])
+    return xp.hstack([xp.ones_like(coded[:, :1]), coded, coded[:, first] * coded[:, second]])

@@ -74,8 +74,8 @@ class ConditionalLaw(NamedTuple):
     @staticmethod
     def of(logs: Logs, failed: Failed, shape: float) -> "ConditionalLaw":
         count = int(failed.sum())
-        reach = 7 / np.sqrt(count)
-        shapes = shape * np.exp(np.linspace(-reach - 16 / (count - 1.5) ** 0.9, reach, _GRID))
+        spread = 7 / np.sqrt(count)
+        shapes = shape * np.exp(np.linspace(-spread - 16 / (count - 1.5) ** 0.9, spread, _GRID))
         pieces = np.array_split(shapes, 1 + len(logs) // 2000)
         found = [at_shape(logs, failed, piece) for piece in pieces]
         _, log_scales, likelihood = (np.concatenate(part) for part in zip(*found, strict=True))
@@ -158,8 +158,8 @@ class Profile:
         shapes, scales = [], []
         for threshold in weakest - np.geomspace(weakest - low, weakest - high, 61):
             logs, failed = above_threshold(self.strengths, self.failed, threshold)
-            reach = 1.5 * stats.norm.isf((1 - confidence) / 2) / np.sqrt(count)
-            trial = maximum(logs, failed).shape * np.exp(np.linspace(-2 * reach, reach, 301))
+            spread = 1.5 * stats.norm.isf((1 - confidence) / 2) / np.sqrt(count)
+            trial = maximum(logs, failed).shape * np.exp(np.linspace(-2 * spread, spread, 301))
             shape, log_scale, likelihood = at_shape(logs, failed, trial)
             kept = likelihood > floor
             # (best scale / scale)^m = t costs count (t - 1 - log t) of the likelihood.

@@ -1,4 +1,4 @@
-"""Importance sampling of a limit state, about every place where failure is likely."""
+"""Importance sampling of a limit state, and the likeliest points of failure that it is about."""
 
 import warnings
 from typing import NamedTuple
@@ -11,7 +11,10 @@ from scipy.cluster.vq import kmeans2
 from scipy.special import log_ndtr, softmax
 
 from jaxrel.probability.draws import standard_normal
+from jaxrel.reliability.inputs import Problems, derivative_fault
 from jaxrel.reliability.model import Model
+from jaxrel.reliability.multistart import STARTS
+from jaxrel.reliability.rays import FARTHEST, Crossings, scan_rays, spread_out
 from jaxrel.reliability.sampling.mixture import Mixture
 from jaxrel.reliability.sampling.plain import (
     Points,
@@ -21,11 +24,56 @@ from jaxrel.reliability.sampling.plain import (
     outcomes,
 )
 from jaxrel.reliability.sampling.sampler import Blocks, Sampler, Tally, Units, tally_of
-from jaxrel.reliability.sampling.surface_points import SurfacePoints
+from jaxrel.reliability.solve import solve
 
+_CROSSINGS = 24
 _MOST_CLUSTERS = 12
 # Mixtures are padded to a multiple of this, so that they share their compiled code.
 _PADDING = 64
+
+
+class SurfacePoints(NamedTuple):
+    """Points in standard normal space, a row each, nearest first."""
+
+    design_points: np.ndarray
+    crossings: np.ndarray
+
+    @property
+    def points(self) -> np.ndarray:
+        return self.design_points if len(self.design_points) else self.crossings
+
+
+def find_surface_points(problems: Problems, model: Model, starts: int | None) -> SurfacePoints:
+    """There are none where the origin fails. Without derivatives there are only crossings."""
+    none = np.zeros((0, model.joint.size))
+    if not _at_origin(model) > 0:
+        return SurfacePoints(none, none)
+    if derivative_fault(problems) is not None:
+        return SurfacePoints(none, _nearest(_scan(model)))
+    solution = solve(problems, starts or STARTS)
+    found = jax.device_get(solution.found if solution.survey is None else solution.survey.points)
+    points = np.atleast_2d(-found.beta[..., None] * found.direction)
+    crossings = none if solution.survey is None else _nearest(solution.survey.crossings)
+    return SurfacePoints(points[np.atleast_1d(found.beta < FARTHEST - 1)], crossings)
+
+
+@jax.jit
+def _at_origin(model: Model) -> Array:
+    return model(jnp.zeros(model.joint.size))
+
+
+@jax.jit
+def _scan(model: Model) -> Crossings:
+    return scan_rays(model, model.joint.size, model.chunk())
+
+
+def _nearest(crossings: Crossings) -> np.ndarray:
+    rows, exists = jax.device_get(_spread_out(crossings, _CROSSINGS))
+    direction, distance, _ = jax.device_get(crossings)
+    return direction[rows[exists]] * distance[rows[exists], None]
+
+
+_spread_out = jax.jit(spread_out, static_argnums=1)
 
 
 class Failures(NamedTuple):
@@ -41,8 +89,8 @@ def proposal(surface: SurfacePoints, failures: Failures | None, size: int) -> Mi
     Wider laws at the same places and about the origin keep the weights bounded.
     """
     groups = [
-        (0.5, surface.design_points, _by_distance(surface.design_points)),
-        (0.12, surface.crossings, _by_distance(surface.crossings)),
+        (0.5, surface.design_points, shares_by_distance(surface.design_points)),
+        (0.12, surface.crossings, shares_by_distance(surface.crossings)),
         (0.38, *_clusters(failures, size)),
     ]
     centres = np.concatenate([points for _, points, _ in groups])
@@ -60,7 +108,7 @@ def proposal(surface: SurfacePoints, failures: Failures | None, size: int) -> Mi
     )
 
 
-def _by_distance(points: np.ndarray) -> np.ndarray:
+def shares_by_distance(points: np.ndarray) -> np.ndarray:
     """Mostly as their planes' probabilities, which curvature can put far out."""
     if not len(points):
         return np.zeros(0)

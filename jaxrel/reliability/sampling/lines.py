@@ -12,7 +12,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
-from scipy.special import log_ndtr, softmax
 
 from jaxrel.core.arrays import epsilon
 from jaxrel.core.roots import Point, bisect
@@ -21,6 +20,7 @@ from jaxrel.probability import normal_score
 from jaxrel.probability.draws import standard_normal
 from jaxrel.reliability.model import Model
 from jaxrel.reliability.problem import Vector
+from jaxrel.reliability.sampling.importance import shares_by_distance
 from jaxrel.reliability.sampling.plain import block_size
 from jaxrel.reliability.sampling.sampler import Blocks, Sampler, Units
 
@@ -40,7 +40,7 @@ def line_sampling(model: Model, points: np.ndarray) -> Sampler:
     distances = np.linalg.norm(points, axis=1)
     directions = points / distances[:, None]
     apart = ~np.triu(directions @ directions.T > 0.999, 1).any(axis=0)
-    shares = 0.8 * softmax(log_ndtr(-distances[apart])) + 0.2 / apart.sum()
+    shares = shares_by_distance(points[apart])
     spare = (0, -apart.sum() % _PADDING)
     columns = np.pad(directions[apart], (spare, (0, 0))), np.pad(distances[apart], spare)
     cones = jax.device_put(_Cones(*columns, np.pad(shares, spare)))  # type: ignore[arg-type]

@@ -13,6 +13,8 @@ from jaxtyping import Array
 from jaxrel.reliability.inputs import Problems
 from jaxrel.reliability.model import Model
 from jaxrel.reliability.sampling.importance import (
+    SurfacePoints,
+    find_surface_points,
     importance_sampling,
     pilot_run,
     proposal,
@@ -22,7 +24,6 @@ from jaxrel.reliability.sampling.lines import line_sampling
 from jaxrel.reliability.sampling.plain import REPLICATES, latin_hypercube, monte_carlo
 from jaxrel.reliability.sampling.sampler import Goal, Run, Sampler, Tally, run
 from jaxrel.reliability.sampling.subset import SubsetRuns
-from jaxrel.reliability.sampling.surface_points import SurfacePoints, find_surface_points
 from jaxrel.reliability.status import Status
 
 # Up to this many samples, plain Monte Carlo costs less than compiling anything cleverer.
@@ -64,7 +65,11 @@ class Job:
     def find_surface_points(self) -> SurfacePoints:
         if self.surface is None:
             found = find_surface_points(self.problems, self.model, self.starts)
-            self.surface = found.including(self.hints)
+            if self.hints is not None:
+                points = np.concatenate([found.design_points, self.hints])
+                nearest_first = np.argsort(np.linalg.norm(points, axis=1))
+                found = found._replace(design_points=points[nearest_first])
+            self.surface = found
         return self.surface
 
     def run(self, sampler: Sampler, share: float = 1.0, **changes: float | None) -> Run:
@@ -156,17 +161,12 @@ def _rare(job: Job) -> Answer:
         return Answer(weighted, chains)
     goal = job.goal._replace(budget=job.left + chains.tally.evaluations)
     longer = run(runs.sampler, job.next_key(), goal, begun=chains.tally)
-    job.spent = job.spent.joined(_added(longer.tally, chains.tally))
-    return (
-        Answer(longer, weighted)
-        if longer.cov < max(weighted.cov, job.goal.cov)
-        else Answer(weighted, longer)
-    )
-
-
-def _added(after: Tally, before: Tally) -> Tally:
-    evaluations = after.evaluations - before.evaluations
-    return Tally(nans=after.nans - before.nans, evaluations=evaluations, nearest=after.nearest)
+    after, before = longer.tally, chains.tally
+    nans, evaluations = after.nans - before.nans, after.evaluations - before.evaluations
+    job.spent = job.spent.joined(Tally(nans=nans, evaluations=evaluations, nearest=after.nearest))
+    if longer.cov < max(weighted.cov, job.goal.cov):
+        return Answer(longer, weighted)
+    return Answer(weighted, longer)
 
 
 class Method(NamedTuple):

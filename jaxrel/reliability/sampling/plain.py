@@ -41,6 +41,16 @@ def failed_distance(points: Points, values: Array) -> Array:
     return jnp.where(values <= 0, jnp.linalg.norm(points, axis=-1), jnp.inf)
 
 
+def one_unit(
+    points: Points, values: Array, log_scale: Array, nans: Array, evaluations: Array | int
+) -> Units:
+    """A whole block as one unit, whose estimate is its share of failures."""
+    failed, width = outcomes(values), len(values)
+    counts = failed[:, 1].sum(), nans, evaluations, width
+    columns = failed.sum(axis=0) / width, log_scale, *counts, failed_distance(points, values).min()
+    return Units(*(jnp.asarray(column)[None] for column in columns))
+
+
 def monte_carlo(model: Model) -> Sampler:
     def draw(key: Array, count: int) -> Tally:
         sure, possible = 0, 0
@@ -95,7 +105,4 @@ def _hypercube(model: Model, width: int, key: Array) -> tuple[Units, None]:
     scores = ndtri((jnp.where(upper, width - 1 - cells, cells) + within) / width)
     points = jnp.where(upper, -scores, scores)
     values = evaluate(model, points)
-    failed, nearest = outcomes(values), failed_distance(points, values).min()
-    counts = failed[:, 1].sum(), jnp.isnan(values).sum(), width, width
-    unit = Units(failed.sum(axis=0) / width, jnp.zeros(()), *counts, nearest)  # type: ignore[arg-type,call-arg]
-    return jax.tree.map(lambda column: jnp.asarray(column)[None], unit), None
+    return one_unit(points, values, jnp.zeros(()), jnp.isnan(values).sum(), width), None

@@ -20,8 +20,7 @@ from jaxrel.reliability.sampling.plain import (
     Points,
     block_size,
     evaluate,
-    failed_distance,
-    outcomes,
+    one_unit,
 )
 from jaxrel.reliability.sampling.sampler import Blocks, Sampler, Units
 
@@ -75,11 +74,8 @@ def _run(model: Model, levels: int, width: int, key: Array) -> tuple[Units, Poin
         return rare & varied & (level.number < levels)
 
     last = jax.lax.while_loop(unfinished, partial(_descend, model, key), first)
-    failed, nearest = outcomes(last.values), failed_distance(last.points, last.values).min()
-    counts = failed[:, 1].sum(), last.nans, last.number * width, width
-    unit = Units(failed.sum(axis=0) / width, last.log_pf, *counts, nearest)  # type: ignore[arg-type,call-arg]
-    kept = last.points[_evenly(failed[:, 1], _KEPT, 0.5)]
-    return jax.tree.map(lambda column: jnp.asarray(column)[None], unit), kept
+    unit = one_unit(last.points, last.values, last.log_pf, last.nans, last.number * width)
+    return unit, last.points[_evenly(~(last.values > 0), _KEPT, 0.5)]
 
 
 def _evenly(among: Array, count: int, shift: Array | float) -> Array:

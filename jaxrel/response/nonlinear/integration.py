@@ -212,16 +212,6 @@ class Run(NamedTuple):
     converged: Bool[Array, "*trial"]
 
 
-def run_plain(problem: Problem, substeps: int, history: bool) -> Run:
-    """Compiled once for all counts of substeps. It has no derivative."""
-    return _any_step(problem, substeps // 2, history)
-
-
-def run_differentiable(problem: Problem, substeps: int, history: bool) -> Run:
-    """Compiled for this count of substeps, which reverse mode needs."""
-    return _one_step(problem, substeps // 2, history)
-
-
 def trial_shape(problem: Problem) -> tuple[int, ...]:
     base, force = problem.loads
     if base is not None:
@@ -230,13 +220,15 @@ def trial_shape(problem: Problem) -> tuple[int, ...]:
 
 
 @partial(split_jit, static_argnames="history")
-def _any_step(problem: Problem, pairs: Array, history: bool) -> Run:
-    return _each_trial(lambda trial: _judged(trial, pairs, history), problem)
+def run_plain(problem: Problem, substeps: int, history: bool) -> Run:
+    """Compiled once for all counts of substeps. It has no derivative."""
+    return _each_trial(lambda trial: _judged(trial, substeps // 2, history), problem)
 
 
-@partial(split_jit, static_argnames=("pairs", "history"))
-def _one_step(problem: Problem, pairs: int, history: bool) -> Run:
-    return _each_trial(lambda trial: _shielded(trial, pairs, history), problem)
+@partial(split_jit, static_argnames=("substeps", "history"))
+def run_differentiable(problem: Problem, substeps: int, history: bool) -> Run:
+    """Compiled for this count of substeps, which reverse mode needs."""
+    return _each_trial(lambda trial: _shielded(trial, substeps // 2, history), problem)
 
 
 def _each_trial(run: Callable[[Problem], Run], problem: Problem) -> Run:

@@ -112,12 +112,7 @@ def _among(trials: np.ndarray) -> str:
     return f" in {trials.sum()} of {trials.size} trials" if trials.size > 1 else ""
 
 
-def motion_notes(run: Run, duration: float) -> list[Note]:
-    """Warnings of a run that ends too soon, and of a history that misses its peak."""
-    return _cut_short(run, duration) + _coarse_history(run)
-
-
-def _cut_short(run: Run, duration: float) -> list[Note]:
+def cut_short(run: Run, duration: float) -> list[Note]:
     """Under noise a few trials end at their peak by chance, so it takes most of them to count."""
     peaks, (x, v, force), _ = jax.device_get(run.motion)
     growing = (np.abs(x) >= peaks.displacement) & (x * v * duration > 0.01 * x**2)
@@ -132,7 +127,7 @@ def _cut_short(run: Run, duration: float) -> list[Note]:
     return [Note("still-growing", message)]
 
 
-def _coarse_history(run: Run) -> list[Note]:
+def coarse_history(run: Run) -> list[Note]:
     if run.motion.histories is None:
         return []
     peak = np.asarray(run.motion.peaks.acceleration)

@@ -8,7 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Complex, Float
 
-from jaxrel.core.arrays import epsilon, is_traced, require
+from jaxrel.core.arrays import epsilon, on_host, plain_values, require
+from jaxrel.core.boundary import refuse_if
 from jaxrel.core.errors import InputError, located
 from jaxrel.core.names import known_name
 from jaxrel.core.types import Amount, ArrayLike, Direction
@@ -160,15 +161,13 @@ def prepare_random(
 
 
 def _check_low_end(psd: Psd, model: ModalModel) -> None:
-    if is_traced(psd.frequencies, model.frequencies):
-        return
-    first, second = np.asarray(psd.frequencies)[:2]
-    if first == 0 and second >= np.asarray(model.frequencies).min():
-        raise InputError(
-            "a support's displacement has no bound at 0 Hz, and this PSD runs from there to "
-            f"{second:g} Hz, past the lowest mode, in one segment. Start it at the lowest "
-            "frequency that the support has, or estimate it with a finer resolution."
-        )
+    rows, modes = map(on_host, plain_values((psd.frequencies, model.frequencies)))
+    refuse_if(
+        (rows[0] == 0) & (rows[1] >= modes.min()),
+        "a support's displacement has no bound at 0 Hz, and this PSD runs from there past the "
+        "lowest mode in one segment. Start it at the lowest frequency that the support has, or "
+        "estimate it with a finer resolution.",
+    )
 
 
 def input_place(name: str) -> str:

@@ -21,7 +21,7 @@ from jaxrel.response.random.forcing import Forcing
 ORDERS = (0, 1, 2, 4)
 _CHUNK_NUMBERS = 200_000
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
-_PANELS_A_SIDE, _REACH = 10, 0.7  # of a resonance, which they cover to this distance in ln f
+_PANELS_A_SIDE, _EXTENT = 10, 0.7  # of a resonance, which they cover to this distance in ln f
 _BACKGROUND, _LOWEST_SHARE = 64, 1e-7
 _SHORT_TABLE, _PIECES = 64, 8  # a short table's segments may be long or steep
 _TRACED_DELAY_PANELS, _MOST_DELAY_PANELS = 1024, 200_000
@@ -147,7 +147,7 @@ def quadrature(forcing: Forcing, even: int) -> tuple[Float[Array, " line"], Floa
 
 def _around_modes(frequencies: Array, damping: Array) -> Array:
     steps = (np.arange(-_PANELS_A_SIDE, _PANELS_A_SIDE) + 0.5) / (_PANELS_A_SIDE - 0.5)
-    offsets = damping[:, None] * jnp.sinh(jnp.arcsinh(_REACH / damping)[:, None] * steps)
+    offsets = damping[:, None] * jnp.sinh(jnp.arcsinh(_EXTENT / damping)[:, None] * steps)
     return (frequencies[:, None] * jnp.exp(offsets)).ravel()
 
 

@@ -54,8 +54,8 @@ def _of_chunk(
 
     def covariance(order: int) -> Array:
         # Where modes cancel, round-off is all that is left, and it must not be indefinite.
-        reach = _times(jnp.abs(across), safe_sqrt(jnp.diag(integrals.moments[order])))
-        margin = jax.lax.stop_gradient(8 * epsilon() * reach**2)[..., None] * np.eye(components)
+        bound = _times(jnp.abs(across), safe_sqrt(jnp.diag(integrals.moments[order])))
+        margin = jax.lax.stop_gradient(8 * epsilon() * bound**2)[..., None] * np.eye(components)
         return (squares[order] + squares[order].swapaxes(1, 2)) / 2 + margin
 
     return SecondMoments(

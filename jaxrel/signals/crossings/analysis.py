@@ -10,14 +10,18 @@ from jaxrel.core.errors import InputError, Note, warn
 from jaxrel.core.names import known_name
 from jaxrel.core.types import Amount, ArrayLike
 from jaxrel.probability.empirical import Empirical
-from jaxrel.signals.crossings.blocks import Blocks
-from jaxrel.signals.crossings.cautions import blind_notes, clipping_notes, record_notes
 from jaxrel.signals.crossings.choice import MarginalLike, chosen, stated
 from jaxrel.signals.crossings.counting import Counted
 from jaxrel.signals.crossings.envelope import Envelope, demodulated, is_window
 from jaxrel.signals.crossings.fits import Knowledge
-from jaxrel.signals.crossings.goodness import fit_notes, steep_notes
-from jaxrel.signals.crossings.intake import Pool, Samples, finite_on_host, pooled
+from jaxrel.signals.crossings.goodness import (
+    blind_notes,
+    clipping_notes,
+    fit_notes,
+    record_notes,
+    steep_notes,
+)
+from jaxrel.signals.crossings.intake import Blocks, Pool, Samples, finite_on_host, pooled
 from jaxrel.signals.crossings.modelled import Modelled
 from jaxrel.signals.crossings.result import CrossingRate
 

@@ -19,9 +19,8 @@ from jaxrel.probability.generalized_normal import GeneralizedNormal
 from jaxrel.probability.max_entropy import MaxEntropy
 from jaxrel.probability.normal_family import Lognormal, Normal
 from jaxrel.signals.crossings import fits
-from jaxrel.signals.crossings.blocks import Blocks
 from jaxrel.signals.crossings.fits import Histogram, Knowledge
-from jaxrel.signals.crossings.intake import one_number
+from jaxrel.signals.crossings.intake import Blocks, one_number
 
 FAMILIES: dict[str, type[Distribution]] = {
     "empirical": Empirical,

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import gammaincinv, owens_t
 
-from jaxrel.signals.crossings.blocks import Blocks
+from jaxrel.signals.crossings.intake import Blocks
 
 
 def seen_share(turn: float, score: np.ndarray) -> np.ndarray:

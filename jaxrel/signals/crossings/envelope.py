@@ -9,8 +9,7 @@ from jaxrel.core.arrays import require
 from jaxrel.core.errors import InputError, Note
 from jaxrel.core.foreign import native
 from jaxrel.core.types import Amount
-from jaxrel.signals.crossings.blocks import REPLICATES, segment_powers
-from jaxrel.signals.crossings.intake import Pool, as_rows
+from jaxrel.signals.crossings.intake import REPLICATES, Pool, as_rows, segment_powers
 from jaxrel.signals.record import seconds
 
 _BINS = 48

@@ -13,7 +13,7 @@ from jaxrel.probability.gamma_family import Beta, StudentT
 from jaxrel.probability.generalized_normal import GeneralizedNormal
 from jaxrel.probability.max_entropy import LEAST_KURTOSIS, MaxEntropy, Well, forms_by_kurtosis
 from jaxrel.probability.normal_family import Normal
-from jaxrel.signals.crossings.blocks import Blocks
+from jaxrel.signals.crossings.intake import Blocks
 
 _BINS = 256
 _GOLDEN = (np.sqrt(5) - 1) / 2

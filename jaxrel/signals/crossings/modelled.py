@@ -7,11 +7,11 @@ from jaxrel.probability.empirical import Empirical
 from jaxrel.probability.extreme_value import Exponential, Rayleigh
 from jaxrel.probability.gamma_family import Beta
 from jaxrel.probability.normal_family import Uniform
-from jaxrel.signals.crossings.blocks import Blocks
 from jaxrel.signals.crossings.choice import RECORD, REPLICAS, Choice, Marginal, fitted
 from jaxrel.signals.crossings.counting import Counted
 from jaxrel.signals.crossings.envelope import Envelope
 from jaxrel.signals.crossings.fits import Knowledge
+from jaxrel.signals.crossings.intake import Blocks
 
 
 class Modelled:
@@ -30,10 +30,11 @@ class Modelled:
         self.blocks, self.choice, self.envelope = blocks, choice, envelope
         self.known, self.method, self.two_sided = known, method, two_sided
         self.marginal, self._replicas = fitted(choice, blocks, known)
-        self._pace = _rising_speed(blocks) if method == "rice" else _median_rate(blocks)
-        reach = max(known.upper, -known.lower) if two_sided else known.upper
+        median_rate = blocks.score_turn / (2 * np.pi * blocks.pool.dt)
+        self._pace = _rising_speed(blocks) if method == "rice" else median_rate
+        ceiling = max(known.upper, -known.lower) if two_sided else known.upper
         floor = -np.inf if two_sided else known.lower
-        self.stated_reach = float(np.max(reach * envelope.heights))
+        self.stated_ceiling = float(np.max(ceiling * envelope.heights))
         self._stated_floor = float(np.min(floor * envelope.heights))
         self.has_fitted_end = _has_fitted_end(choice, known, two_sided)
         self._counted = Counted(blocks, two_sided) if choice.family is Empirical else None
@@ -76,7 +77,9 @@ class Modelled:
         if self._counted is None and not self.has_fitted_end:
             return np.zeros(levels.shape, bool)
         return (
-            (self.rate(levels) == 0) & (levels > self._stated_floor) & (levels < self.stated_reach)
+            (self.rate(levels) == 0)
+            & (levels > self._stated_floor)
+            & (levels < self.stated_ceiling)
         )
 
     def cov(self, levels: np.ndarray) -> np.ndarray:
@@ -98,7 +101,7 @@ class Modelled:
             return np.where(self.blind(levels), np.inf, limit)
         # No replicate holds a sample beyond the record's own, though the process does.
         unseen = self._counted.bound(np.array([np.inf]), probability)
-        return np.where(levels < self.stated_reach, np.maximum(limit, unseen), limit)
+        return np.where(levels < self.stated_ceiling, np.maximum(limit, unseen), limit)
 
 
 def _has_fitted_end(choice: Choice, known: Knowledge, two_sided: bool) -> bool:
@@ -106,10 +109,6 @@ def _has_fitted_end(choice: Choice, known: Knowledge, two_sided: bool) -> bool:
     if choice.family is Beta:
         return bool(np.isinf(known.upper) or (two_sided and np.isinf(known.lower)))
     return choice.family is Uniform or (two_sided and choice.family in (Exponential, Rayleigh))
-
-
-def _median_rate(blocks: Blocks) -> np.ndarray:
-    return blocks.score_turn / (2 * np.pi * blocks.pool.dt)
 
 
 def _rising_speed(blocks: Blocks) -> np.ndarray:

@@ -84,7 +84,9 @@ class CrossingRate(Printed):
 
         It is NaN, with a warning, where the estimate has no information so far out.
         """
-        target = np.log1p(-_target(pf))
+        pf = one_number(pf, "pf")
+        require(pf, lambda p: (p > 0) & (p < 1), "pf", "above 0 and under 1")
+        target = np.log1p(-pf)
         span, confidence = _span(duration), _checked_confidence(confidence)
         values = self._counted.pool.values
         levels = values.mean() + values.std() * np.sinh(np.linspace(-8, 40, _GRID))
@@ -98,7 +100,7 @@ class CrossingRate(Printed):
         if self._log_reliability(found, span, confidence) < target or self._estimator.blind(found):
             message = (
                 f"The record is too short for {self.name} to find a level with a failure "
-                f"probability of {float(pf):g} in {span:g} s. Use a marginal with a tail."
+                f"probability of {pf:g} in {span:g} s. Use a marginal with a tail."
             )
             warn([Note("no-information", message)])
             found = np.full(1, np.nan)
@@ -163,10 +165,4 @@ def _checked_confidence(confidence: float | None) -> float | None:
         return None
     number = one_number(confidence, "confidence")
     require(number, lambda p: (p >= 0.5) & (p < 0.990001), "confidence", "from 0.5 to 0.99")
-    return number
-
-
-def _target(pf: float) -> float:
-    number = one_number(pf, "pf")
-    require(number, lambda p: (p > 0) & (p < 1), "pf", "above 0 and under 1")
     return number

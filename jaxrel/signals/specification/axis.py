@@ -6,12 +6,13 @@ from typing import TypeAlias, TypeVar
 
 import numpy as np
 
-from jaxrel.core.arrays import as_floats, positive, require, single
+from jaxrel.core.arrays import as_floats, positive, single
 from jaxrel.core.boundary import refuse_tracers
 from jaxrel.core.errors import InputError
 from jaxrel.core.foreign import native
 from jaxrel.core.types import Amount, ArrayLike
 from jaxrel.core.units import SI, known_unit
+from jaxrel.signals.psd import check_frequencies
 from jaxrel.signals.spectrum import Spectrum, octave_frequencies
 from jaxrel.signals.srs_table import SrsTable, quality_factor
 
@@ -96,7 +97,7 @@ def _rising(frequencies: object) -> tuple[float, ...]:
     values = np.asarray(positive(frequencies, "frequencies"), float)
     if values.ndim != 1 or not values.size:
         raise InputError(f"frequencies must be a list; got shape {values.shape}.")
-    require(values, lambda f: np.diff(f, prepend=0) > 0, "frequencies", "in rising order")
+    check_frequencies(values, "frequencies")
     return tuple(values.tolist())
 
 

@@ -63,15 +63,9 @@ def balanced_spec(
         samples: how many to draw from an expansion; by default `4000 / pf`, and at least a million.
         key: for those draws, and for the choice of the quarter.
     """
-    usual = int(min(max(4000 / probability(pf, "pf"), USUAL_DRAWS), _MOST_USUAL_DRAWS))
-    source = stored_or_drawn(spectra, Axis.given(frequencies, unit, q), samples, usual, key)
-    return balanced(source, pf, profile, check, key)
-
-
-def balanced(
-    source: Spectra, pf: float, profile: Profile | None, check: SpectraLike | None, key: KeyLike
-) -> Specification:
     pf = probability(pf, "pf")
+    usual = int(min(max(4000 / pf, USUAL_DRAWS), _MOST_USUAL_DRAWS))
+    source = stored_or_drawn(spectra, Axis.given(frequencies, unit, q), samples, usual, key)
     weights = profile_weights(profile, source.axis, source.lines)
     share = 1 - _HELD_OUT if check is None else 1.0
     if check is None:

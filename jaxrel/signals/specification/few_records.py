@@ -72,12 +72,6 @@ def tolerance_spec(
         distribution_free: take a ranked sample, which assumes no law but needs many records.
     """
     source = stored(spectra, Axis.given(frequencies, unit, q))
-    return tolerance_limit(source, level, scatter_db, distribution_free)
-
-
-def tolerance_limit(
-    source: Stored, level: Level, scatter_db: float | None, distribution_free: bool
-) -> Specification:
     name = "P{:g}/{:g}".format(*(100 * share for share in _shares(level)))
     if distribution_free:
         if scatter_db is not None:
@@ -143,10 +137,7 @@ def envelope_spec(
         scatter_db: to assume in judging how often it is exceeded. By default the sample's, or 3 dB
             if that has none.
     """
-    return envelope(stored(spectra, Axis.given(frequencies, unit, q)), margin_db, scatter_db)
-
-
-def envelope(source: Stored, margin_db: float, scatter_db: float | None) -> Specification:
+    source = stored(spectra, Axis.given(frequencies, unit, q))
     if not 0 <= (margin_db := one_number(margin_db, "margin_db")) <= 200:
         raise InputError(f"margin_db must be from 0 to 200; got {margin_db:g}.")
     if scatter_db is None and not np.ptp(source.values, axis=0).any():
@@ -179,12 +170,6 @@ def lognormal_spec(
         scatter_db: a standard deviation to assume. By default, the sample's at each frequency.
     """
     source = stored(spectra, Axis.given(frequencies, unit, q))
-    return balanced_lognormal(source, pf, confidence, scatter_db, profile)
-
-
-def balanced_lognormal(
-    source: Stored, pf: float, confidence: float, scatter_db: float | None, profile: Profile | None
-) -> Specification:
     pf, confidence = probability(pf, "pf"), probability(confidence, "confidence")
     if not 0.01 <= confidence <= 0.99:
         raise InputError(f"confidence must be from 0.01 to 0.99; got {confidence:g}.")

@@ -21,7 +21,6 @@ from jaxrel.signals.srs_table import SrsTable
 
 Block = Float[np.ndarray, "sample frequency"]
 Labelled: TypeAlias = Spectrum | SrsTable | Record
-SpectraLike: TypeAlias = ArrayLike | Labelled | Sequence[Labelled] | PolynomialChaos
 
 _BLOCK_FLOATS = 2**19
 _DRAWN_FLOATS = 2**20  # more, since each block is a call into JAX
@@ -88,15 +87,15 @@ class Drawn:
 
     def split(self, held: int, key: KeyLike) -> tuple["Drawn", "Drawn"]:
         first, second = jax.random.split(self.key)
-        return replace(self, count=self.count - held, key=first), replace(
-            self, count=held, key=second
-        )
+        rest = replace(self, count=self.count - held, key=first)
+        return rest, replace(self, count=held, key=second)
 
     def some(self) -> Block:
         return next(self.blocks())[:_KEPT]
 
 
 Spectra = Stored | Drawn
+SpectraLike: TypeAlias = ArrayLike | Labelled | Sequence[Labelled] | PolynomialChaos | Stored
 
 
 def stored_or_drawn(
@@ -113,6 +112,8 @@ def stored_or_drawn(
 
 def stored(given: SpectraLike, axis: Axis) -> Stored:
     """From an array, or from one or a list of `Spectrum`, `SrsTable` or `Record`."""
+    if isinstance(given, Stored):
+        return given
     if isinstance(given, PolynomialChaos):
         raise InputError("this takes measured spectra. For an expansion, use balanced_spec.")
     refuse_tracers("a specification", given)
@@ -120,7 +121,8 @@ def stored(given: SpectraLike, axis: Axis) -> Stored:
     labelled = [item for item in items if isinstance(item, Spectrum | SrsTable | Record)]
     if 0 < len(labelled) < len(items):
         raise InputError("give bare arrays, or spectra that state their Q and unit, but not both.")
-    return _from_items(labelled, axis) if labelled else _checked(Stored(_matrix(given), axis))
+    named = {f"spectrum {number}": item for number, item in enumerate(labelled, 1)}
+    return combined(named, axis) if named else _checked(Stored(_matrix(given), axis))
 
 
 def _checked(spectra: Stored) -> Stored:
@@ -157,11 +159,6 @@ def _require_lines(axis: Axis, lines: int) -> None:
         )
 
 
-def _from_items(items: Sequence[Labelled], wanted: Axis) -> Stored:
-    named = {f"spectrum {number}": item for number, item in enumerate(items, 1)}
-    return combined(named, wanted)
-
-
 def combined(items: dict[str, Labelled], wanted: Axis) -> Stored:
     """Records are computed at the frequencies and Q of the spectra among them, if there are any."""
     axis, notes = wanted, []
@@ -174,7 +171,9 @@ def combined(items: dict[str, Labelled], wanted: Axis) -> Stored:
     for name, item in sorted(items.items(), key=lambda entry: isinstance(entry[1], Record)):
         with located(name):
             if isinstance(item, Record):
-                item = _spectrum_of(item, axis.frequencies or _shared_band(records), axis.q)
+                hertz = axis.frequencies or octave_frequencies(*usual_band(records))
+                with holding_notes():  # they are given again, with the record's name
+                    item = srs(item, frequencies=hertz, q=axis.q)
             own = Axis.of(item)
         axis = own.agreed(axis, name, owner)
         owner = "those before it" if rows or owner else name
@@ -184,18 +183,9 @@ def combined(items: dict[str, Labelled], wanted: Axis) -> Stored:
     return _checked(Stored(np.vstack(table) if len(table) > 1 else table[0], axis, tuple(notes)))
 
 
-def _spectrum_of(record: Record, frequencies: ArrayLike, q: float | None) -> Spectrum:
-    with holding_notes():  # they are given again, with the record's name
-        return srs(record, frequencies=frequencies, q=q)
-
-
 def usual_band(records: list[Record]) -> tuple[float, float]:
     lows, highs = zip(*(default_band(r.dt, r.values.size) for r in records), strict=True)
     return min(max(lows), min(highs) / 10), min(highs)
-
-
-def _shared_band(records: list[Record]) -> Array:
-    return octave_frequencies(*usual_band(records))
 
 
 def fingerprints(blocks: Iterable[np.ndarray]) -> np.ndarray:

@@ -19,7 +19,7 @@ from jaxrel.core.errors import InputError
 from jaxrel.core.names import known_name
 from jaxrel.formats.tables.srs import read_srs
 from jaxrel.signals.specification import few_records
-from jaxrel.signals.specification.balanced import balanced
+from jaxrel.signals.specification.balanced import balanced_spec
 from jaxrel.signals.specification.compliance import ShockTestCheck, check_shock_test
 from jaxrel.signals.specification.counting import count_exceedances, levels_of
 from jaxrel.signals.specification.results import Specification, specification
@@ -92,21 +92,25 @@ def _derive(
 ) -> Specification:
     profile, scatter_db = profile_of(options.get("band")), options.get("scatter_db")
     if method == "balanced":
-        return balanced(spectra, options["pf"], profile, None, options.get("seed", 0))
+        return balanced_spec(spectra, pf=options["pf"], profile=profile, key=options.get("seed", 0))
     if method == "lognormal":
         confidence = options.get("confidence", 0.5)
-        return few_records.balanced_lognormal(
-            spectra, options["pf"], confidence, scatter_db, profile
+        return few_records.lognormal_spec(
+            spectra, pf=options["pf"], confidence=confidence, scatter_db=scatter_db, profile=profile
         )
     if method == "envelope":
-        return few_records.envelope(spectra, options["margin_db"], scatter_db)
+        return few_records.envelope_spec(
+            spectra, margin_db=options["margin_db"], scatter_db=scatter_db
+        )
     if method == "given":
         assert table is not None
         levels, notes = levels_of(table, spectra)
         title = f"The specification in {options['table']}"
         return specification(title, levels, spectra, count_exceedances(levels, spectra), notes)
     level = options.get("level", "P95/50")
-    return few_records.tolerance_limit(spectra, level, scatter_db, method == "distribution-free")
+    return few_records.tolerance_spec(
+        spectra, level, scatter_db=scatter_db, distribution_free=method == "distribution-free"
+    )
 
 
 def _check_test(sources: Sources, table: SrsTable, options: Options) -> ShockTestCheck:

@@ -1,6 +1,5 @@
 """A fitted expansion: its values, samples, moments and Sobol indices."""
 
-import math
 from collections.abc import Callable, Iterator
 from functools import partial
 
@@ -17,12 +16,11 @@ from jaxrel.core.runtime.chunks import map_batches
 from jaxrel.core.text import Block
 from jaxrel.core.types import ArrayLike, KeyLike
 from jaxrel.probability.draws import standard_normal
-from jaxrel.probability.joint import Joint
+from jaxrel.probability.joint import Joint, rows_by_name
 from jaxrel.probability.surrogates import run_designs
 from jaxrel.probability.surrogates.chaos import sobol
 from jaxrel.probability.surrogates.chaos.basis import traced_basis
-from jaxrel.probability.surrogates.runs import entry_labels
-from jaxrel.probability.surrogates.variables import as_rows, points_of
+from jaxrel.probability.surrogates.runs import as_rows, entry_labels, points_of
 
 PerOutput = Float[Array, "*output"]
 
@@ -148,10 +146,9 @@ class PolynomialChaos(Printed, eqx.Module):
             factor[np.ix_(rows, rows)] = self.joint.factor
         standard = _over(table, np.hypot.reduce(table[1:], axis=0, initial=0.0))
         shares, shapes = variances(np.asarray(self.powers), standard, factor), self.joint.shapes
-        pieces = np.split(shares, np.cumsum([math.prod(shape) for shape in shapes.values()])[:-1])
         return {
-            name: as_floats(piece.reshape(shape + self.error.shape), name)
-            for (name, shape), piece in zip(shapes.items(), pieces, strict=True)
+            name: as_floats(shares[own].reshape(shapes[name] + self.error.shape), name)
+            for name, own in rows_by_name(shapes).items()
         }
 
     def _blocks(self) -> list[Block]:

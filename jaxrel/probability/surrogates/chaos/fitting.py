@@ -14,15 +14,25 @@ from jaxrel.probability.dependence import Correlation
 from jaxrel.probability.derived import Variables
 from jaxrel.probability.joint import Joint
 from jaxrel.probability.surrogates import regression, run_designs
-from jaxrel.probability.surrogates.chaos import projection
 from jaxrel.probability.surrogates.chaos.basis import Powers, basis_at, factor_rows, total_degree
+from jaxrel.probability.surrogates.chaos.coefficients import (
+    by_quadrature,
+    by_sampling,
+    grid_order,
+    require_levels,
+    sparse_fit,
+)
 from jaxrel.probability.surrogates.chaos.expansion import PolynomialChaos
-from jaxrel.probability.surrogates.chaos.sparse import sparse_fit
 from jaxrel.probability.surrogates.regression import Fit, Outputs, replicates
 from jaxrel.probability.surrogates.response_surface import ResponseSurface, run_ranges
 from jaxrel.probability.surrogates.run_designs import Points
-from jaxrel.probability.surrogates.runs import Runs, design_points
-from jaxrel.probability.surrogates.variables import joint_and_constants, model_outputs, points_of
+from jaxrel.probability.surrogates.runs import (
+    Runs,
+    design_points,
+    joint_and_constants,
+    model_outputs,
+    points_of,
+)
 
 # For each method: its design, and its usual runs for each term.
 _METHODS = {
@@ -82,11 +92,8 @@ def polynomial_chaos(
     variance = (fit.coefficients[1:] ** 2).sum(0) + fit.mean_square
     variance = np.minimum(variance, outputs.values.var(0))
     error = regression.relative_error(fit.mean_square, variance, outputs.values)
-    reach, made, fix = (
-        _reach(points),
-        len(points),
-        "Add runs, change the degree, or fit the logarithm.",
-    )
+    reach, made = _reach(points), len(points)
+    fix = "Add runs, change the degree, or fit the logarithm."
     if isinstance(model, ResponseSurface):  # it is no better than the runs behind that
         error = np.hypot(error, np.ravel(np.asarray(model.error)))
         reach, made = min(reach, _surface_reach(model, joint)), model.runs
@@ -126,7 +133,7 @@ def _planned_points(
         return design_points(design, size, random, runs, levels, spread), 0
     degree = int(powers.max())
     levels = whole_number(degree + 2 if levels is None else levels, "levels", 2)
-    projection.require_levels(levels, degree, size)
+    require_levels(levels, degree, size)
     points = design_points(design, size, random, runs, levels, spread)
     return np.vstack([points, run_designs.latin_hypercube(_EXTRA_RUNS, size, random)]), _EXTRA_RUNS
 
@@ -183,9 +190,9 @@ def _fit(
     if method == "sparse":
         return sparse_fit(basis_at(points, powers), outputs, replicates(points), random)
     if method == "projection":
-        return projection.by_sampling(basis_at(points, powers), outputs)
-    order, levels = projection.grid_order(points[: len(points) - extra], int(powers.max()))
-    fit = projection.by_quadrature(outputs[order], powers, levels)
+        return by_sampling(basis_at(points, powers), outputs)
+    order, levels = grid_order(points[: len(points) - extra], int(powers.max()))
+    fit = by_quadrature(outputs[order], powers, levels)
     if not extra:
         return fit
     errors = basis_at(points[-extra:], powers) @ fit.coefficients - outputs[-extra:]
