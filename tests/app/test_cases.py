@@ -336,3 +336,95 @@ def test_each_direction_has_its_simulation_and_its_brittle_part(tmp_path, no_dra
 
     short = f'[shock]\ndirection = "z"\n{pulse}\nscatter_db = 1\n[brittle]\n{FLAWS}'
     assert rel.run_study(study(tmp_path, short)).brittle.pf == result.cases["lens z"].pf
+
+
+# A steel cube of 10 mm, which can only move along z, on two soft springs and two stiff ones.
+MOUNTED = """*NODE, NSET=ALL
+1,0,0,0\n2,10,0,0\n3,10,10,0\n4,0,10,0\n5,0,0,10\n6,10,0,10\n7,10,10,10\n8,0,10,10
+*ELEMENT, TYPE=C3D8, ELSET=CUBE\n1,1,2,3,4,5,6,7,8
+*ELEMENT, TYPE=SPRING1, ELSET=SOFT\n11,1\n13,3
+*ELEMENT, TYPE=SPRING1, ELSET=STIFF\n12,2\n14,4
+*MATERIAL, NAME=STEEL\n*ELASTIC\n200e3,0.3\n*DENSITY\n8e-9
+*SOLID SECTION, ELSET=CUBE, MATERIAL=STEEL
+*SPRING, ELSET=SOFT\n3\n1.0
+*SPRING, ELSET=STIFF\n3\n3.0
+*BOUNDARY\nALL,1,2
+"""
+
+
+def mounted(folder, strength, **criteria):
+    (folder / "cube.inp").write_text(MOUNTED)
+    head = '[model]\nfile = "cube.inp"\nunits = "mm-t-s"\nmodes = 3\ndamping = 0.05\n[strength]\n'
+    head += "".join(f'"{n}" = {{ limit = {v!r}, cov = 0.1 }}\n' for n, v in strength.items())
+    load = 'kind = "shock"\ndirection = "z"\nsrs = [[1, 20], [1e6, 20]]\nunit = "g"\nscatter_db = 1'
+    cases = "".join(f'[case.{n}]\ncriterion = "{c}"\n{load}\n' for n, c in criteria.items())
+    (folder / "cube.toml").write_text(head + cases)
+    return folder / "cube.toml"
+
+
+# Of the cube as a rigid mass under 20 g, in mm.
+SWAY = 8e-6 * 20 * 9806.65 / 8
+
+
+def written(out):
+    with (out / "locations.csv").open(encoding="utf-8") as file:
+        return list(csv.DictReader(file)), meshio.read(out / "locations.vtu").point_data
+
+
+def test_solids_and_springs_keep_their_own_strengths_and_places(tmp_path, no_drawing):
+    strength = {"*": "200 MPa", "soft": "0.1 N", "STIFF": "5 N"}
+    path = mounted(tmp_path, strength, block="von-mises", mounts="force")
+    result = rel.run_study(path, tmp_path / "out", require_beta=3)
+    assert [check.met for check in result.requirement.checks] == [True, False]
+    assert "but mounts gives" in result.requirement.line and "SOFT" in result.requirement.line
+    cases = strict_json(tmp_path / "out/results.json")["cases"]
+    assert list(cases["block"]["parts"]) == ["STEEL"]
+    forces = {name: part["design_stress"] for name, part in cases["mounts"]["parts"].items()}
+    assert forces == pytest.approx({"SOFT": SWAY, "STIFF": 3 * SWAY}, rel=1e-3)
+
+    rows, data = written(tmp_path / "out")
+    column = "mounts: summed_peak_stress"
+    springs = {int(row["id"]): float(row[column]) / SWAY for row in rows if row[column]}
+    assert springs == pytest.approx({11: 1, 12: 3, 13: 1, 14: 3}, rel=1e-3)
+    assert [row["part"] for row in rows if row["block: beta"]] == ["STEEL"] * 8
+    assert data["block: beta"][:8].tolist() == result.cases["block"].locations.beta.tolist()
+    assert jaxrel("compare", tmp_path / "out", "--require-beta", 3).exit_code == 3
+
+
+def test_a_displacement_under_a_shock_is_written_as_one(tmp_path, no_drawing):
+    path = mounted(tmp_path, {"STEEL": "0.1 mm"}, sway="displacement")
+    result = rel.run_study(path, tmp_path / "out", require_beta=3)
+    assert not result.requirement.met and result.to_dict()["cases"]["sway"]["unit"] == "mm"
+    rows, data = written(tmp_path / "out")
+    column = "sway: summed_peak_displacement"
+    assert [float(row[column]) for row in rows] == data[column].tolist()
+    assert data[column] == pytest.approx(SWAY, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("strength", "criterion", "message"),
+    [
+        ({"*": 200}, "force", r'"\*" would limit force here, and stress in "block"'),
+        ({"STEEL": 200}, "displacement", '"STEEL" would limit length here'),
+        ({"STEEL": 200, "SOFT": 1}, "force", r"\[case.other\].*no strength is given for STIFF"),
+        ({"STEEL": 200, "*": 1, "SOFTT": 1}, "force", "unknown part 'SOFTT'"),
+        ({"STEEL": 200, "SOFT": 1}, "zz", "unknown part 'SOFT'"),
+    ],
+)
+def test_no_strength_is_misread_or_passed_over(tmp_path, strength, criterion, message):
+    with pytest.raises(rel.InputError, match=message):
+        rel.run_study(mounted(tmp_path, strength, block="von-mises", other=criterion))
+
+
+@pytest.mark.parametrize(
+    ("table", "name"), [("[brittle]", "brittle"), ('[case.a]\nkind = "brittle"', "locations")]
+)
+def test_a_users_vtu_in_the_way_stops_a_brittle_part_before_it_runs(tmp_path, table, name):
+    path = study(
+        tmp_path, f'{table}\nstatic = "static.frd"\n{FLAWS}', '[model]\nunits = "m-kg-s"\n'
+    )
+    (tmp_path / f"{name}.vtu").write_text("mine")
+    stages = []
+    with pytest.raises(rel.InputError, match=rf"{name}\.vtu was not written here"):
+        rel.run_study(path, tmp_path, progress=stages.append)
+    assert not stages

@@ -102,6 +102,9 @@ class BrittleSection(CaseSection):
             return "units", "file", "materials", "fixed"
         return ("units",) if self.static else ("units", "file", "step")
 
+    def has_own_mesh(self, setting: Setting) -> bool:
+        return not str(self.static or setting.section.file).lower().endswith(".dat")
+
     def accelerations(self) -> Keys:
         return self.given("gravity") | ({} if self.shock is None else self.shock.bare_keys())
 

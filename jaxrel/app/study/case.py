@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from pathlib import Path
 from typing import Annotated, ClassVar, NamedTuple, TypeVar, cast
 
@@ -28,10 +27,11 @@ from jaxrel.formats.models.readers import read_gravity_case, read_preload
 from jaxrel.structures.fatigue import SNCurve
 from jaxrel.structures.gravity import GravityCase
 from jaxrel.structures.modal import ModalModel
-from jaxrel.structures.quantity import choose_quantity
+from jaxrel.structures.quantity import Quantity, choose_quantity
 from jaxrel.structures.strength import Strength
 
 Content = TypeVar("Content")
+_MODEL = ("model",)
 
 
 class StaticEntry(Section):
@@ -90,6 +90,10 @@ class CaseSection(Section):
         """Those of `[model]` that it uses."""
         return ModelSection.model_fields.keys()
 
+    def has_own_mesh(self, setting: "Setting") -> bool:
+        """Whether it writes a VTU even if the modal model has no mesh."""
+        return False
+
     def accelerations(self) -> Keys:
         """By key, those that would be in the model's units if they were bare numbers."""
         return {}
@@ -110,15 +114,18 @@ class Setting:
     def units(self) -> str:
         return str(self.section.units)
 
-    @cached_property
+    @property
     def model(self) -> ModalModel:
-        self.progress("Reading the model")
-        with located("[model]"):
-            return study_model(self.section, self.folder, self.progress, self.shapes)
+        if _MODEL not in self._read:
+            self.progress("Reading the model")
+            with located("[model]"):
+                model = study_model(self.section, self.folder, self.progress, self.shapes)
+            self._read[_MODEL] = model
+        return cast(ModalModel, self._read[_MODEL])
 
     @property
     def model_if_read(self) -> ModalModel | None:
-        return vars(self).get("model")
+        return self.model if _MODEL in self._read else None
 
     def read(
         self, reader: Callable[..., Content], name: str, *shared: object, **options: object
@@ -143,7 +150,7 @@ class Setting:
 
     def in_units(self, case: CaseSection, value: Amount) -> Amount:
         """A value of the case's criterion, such as "100 MPa", in the model's units."""
-        if (dimension := self._dimension(case)) is not None:
+        if (dimension := self.quantity(case).dimension) is not None:
             return unit_system(self.units).convert(value, dimension)
         if any(split_quantity(item)[1] for item in (value if isinstance(value, list) else [value])):
             raise InputError("this response has no known unit, so give it as bare numbers.")
@@ -153,7 +160,7 @@ class Setting:
         if entry is None:
             return None
         with located("preload"):
-            if entry.file is not None and self._dimension(case) != "stress":
+            if entry.file is not None and self.quantity(case).dimension != "stress":
                 raise InputError("a file gives a stress, and the criterion is none. Give values.")
             return given_preload(
                 entry,
@@ -175,5 +182,6 @@ class Setting:
                 curves[name] = SNCurve(**entry.given("exponent", "cycles"), **converted)
         return curves
 
-    def _dimension(self, case: CaseSection) -> str | None:
-        return choose_quantity(self.model, self.modal_keys(case).get("criterion")).dimension
+    def quantity(self, case: CaseSection) -> Quantity:
+        """That which the case holds against the strengths."""
+        return choose_quantity(self.model, self.modal_keys(case).get("criterion"))

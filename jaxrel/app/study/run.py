@@ -15,7 +15,7 @@ from jaxrel.app.output.run import Run
 from jaxrel.app.study.case import Job, Setting
 from jaxrel.app.study.file import Study, read_study
 from jaxrel.core.errors import InputError, Note, located, warn
-from jaxrel.core.names import matching_names
+from jaxrel.core.names import find_name, matching_names
 from jaxrel.core.printing import Printed
 from jaxrel.core.progress import Progress, Stage, counting
 from jaxrel.core.text import Block
@@ -23,6 +23,7 @@ from jaxrel.core.types import FilePath
 from jaxrel.formats.files import read_text, reading
 from jaxrel.formats.fingerprints import fingerprinting
 from jaxrel.structures.quantity import DISPLACEMENT
+from jaxrel.structures.strength import OTHER_PARTS, Strength
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -202,14 +203,52 @@ def _jobs(study: Study, setting: Setting, out: FilePath | None, judged: bool) ->
             section.check(setting)
     if out is not None:
         simulated = [c for c, (section, _) in study.cases.items() if section.given(SIMULATION)]
-        check_outputs(Path(out), [*study.cases, *(Case(c.name, SIMULATION) for c in simulated)])
+        meshed = [c for c, (section, _) in study.cases.items() if section.has_own_mesh(setting)]
+        check_outputs(
+            Path(out),
+            [*study.cases, *(Case(case.name, SIMULATION) for case in simulated)],
+            [f"{case.kind if case.is_short else 'locations'}.vtu" for case in meshed],
+        )
     # It is read here so that its own faults are not put down to the first case.
     if study.strength and setting.model.mesh is not None and out is not None:
         check_outputs(Path(out), [], ["locations.vtu"])
     jobs: dict[Case, Job] = {}
+    strengths = _strengths_by_case(study, setting)
     for case, (section, place) in study.cases.items():
         with located(place):
-            jobs[case] = section.prepare(setting)
+            jobs[case] = section.prepare(replace(setting, strength=strengths[case]))
             if len(study.cases) > 1:  # a lone case makes its own checks as it starts
                 jobs[case].check()
     return jobs
+
+
+def _strengths_by_case(study: Study, setting: Setting) -> dict[Case, Mapping[str, Strength]]:
+    """Each case goes without the entries that only the others' parts use, such as the springs'.
+
+    An entry that none uses stays, so that a misspelt name is refused.
+    """
+    judged = {case: stated for case, stated in study.cases.items() if stated.section.needs_strength}
+    strengths = dict.fromkeys(study.cases, study.strength)
+    if len({setting.modal_keys(section).get("criterion") for section, _ in judged.values()}) < 2:
+        return strengths
+    used: dict[Case, set[str]] = {}
+    first_use: dict[str, tuple[str, Case]] = {}
+    for case, (section, place) in judged.items():
+        with located(place):
+            quantity = setting.quantity(section)
+            measure, parts = (
+                quantity.dimension or quantity.name,
+                setting.model.at(quantity.name).parts,
+            )
+            used[case] = {find_name("part", part, study.strength) or OTHER_PARTS for part in parts}
+            for name in sorted(used[case] & set(study.strength)):
+                earlier, other = first_use.setdefault(name, (measure, case))
+                if earlier != measure:
+                    raise InputError(
+                        f'the strength of "{name}" would limit {measure} here, and {earlier} in '
+                        f'"{other.name}". Give each part its own, or put the cases in two studies.'
+                    )
+    for case, own in used.items():
+        others = set().union(*used.values()) - own
+        strengths[case] = {n: entry for n, entry in study.strength.items() if n not in others}
+    return strengths
