@@ -1,5 +1,6 @@
 """The command line. Each command imports what it needs, so that `--help` loads no JAX."""
 
+from importlib import import_module
 from pathlib import Path
 from typing import Annotated
 
@@ -107,12 +108,14 @@ def example(
         if full and name != "plates":
             raise InputError("--full goes with the plates example. Remove it.")
         write_example(name, folder)
-        if (load := EXAMPLES[name].load) is None:
+        if (module := EXAMPLES[name].module) is None:
             _run_and_report(folder / "study.toml", folder)
             return
         with progress_bar() as progress:
             options = {"full": True} if full else {}
-            report = load()(folder, progress, **options)
+            report = import_module(f"jaxrel.app.examples.{module}").run_example(
+                folder, progress, **options
+            )
         print(f"{report}\n\n{_whereabouts(folder)}")
 
 

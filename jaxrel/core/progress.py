@@ -40,4 +40,3 @@ def counting(progress: Progress, name: str) -> Report:
 
 def quietly(done: int, total: int) -> None:
     """The `Report` that tells nobody."""
-    pass

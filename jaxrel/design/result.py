@@ -56,13 +56,7 @@ class OptimizeResult(Printed):
             f"{'Design' if self.converged else 'NOT CONVERGED'}: {cost}index "
             f"{float(self.beta):.4f} after {self.evaluations} evaluations ({self.message})"
         )
-        tables: list[Block] = [
-            self._variable_table(),
-            GAP,
-            self._part_table(),
-            GAP,
-            self._start_table(),
-        ]
+        tables = self._variable_table(), GAP, self._part_table(), GAP, self._start_table()
         return [headline, GAP, *tables, GAP, *self.warnings]
 
     def _variable_table(self) -> Table:

@@ -372,20 +372,23 @@ def written(out):
 
 
 def test_solids_and_springs_keep_their_own_strengths_and_places(tmp_path, no_drawing):
-    strength = {"*": "200 MPa", "soft": "0.1 N", "STIFF": "5 N"}
+    strength = {"steel": "200 MPa", "Spring 11": "0.1 N", "*": "5 N"}
     path = mounted(tmp_path, strength, block="von-mises", mounts="force")
     result = rel.run_study(path, tmp_path / "out", require_beta=3)
     assert [check.met for check in result.requirement.checks] == [True, False]
-    assert "but mounts gives" in result.requirement.line and "SOFT" in result.requirement.line
+    assert "but mounts gives" in result.requirement.line and "spring 11" in result.requirement.line
     cases = strict_json(tmp_path / "out/results.json")["cases"]
     assert list(cases["block"]["parts"]) == ["STEEL"]
     forces = {name: part["design_stress"] for name, part in cases["mounts"]["parts"].items()}
-    assert forces == pytest.approx({"SOFT": SWAY, "STIFF": 3 * SWAY}, rel=1e-3)
+    stiffness = {11: 1, 12: 3, 13: 1, 14: 3}
+    assert forces == pytest.approx(
+        {f"spring {n}": k * SWAY for n, k in stiffness.items()}, rel=1e-3
+    )
 
     rows, data = written(tmp_path / "out")
     column = "mounts: summed_peak_stress"
     springs = {int(row["id"]): float(row[column]) / SWAY for row in rows if row[column]}
-    assert springs == pytest.approx({11: 1, 12: 3, 13: 1, 14: 3}, rel=1e-3)
+    assert springs == pytest.approx(stiffness, rel=1e-3)
     assert [row["part"] for row in rows if row["block: beta"]] == ["STEEL"] * 8
     assert data["block: beta"][:8].tolist() == result.cases["block"].locations.beta.tolist()
     assert jaxrel("compare", tmp_path / "out", "--require-beta", 3).exit_code == 3
@@ -406,9 +409,13 @@ def test_a_displacement_under_a_shock_is_written_as_one(tmp_path, no_drawing):
     [
         ({"*": 200}, "force", r'"\*" would limit force here, and stress in "block"'),
         ({"STEEL": 200}, "displacement", '"STEEL" would limit length here'),
-        ({"STEEL": 200, "SOFT": 1}, "force", r"\[case.other\].*no strength is given for STIFF"),
-        ({"STEEL": 200, "*": 1, "SOFTT": 1}, "force", "unknown part 'SOFTT'"),
-        ({"STEEL": 200, "SOFT": 1}, "zz", "unknown part 'SOFT'"),
+        (
+            {"STEEL": 200, "spring 11": 1},
+            "force",
+            r"\[case.other\].*no strength is given for spring",
+        ),
+        ({"STEEL": 200, "*": 1, "sprung 11": 1}, "force", "unknown part 'sprung 11'"),
+        ({"STEEL": 200, "spring 11": 1}, "zz", "unknown part 'spring 11'"),
     ],
 )
 def test_no_strength_is_misread_or_passed_over(tmp_path, strength, criterion, message):

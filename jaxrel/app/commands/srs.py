@@ -20,8 +20,8 @@ from jaxrel.app.commands.options import (
     listed_numbers,
     ratio_option,
 )
-from jaxrel.app.documents import FORMAT, to_json, warnings_document
-from jaxrel.app.output.folder import OutputFolder
+from jaxrel.app.documents import command_json
+from jaxrel.app.output.folder import OutputFolder, checked_folder
 from jaxrel.app.terminal import command_session
 from jaxrel.core.errors import InputError
 from jaxrel.core.text import Table, to_text
@@ -67,9 +67,7 @@ def srs(
 ) -> None:
     """Compute a record's shock response spectrum."""
     with command_session():
-        folder = out and OutputFolder(out, [record])
-        if folder:
-            folder.check(_TABLE, _PLOT)
+        folder = checked_folder(out, [record], _TABLE, _PLOT)
         samples = rel.read_record(
             record, unit, channel, dt=dt, time_unit=time_unit, sheet=sheet, scale=scale
         )
@@ -111,14 +109,13 @@ def _frequencies(
 
 def _json(spectrum: "rel.Spectrum") -> str:
     document = {
-        "format": FORMAT,
         **{key: getattr(spectrum, key) for key in ("response", "peak", "window", "unit")},
         "damping": spectrum.damping[0],
         "frequencies_hz": spectrum.frequencies,
         "values": spectrum.values,
-        "warnings": warnings_document(spectrum.warnings),
+        "warnings": spectrum.warnings,
     }
-    return to_json(document).rstrip()
+    return command_json(document).rstrip()
 
 
 def _text(spectrum: "rel.Spectrum") -> str:
@@ -128,12 +125,12 @@ def _text(spectrum: "rel.Spectrum") -> str:
 
 
 def _write(spectrum: "rel.Spectrum", folder: OutputFolder) -> None:
-    from jaxrel.app.plots.spectrum import save_spectrum_plot
+    from jaxrel.app.plots.spectrum import plot_spectrum
     from jaxrel.formats.tables.writer import write_csv
 
     with folder.staged() as scratch:
         write_csv(scratch / _TABLE, _columns(spectrum))
-        save_spectrum_plot(spectrum, scratch / _PLOT)
+        plot_spectrum(spectrum, scratch / _PLOT)
 
 
 def _columns(spectrum: "rel.Spectrum") -> dict[str, list[float]]:

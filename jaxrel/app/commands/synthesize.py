@@ -7,7 +7,7 @@ import typer
 
 import jaxrel as rel
 from jaxrel.app.commands.options import AsJson, Sheet, TableQ, Time, Unit, ratio_option, time_option
-from jaxrel.app.documents import FORMAT, to_json, warnings_document
+from jaxrel.app.documents import command_json
 from jaxrel.app.output.folder import OutputFolder
 from jaxrel.app.terminal import command_session
 
@@ -48,18 +48,17 @@ def synthesize(
 
 
 def _write(shock: "SynthesizedShock", folder: OutputFolder) -> None:
-    from jaxrel.app.plots.synthesis import save_synthesis_plot
+    from jaxrel.app.plots.synthesis import plot_synthesis
     from jaxrel.formats.records.delimited import write_record
 
     with folder.staged() as scratch:
         write_record(scratch / _RECORD, shock.record)
-        save_synthesis_plot(shock, scratch / _PLOT)
+        plot_synthesis(shock, scratch / _PLOT)
 
 
 def _json(shock: "SynthesizedShock") -> str:
     record = shock.record
     document = {
-        "format": FORMAT,
         "converged": shock.converged,
         "tolerance_db": shock.tolerance_db,
         "largest_error_db": max(map(abs, shock.error_db.tolist())),
@@ -74,6 +73,6 @@ def _json(shock: "SynthesizedShock") -> str:
         "peak_displacement": shock.peak_displacement,
         "frequencies_hz": shock.frequencies,
         "error_db": shock.error_db,
-        "warnings": warnings_document(shock.warnings),
+        "warnings": shock.warnings,
     }
-    return to_json(document).rstrip()
+    return command_json(document).rstrip()

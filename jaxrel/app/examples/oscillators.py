@@ -101,7 +101,7 @@ def _table(oscillator: Oscillator, comparison: Comparison) -> str:
         result = estimate.result
         pairs = zip(np.asarray(result.rate) / exact, result.cov.tolist(), strict=True)
         cells = [f"{r:.3g} ({cov:.2f})" if cov < np.inf else "no information" for r, cov in pairs]
-        rows.append([result.name + ("" if estimate.fits else "*"), *cells])
+        rows.append([estimate.heading, *cells])
     return (
         f"The {oscillator.name} oscillator, from one record of {CYCLES:,} cycles: each estimate "
         f"over the exact rate\n\n{text_table(rows)}"
@@ -109,15 +109,13 @@ def _table(oscillator: Oscillator, comparison: Comparison) -> str:
 
 
 def _save_plot(comparisons: dict[Oscillator, Comparison], path: Path) -> None:
-    from matplotlib.figure import Figure
-
     from jaxrel.app.plots.crossings import draw_rates
+    from jaxrel.app.plots.figure import drawing
 
-    figure = Figure((12, 5.2), layout="constrained")
-    for axes, (oscillator, found) in zip(figure.subplots(1, 2), comparisons.items(), strict=True):
-        draw_rates(axes, [estimate.result for estimate in found.estimates], oscillator.exact_rate)
-        axes.set_title(f"The {oscillator.name} oscillator")
-    figure.savefig(path, dpi=120)
+    with drawing((12, 5.2), path) as figure:
+        for axes, (each, found) in zip(figure.subplots(1, 2), comparisons.items(), strict=True):
+            draw_rates(axes, [estimate.result for estimate in found.estimates], each.exact_rate)
+            axes.set_title(f"The {each.name} oscillator")
 
 
 _READING = """\

@@ -107,6 +107,14 @@ class OutputFolder:
             (self.path / name).rename(aside / name)
 
 
+def checked_folder(path: Path | None, read: Collection[Path], *names: str) -> OutputFolder | None:
+    """That of an optional --out, once it is known that these files may be written there."""
+    if path is None:
+        return None
+    (folder := OutputFolder(path, read)).check(*names)
+    return folder
+
+
 def _line(name: str, digest: str) -> bytes:
     return f"{digest}  {name}\n".encode()
 

@@ -1,22 +1,20 @@
 """The model check as `jaxrel inspect`, results.json, the report and a run's printout show it."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
 
 import numpy as np
 
+from jaxrel.analyses.figures import Entry
 from jaxrel.app.documents import plain
 from jaxrel.core.text import GAP, Block, Table
 from jaxrel.core.units import unit_system
 from jaxrel.structures.modal import ModalModel
 from jaxrel.structures.model_check import Outcome
 
-Check = dict[str, Any]
-
 
 def check_document(
     outcomes: Iterable[Outcome], model: ModalModel | None, units: str | None
-) -> Check:
+) -> Entry:
     """A result that was refused has its outcomes and no model."""
     total = moved = shares = None
     if model is not None:
@@ -65,7 +63,7 @@ def mass_text(mass: float, units: str | None) -> str:
     return f"{mass:.4g} {mass_unit(units)}" + f" ({mass * size:.4g} kg)" * (size != 1)
 
 
-def total_mass_text(check: Check, units: str | None) -> str:
+def total_mass_text(check: Entry, units: str | None) -> str:
     """Restraints and a solver's own count can make it differ by axis."""
     if check["total_mass"] is None:
         return "not known"
@@ -75,7 +73,7 @@ def total_mass_text(check: Check, units: str | None) -> str:
     return mass_text(most, units) + f"; but {' and '.join(less)}" * bool(less)
 
 
-def effective_mass_rows(check: Check) -> list[list[str]]:
+def effective_mass_rows(check: Entry) -> list[list[str]]:
     """With the headings first."""
     moved = check["effective_mass"]
     unit = f" ({check['mass_unit']})" if check["mass_unit"] else ""
@@ -85,7 +83,7 @@ def effective_mass_rows(check: Check) -> list[list[str]]:
     return rows
 
 
-def check_blocks(check: Check, units: str | None) -> list[Block]:
+def check_blocks(check: Entry, units: str | None) -> list[Block]:
     tests = [Outcome(**test).line() for test in check["tests"]]
     if check["effective_mass"] is None:
         return [*tests]

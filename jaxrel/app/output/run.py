@@ -9,7 +9,7 @@ from jaxrel import __version__
 from jaxrel.analyses.assessment import Assessment, worst_first
 from jaxrel.analyses.figures import BETA, FATIGUE_DAMAGE, PART, PF, Entry, Figure, Listing
 from jaxrel.analyses.verdict import Case, Findings, Verdict
-from jaxrel.app.documents import FORMAT, plain, warnings_document
+from jaxrel.app.documents import FORMAT, plain
 from jaxrel.app.output.model_check import check_document, outcomes_of
 from jaxrel.app.output.provenance import Sources, provenance
 from jaxrel.app.output.requirement import Requirement, judge
@@ -152,7 +152,7 @@ class Run:
         cases: Entry = {}
         for case, assessment in self.assessments.items():
             entry = {"kind": case.kind, **assessment.document}
-            entry["warnings"] = warnings_document(assessment.warnings)
+            entry["warnings"] = assessment.warnings
             entry["verdict"] = _spelled_out(asdict(self.verdicts[case]))
             if case.name in cases:  # its simulation
                 cases[case.name][case.kind] = entry

@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from matplotlib.image import imsave
 
 from jaxrel.analyses.charts import Chart, Field, Row, Series
-from jaxrel.app.plots.figure import BLUE, COLOURS, GREY, RED, pyplot_figure
-from jaxrel.app.plots.mesh_view import as_text, draw_field
+from jaxrel.app.plots.figure import BLUE, COLOURS, GREY, RED, as_text, pyplot_figure
+from jaxrel.app.plots.mesh_view import draw_field
 
 _NAMED = {"blue": BLUE, "red": RED, "grey": GREY, "black": "k"}
 

@@ -10,8 +10,7 @@ from jaxtyping import Array
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from jaxrel.app.plots.figure import BLUE, COLOURS, GREY, pyplot_figure, save_figure
-from jaxrel.app.plots.mesh_view import as_text
+from jaxrel.app.plots.figure import BLUE, COLOURS, GREY, as_text, drawing, pyplot_figure, with_unit
 from jaxrel.core.errors import Note
 from jaxrel.signals.crossings.counting import Counted
 from jaxrel.signals.crossings.intake import Pool
@@ -49,12 +48,10 @@ def plot_rates(result: CrossingRate) -> Figure:
 
 
 def save_comparison_plot(results: Sequence[CrossingRate], path: Path) -> None:
-    def draw(figure: Figure) -> None:
+    with drawing((9, 7.5), path) as figure:
         record, rates = figure.subplots(2, 1, height_ratios=[1, 3])
         _draw_record(record, results[0]._counted.pool)
         draw_rates(rates, results)
-
-    save_figure(path, (9, 7.5), draw)
 
 
 def draw_rates(
@@ -87,7 +84,7 @@ def draw_rates(
         yscale="log",
         ylim=(max(least, top / 10**_MOST_DECADES), top),
         xlim=(levels[0], levels[-1]),
-        xlabel=f"level ({as_text(first.unit)})" if first.unit else "level",
+        xlabel=with_unit("level", first.unit),
         ylabel="exits from ±level a second" if first.two_sided else "upcrossings a second",
     )
     axes.grid(alpha=0.25)

@@ -9,8 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from jaxrel.app.plots.figure import BLUE, GREY, RED, pyplot_figure
-from jaxrel.app.plots.mesh_view import as_text
+from jaxrel.app.plots.figure import BLUE, GREY, RED, as_text, finish, pyplot_figure
 from jaxrel.design.problem import History
 from jaxrel.design.space import flatten, variable_names
 
@@ -41,9 +40,6 @@ def plot_design(result: OptimizeResult) -> Figure:
     paths, parts = figure.subplots(1, 2)
     _draw_paths(result, paths)
     _draw_parts(result, parts)
-    for axes in (paths, parts):
-        axes.grid(alpha=0.25)
-        axes.legend()
     return figure
 
 
@@ -59,7 +55,8 @@ def _draw_paths(result: OptimizeResult, axes: Axes) -> None:
     axes.plot(x[best.best], y[best.best], "*", color=RED, ms=13, label="reported design")
     if len(names) > 1:
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    axes.set(
+    finish(
+        axes,
         xlabel=as_text(names[0]) if len(names) == 1 else "design tried",
         ylabel="lowest index" if result.cost is None or len(names) == 1 else "cost",
         title="The search" if result.converged else f"Not converged ({result.message})",
@@ -81,4 +78,4 @@ def _draw_parts(result: OptimizeResult, axes: Axes) -> None:
             axes.axhline(result._targets[name], color=line.get_color(), ls="--", lw=0.8)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     title = "Each part, along the best start" + " (targets dashed)" * bool(result._targets)
-    axes.set(xlabel="design tried", ylabel="index", title=title)
+    finish(axes, xlabel="design tried", ylabel="index", title=title)

@@ -8,6 +8,7 @@ from matplotlib.colors import LinearSegmentedColormap, Normalize
 from scipy.special import ndtr, ndtri
 
 from jaxrel.analyses.charts import Field
+from jaxrel.app.plots.figure import as_text
 from jaxrel.app.plots.surface import Pieces, pieces_of, rank_of, skin_of, thinned
 
 # Above this an index says only that there is little stress, and must not take up the colour scale.
@@ -18,11 +19,6 @@ FAILED = "#e000e0"
 COLOURS = LinearSegmentedColormap.from_list(
     "index", ["#9c0a1c", "#e2452a", "#fd9a44", "#fedd85", "#e9ebe0", "#c3ced9"]
 ).with_extremes(bad=FAILED)
-
-
-def as_text(name: object) -> str:
-    """Matplotlib reads what stands between dollar signs as a formula."""
-    return str(name).replace("$", r"\$")
 
 
 def shown_range(beta: np.ndarray) -> tuple[float, float]:

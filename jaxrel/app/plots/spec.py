@@ -9,10 +9,18 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.stats import gaussian_kde
 
-from jaxrel.app.plots.figure import BLUE, GREY, OTHER_COLOURS, RED, pyplot_figure, save_figure
+from jaxrel.app.plots.figure import (
+    BLUE,
+    GREY,
+    OTHER_COLOURS,
+    RED,
+    draw_in_tolerance,
+    drawing,
+    finish,
+    with_unit,
+)
 from jaxrel.signals.srs_table import SrsTable
 
-_SIZE, _TEST_SIZE = (13, 9), (7.5, 5)
 _REALISATIONS = 100
 
 
@@ -63,21 +71,16 @@ class ShockTestCheck(Protocol):
     def verdict(self) -> str: ...
 
 
-def plot_specification(spec: Specification, table: SrsTable | None) -> Figure:
-    return _draw(spec, table, pyplot_figure(_SIZE))
-
-
-def save_specification_plot(spec: Specification, table: SrsTable | None, path: Path) -> None:
-    save_figure(path, _SIZE, lambda figure: _draw(spec, table, figure))
-
-
-def _draw(spec: Specification, table: SrsTable | None, figure: Figure) -> Figure:
-    (levels, marginal), (densities, correlation) = figure.subplots(2, 2)
-    _draw_levels(spec, table, levels)
-    _draw_marginal(spec, marginal)
-    _draw_densities(spec, densities)
-    _draw_correlation(spec, correlation)
-    figure.suptitle(spec.method, parse_math=False, wrap=True)
+def plot_specification(
+    spec: Specification, table: SrsTable | None, path: Path | None = None
+) -> Figure:
+    with drawing((13, 9), path) as figure:
+        (levels, marginal), (densities, correlation) = figure.subplots(2, 2)
+        _draw_levels(spec, table, levels)
+        _draw_marginal(spec, marginal)
+        _draw_densities(spec, densities)
+        _draw_correlation(spec, correlation)
+        figure.suptitle(spec.method, parse_math=False, wrap=True)
     return figure
 
 
@@ -89,7 +92,7 @@ def _lines(spec: Specification) -> tuple[np.ndarray, str, str]:
 
 
 def _level_label(unit: str | None, q: float) -> str:
-    return f"SRS at Q = {q:g}" + (f" ({unit})" if unit else "")
+    return with_unit(f"SRS at Q = {q:g}", unit)
 
 
 def _draw_levels(spec: Specification, table: SrsTable | None, axes: Axes) -> None:
@@ -105,8 +108,7 @@ def _draw_levels(spec: Specification, table: SrsTable | None, axes: Axes) -> Non
             table.frequencies, table.levels, "o-", color=RED, lw=0.8, ms=4, label="breakpoints"
         )
     axes.set(xlabel=label, xscale=scale, ylabel=_level_label(spec.unit, spec.q))
-    axes.set(yscale="log" if shown.min() > 0 else "linear", title="The specification")
-    _grid_and_legend(axes)
+    finish(axes, yscale="log" if shown.min() > 0 else "linear", title="The specification")
 
 
 def _draw_marginal(spec: Specification, axes: Axes) -> None:
@@ -122,8 +124,7 @@ def _draw_marginal(spec: Specification, axes: Axes) -> None:
         axes.axhline(float(found.pf), color=RED, label=f"anywhere: {float(found.pf):.3g}")
     floor = max(min(high.min(), checked[checked > 0].min(initial=1)) / 20, 1e-13)
     axes.set(xlabel=label, xscale=scale, yscale="log", ylim=(floor, min(4 * most, 1.2)))
-    axes.set(ylabel="probability", title="How often it is exceeded")
-    _grid_and_legend(axes)
+    finish(axes, ylabel="probability", title="How often it is exceeded")
 
 
 def _draw_densities(spec: Specification, axes: Axes) -> None:
@@ -143,8 +144,7 @@ def _draw_densities(spec: Specification, axes: Axes) -> None:
         reliability = float(spec.exceedance.marginal_reliability[line])
         axes.axvline(level, color=colour, label=f"{place}: reliability {reliability:.5g}")
     axes.set(xlabel=_level_label(spec.unit, spec.q), ylabel="smoothed density")
-    axes.set_title("Two frequencies, and the specification there")
-    _grid_and_legend(axes)
+    finish(axes, title="Two frequencies, and the specification there")
 
 
 def _draw_correlation(spec: Specification, axes: Axes) -> None:
@@ -162,30 +162,16 @@ def _draw_correlation(spec: Specification, axes: Axes) -> None:
     axes.set_title(f"Correlation among {len(spectra):,} spectra")
 
 
-def _grid_and_legend(axes: Axes) -> None:
-    axes.grid(which="both", alpha=0.25)
-    axes.legend()
-
-
-def plot_test_check(check: ShockTestCheck) -> Figure:
-    return _draw_test(check, pyplot_figure(_TEST_SIZE))
-
-
-def save_test_plot(check: ShockTestCheck, path: Path) -> None:
-    save_figure(path, _TEST_SIZE, lambda figure: _draw_test(check, figure))
-
-
-def _draw_test(check: ShockTestCheck, figure: Figure) -> Figure:
-    axes, x, values = figure.subplots(), np.asarray(check.frequencies), np.asarray(check.values)
-    nominal, outside = np.asarray(check.table.level_at(x)), ~np.asarray(check.within)
-    low, high = nominal * 10 ** (np.clip(np.asarray(check.tolerance_db).T, -60, 60) / 20)
-    axes.fill_between(x, low, high, color=GREY, alpha=0.25, label="tolerance")
-    axes.plot(x, nominal, "k--", lw=0.9, label="specification")
-    axes.plot(x, values, color=BLUE, label="test")
-    if outside.any():
-        axes.plot(x[outside], values[outside], "o", color=RED, ms=4, label="outside")
-    axes.set(xscale="log", yscale="log", xlabel="frequency (Hz)")
-    axes.set_ylabel(_level_label(check.table.unit, float(check.table.q)))
-    axes.set_title(check.verdict.partition(":")[0])
-    _grid_and_legend(axes)
+def plot_test_check(check: ShockTestCheck, path: Path | None = None) -> Figure:
+    x, table = np.asarray(check.frequencies), check.table
+    curves, outside = (
+        (np.asarray(table.level_at(x)), np.asarray(check.values)),
+        ~np.asarray(check.within),
+    )
+    edges = curves[0] * 10 ** (np.clip(np.asarray(check.tolerance_db).T, -60, 60) / 20)
+    with drawing((7.5, 5), path) as figure:
+        axes = figure.subplots()
+        draw_in_tolerance(axes, x, curves, edges, outside, ("specification", "test", "tolerance"))
+        axes.set_ylabel(_level_label(table.unit, float(table.q)))
+        axes.set_title(check.verdict.partition(":")[0])
     return figure

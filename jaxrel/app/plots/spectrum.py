@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Array
 from matplotlib.figure import Figure
 
-from jaxrel.app.plots.figure import pyplot_figure, save_figure, set_log_axes
+from jaxrel.app.plots.figure import drawing, finish, with_unit
 
 
 class Spectrum(Protocol):
@@ -22,22 +22,18 @@ class Spectrum(Protocol):
     unit: str | None
 
 
-def plot_spectrum(spectrum: Spectrum) -> Figure:
-    return _draw_spectrum(spectrum, pyplot_figure((7, 4.5)))
-
-
-def save_spectrum_plot(spectrum: Spectrum, path: Path) -> None:
-    save_figure(path, (7, 4.5), lambda figure: _draw_spectrum(spectrum, figure))
-
-
-def _draw_spectrum(spectrum: Spectrum, figure: Figure) -> Figure:
-    axes, values = figure.subplots(), np.asarray(spectrum.values)
-    axes.plot(spectrum.frequencies, values.reshape(-1, values.shape[-1]).T, marker=".", ms=4)
+def plot_spectrum(spectrum: Spectrum, path: Path | None = None) -> Figure:
+    values = np.asarray(spectrum.values)
     damping = ", ".join(f"{ratio:.3g}" for ratio in np.unique(spectrum.damping)[:4])
-    axes.set(
-        ylabel=spectrum.response.replace("-", " ")
-        + (f" ({spectrum.unit})" if spectrum.unit else ""),
-        title=f"Shock response spectrum: {spectrum.peak}, {spectrum.window}, damping {damping}",
-    )
-    set_log_axes(axes, values)
+    with drawing((7, 4.5), path) as figure:
+        axes = figure.subplots()
+        axes.plot(spectrum.frequencies, values.reshape(-1, values.shape[-1]).T, marker=".", ms=4)
+        finish(
+            axes,
+            xscale="log",
+            yscale="log" if (values > 0).any() else "linear",
+            xlabel="frequency (Hz)",
+            ylabel=with_unit(spectrum.response.replace("-", " "), spectrum.unit),
+            title=f"Shock response spectrum: {spectrum.peak}, {spectrum.window}, damping {damping}",
+        )
     return figure

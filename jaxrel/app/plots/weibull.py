@@ -9,11 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullLocator, ScalarFormatter
 
-from jaxrel.app.plots.figure import COLOURS, GREY, pyplot_figure, save_figure
-from jaxrel.app.plots.mesh_view import as_text
+from jaxrel.app.plots.figure import COLOURS, GREY, as_text, drawing, with_unit
 from jaxrel.probability.weibull.goodness import in_order, plotting_positions
 
-_SIZE = (7, 5)
 _PERCENTS = (0.001, 0.01, 0.1, 0.3, 1, 2, 5, 10, 20, 40, 63.2, 90, 99, 99.9)
 
 
@@ -38,14 +36,12 @@ class WeibullFit(Protocol):
     def strength_bounds(self, pf: float) -> tuple[float, float]: ...
 
 
-def plot_weibull(fits: Mapping[str, WeibullFit]) -> Figure:
-    figure = pyplot_figure(_SIZE)
-    draw_weibull(figure.subplots(), fits, None)
+def plot_weibull(
+    fits: Mapping[str, WeibullFit], unit: str | None = None, path: Path | None = None
+) -> Figure:
+    with drawing((7, 5), path) as figure:
+        draw_weibull(figure.subplots(), fits, unit)
     return figure
-
-
-def save_weibull_plot(fits: Mapping[str, WeibullFit], unit: str | None, path: Path) -> None:
-    save_figure(path, _SIZE, lambda figure: draw_weibull(figure.subplots(), fits, unit))
 
 
 def draw_weibull(axes: Axes, fits: Mapping[str, WeibullFit], unit: str | None) -> None:
@@ -62,7 +58,7 @@ def draw_weibull(axes: Axes, fits: Mapping[str, WeibullFit], unit: str | None) -
     span = first.strengths.min() / margin, first.strengths.max() * margin
     axes.set_yticks(_height(np.array(_PERCENTS) / 100), [f"{each:g}" for each in _PERCENTS])
     axes.set(xscale="log", xlim=span, ylim=np.log(shares[[0, -1]]), title="Weibull plot")
-    axes.set(xlabel="strength" + (f" ({unit})" if unit else ""), ylabel="share that breaks (%)")
+    axes.set(xlabel=with_unit("strength", unit), ylabel="share that breaks (%)")
     if span[1] < 10 * span[0]:
         axes.xaxis.set(major_locator=MaxNLocator(7), major_formatter=ScalarFormatter())
         axes.xaxis.set_minor_locator(NullLocator())

@@ -172,8 +172,9 @@ class BrittleSection(CaseSection):
         return field
 
     def _record(self, shock: ShockLoad, setting: Setting) -> Record:
-        for key in self.given("static", *_BODY_KEYS[:-1]):
-            raise InputError(f"{key} is a static load, and does not add to shock. Keep one.")
+        self.refuse(
+            ("static", *_BODY_KEYS[:-1]), "is a static load, and does not add to shock. Keep one."
+        )
         if (self.direction is None) == (shock.direction is None):
             raise InputError("give the shock's direction once: in shock, or beside it.")
         with located("shock"):

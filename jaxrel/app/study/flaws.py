@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import field_validator
+from pydantic import BeforeValidator
 
 from jaxrel.analyses.brittle.flaws import Flaws
 from jaxrel.analyses.brittle.specimen import Specimen
@@ -19,6 +19,10 @@ _LAW_KEYS = ("shape", "scale", "reference_volume", "reference_area", "threshold"
 _DATA_KEYS = ("specimen", "kind", "origin", "unit", "column", "sheet", "parameters", "unbiased")
 
 
+def _listed(value: object) -> object:
+    return value if isinstance(value, list) else [value]
+
+
 class SpecimenEntry(Section):
     kind: str
     width: Measure = None
@@ -30,7 +34,7 @@ class SpecimenEntry(Section):
 
 
 class FlawsEntry(Section):
-    parts: list[str] | None = None
+    parts: Annotated[list[str] | None, BeforeValidator(_listed)] = None
     shape: Number = None
     scale: Measure = None
     reference_volume: Measure = None
@@ -45,11 +49,6 @@ class FlawsEntry(Section):
     sheet: Channel = None
     parameters: int = 2
     unbiased: bool = False
-
-    @field_validator("parts", mode="before")
-    @classmethod
-    def _names(cls, value: object) -> object:
-        return value if isinstance(value, list) else [value]
 
 
 def study_flaws(folder: Path, entries: Sequence[FlawsEntry], units: str) -> list[Flaws]:
@@ -71,16 +70,14 @@ def _table(entry: FlawsEntry) -> tuple[object, ...]:
 
 
 def _given(entry: FlawsEntry, units: str) -> Flaws:
-    for key in entry.given(*_DATA_KEYS):
-        raise InputError(f"{key} goes with data, a file of strengths. Remove it, or add that.")
+    entry.refuse(_DATA_KEYS, "goes with data, a file of strengths. Remove it, or add that.")
     if entry.shape is None or entry.scale is None:
         raise InputError("give shape, scale and reference_volume; or data and specimen.")
     return Flaws(**entry.given(*_LAW_KEYS, "parts"), units=units)
 
 
 def _fitted(entry: FlawsEntry, path: Path, units: str, named: set[str | None]) -> Flaws:
-    for key in entry.given(*_LAW_KEYS):
-        raise InputError(f"{key} comes from the fit to data. Remove one of them.")
+    entry.refuse(_LAW_KEYS, "comes from the fit to data. Remove one of them.")
     if entry.specimen is None:
         raise InputError(
             'data needs specimen, such as { kind = "four-point", width = "4 mm", ... }.'

@@ -1,9 +1,11 @@
 """What every section is made of."""
 
+from collections.abc import Iterable
 from typing import Annotated, Any, get_type_hints
 
 from pydantic import BaseModel, ConfigDict, PlainValidator, model_validator
 
+from jaxrel.core.errors import InputError
 from jaxrel.core.names import by_known_name
 from jaxrel.core.units import SI, bare_ratio
 
@@ -46,6 +48,15 @@ Breakpoints = Annotated[
 ]
 
 
+def stated_unit(unit: str | None, example: str) -> str:
+    """That of a table of levels which the study itself holds."""
+    if unit is None:
+        raise InputError(
+            f'the levels have no unit, and units are never guessed. Add unit = "{example}".'
+        )
+    return unit
+
+
 def _groups(value: object) -> object:
     names = (
         value.values() if isinstance(value, dict) else value if isinstance(value, list) else [value]
@@ -82,6 +93,12 @@ class Section(BaseModel):
             key: bare_ratio(_in_hertz(value), key) if hints[key] in numeric else value
             for key, value in named.items()
         }
+
+    def refuse(self, keys: Iterable[str], reason: str) -> None:
+        """Raise `InputError` if the file sets any of `keys`. The `reason` follows its name."""
+        for key in keys:
+            if key in self.model_fields_set:
+                raise InputError(f"{key} {reason}")
 
     def given(self, *keys: str) -> Keys:
         """Those of `keys`, or of all, that the file sets."""

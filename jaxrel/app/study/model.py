@@ -149,8 +149,7 @@ def _as_solved(section: ModelSection, folder: Path, progress: Progress, shapes: 
         if isinstance(section.mode_table, str):
             options["mode_table"] = beside(folder, section.mode_table)
         return read_model(path, section.units, shapes=shapes, preload=own_preload, **options)
-    for key in section.given(*_READER_KEYS):
-        raise InputError(f"{key} goes with a solver's result. Remove it.")
+    section.refuse(_READER_KEYS, "goes with a solver's result. Remove it.")
     if path is None:
         return spring_chain(**section.given("masses", "springs", "units"))
     if section.modes is None:

@@ -27,6 +27,7 @@ from jaxrel.app.study.keys import (
     Number,
     Numbers,
     Section,
+    stated_unit,
 )
 from jaxrel.core.arrays import whole_number
 from jaxrel.core.errors import InputError, located, unknown
@@ -141,10 +142,8 @@ class ShockLoad(Section, RecordKeys):
                 f"give exactly one of {', '.join(_FORMS)}; got {' and '.join(forms) or 'none'}."
             )
         for form, keys in _FORMS.items():
-            if form != forms[0] and keys and (stray := self.given(*keys)):
-                raise InputError(
-                    f"{next(iter(stray))} goes with {form}, not {forms[0]}. Remove it."
-                )
+            if form != forms[0]:
+                self.refuse(keys, f"goes with {form}, not {forms[0]}. Remove it.")
         if self.sheet is not None and not isinstance(self.record or self.srs, str):
             raise InputError("sheet goes with a workbook that record or srs names. Remove it.")
         options = self.given("unit", "sheet", *_FORMS[forms[0]])
@@ -157,11 +156,7 @@ class ShockLoad(Section, RecordKeys):
                 return setting.read(read_srs, self.srs, **options)
             if self.srs is None:
                 return ModalEnergies(self.peak_energy, self.unit)
-            if self.unit is None:
-                raise InputError(
-                    'the levels have no unit, and units are never guessed. Add unit = "g".'
-                )
-            return SrsTable(self.srs, **options)
+            return SrsTable(self.srs, stated_unit(self.unit, "g"), **self.given(*_FORMS["srs"]))
 
 
 class ShockSection(CaseSection, ShockLoad):

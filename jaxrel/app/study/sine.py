@@ -7,9 +7,8 @@ from pydantic import PlainValidator
 
 from jaxrel.analyses.sine.analysis import prepare_sine, sine_reliability
 from jaxrel.app.study.case import CaseSection, FatigueEntry, Job, Setting, Statics
-from jaxrel.app.study.keys import Direction, Measure, Measures, Number
+from jaxrel.app.study.keys import Direction, Measure, Measures, Number, stated_unit
 from jaxrel.app.study.model import PreloadEntry
-from jaxrel.core.errors import InputError
 from jaxrel.signals.sine import Sine
 
 
@@ -49,8 +48,5 @@ class SineSection(CaseSection):
         return Job(partial(prepare_sine, *given, **options), run)
 
     def _sine(self) -> Sine:
-        if self.unit is None:
-            raise InputError(
-                'the levels have no unit, and units are never guessed. Add unit = "g".'
-            )
-        return Sine(self.levels, self.unit, **self.given("rate", "sweeps", "duration", "dwell"))
+        unit = stated_unit(self.unit, "g")
+        return Sine(self.levels, unit, **self.given("rate", "sweeps", "duration", "dwell"))

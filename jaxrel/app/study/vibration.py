@@ -19,6 +19,7 @@ from jaxrel.app.study.keys import (
     Numbers,
     Section,
     one_needs_no_list,
+    stated_unit,
 )
 from jaxrel.app.study.model import PreloadEntry
 from jaxrel.core.errors import InputError, Note, located, warn
@@ -151,8 +152,7 @@ def _excitation(entry: InputKeys, setting: Setting, notes: list[Note]) -> Excita
     if len(forms := list(entry.given(*_FORMS))) != 1:
         raise InputError(f"give either psd or record; got {' and '.join(forms) or 'neither'}.")
     (other,) = set(_FORMS) - set(forms)
-    if stray := entry.given(*_FORMS[other]):
-        raise InputError(f"{next(iter(stray))} goes with {other}, not {forms[0]}. Remove it.")
+    entry.refuse(_FORMS[other], f"goes with {other}, not {forms[0]}. Remove it.")
     with located(forms[0]):
         psd = _psd(entry, setting, notes)
     return Excitation(psd, **entry.given("direction", "node", "load", "support"))
@@ -167,13 +167,8 @@ def _psd(entry: InputKeys, setting: Setting, notes: list[Note]) -> Psd:
     if isinstance(entry.psd, str):
         reading = entry.given("unit", "interpolation", "sheet", "scale")
         return setting.read(read_psd, entry.psd, **reading)
-    for key in entry.given("sheet", "scale"):
-        raise InputError(f"{key} goes with a file. Remove it.")
-    if entry.unit is None:
-        raise InputError(
-            'the levels have no unit, and units are never guessed. Add unit = "g^2/Hz".'
-        )
-    return Psd(entry.psd, entry.unit, interpolation=entry.interpolation)
+    entry.refuse(("sheet", "scale"), "goes with a file. Remove it.")
+    return Psd(entry.psd, stated_unit(entry.unit, "g^2/Hz"), interpolation=entry.interpolation)
 
 
 def _estimated(path: Path, resolution: Measure, **reading: Measure) -> tuple[Psd, Sequence[Note]]:

@@ -12,12 +12,13 @@ from jaxrel.app.commands.options import (
     Sheet,
     Time,
     TimeUnit,
+    listed_numbers,
     ratio_option,
     time_option,
 )
-from jaxrel.app.documents import to_json
-from jaxrel.app.output.folder import OutputFolder
+from jaxrel.app.output.folder import checked_folder
 from jaxrel.app.terminal import command_session
+from jaxrel.core.errors import InputError
 
 
 def crossings(
@@ -69,35 +70,25 @@ def crossings(
 ) -> None:
     """Estimate a record's crossing rates, and its reliability over a duration."""
     with command_session():
-        from jaxrel.app.commands.crossings.comparison import compare
-        from jaxrel.app.commands.crossings.inputs import (
-            levels_of,
-            models_of,
-            pool_of,
-            target_of,
-            time_of,
-        )
-        from jaxrel.app.commands.crossings.report import (
-            FILES,
-            as_document,
-            as_tables,
-            write_comparison,
-        )
+        from jaxrel.app.commands.crossings import report
+        from jaxrel.app.commands.crossings.comparison import Target, compare
+        from jaxrel.app.commands.crossings.inputs import models_of, pool_of, time_of
         from jaxrel.formats.records.readers import read_channel
         from jaxrel.signals.crossings.analysis import Evidence
         from jaxrel.signals.crossings.choice import stated
 
-        folder = out and OutputFolder(out, records)
-        if folder:
-            folder.check(*FILES)
-        target = target_of(duration, pf)
+        folder = checked_folder(out, records, *report.FILES)
+        if pf is not None and duration is None:
+            raise InputError("--pf is a probability over a time. Give --duration too.")
+        target = Target(time_of(duration, "--duration"), pf)
         known, window = stated(symmetric_about, lower, upper), time_of(envelope, "--envelope")
         channels = [
             read_channel(path, channel, dt=dt, time_unit=time_unit, sheet=sheet) for path in records
         ]
         evidence = Evidence(pool_of(records, channels, unit, start, end), two_sided, known, window)
         models = models_of(evidence, marginal, method)
-        comparison = compare(evidence, levels_of(levels), models, target)
+        asked = None if levels is None else listed_numbers(levels, "levels", "3,4,5")
+        comparison = compare(evidence, asked, models, target)
         if folder:
-            write_comparison(comparison, folder)
-        print(to_json(as_document(comparison)).rstrip() if as_json else as_tables(comparison))
+            report.write_comparison(comparison, folder)
+        print(report.as_json(comparison).rstrip() if as_json else report.as_tables(comparison))

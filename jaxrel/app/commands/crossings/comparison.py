@@ -44,6 +44,10 @@ class Estimate:
     def fits(self) -> bool:
         return all(note.code != "poor-fit" for note in self.result.warnings)
 
+    @property
+    def heading(self) -> str:
+        return self.result.name + ("" if self.fits else "*")
+
 
 @dataclass(frozen=True)
 class Comparison:

@@ -4,8 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from jaxrel.app.commands.crossings.comparison import Target
-from jaxrel.app.commands.options import listed, listed_numbers
+from jaxrel.app.commands.options import listed
 from jaxrel.app.paths import refuse_repeats
 from jaxrel.core.errors import InputError, located
 from jaxrel.formats.records.readers import Channel
@@ -18,12 +17,6 @@ from jaxrel.signals.record import seconds
 _USUAL = ("normal", "student-t", "generalized-normal", "max-entropy")
 
 
-def target_of(duration: float | str | None, pf: float | None) -> Target:
-    if pf is not None and duration is None:
-        raise InputError("--pf is a probability over a time. Give --duration too.")
-    return Target(time_of(duration, "--duration"), pf)
-
-
 def time_of(value: float | str | None, name: str, zero: bool = False) -> float | None:
     """An option in seconds. `zero` lets it be 0."""
     if value is None:
@@ -32,10 +25,6 @@ def time_of(value: float | str | None, name: str, zero: bool = False) -> float |
         return 0.0
     with located(name):
         return seconds(value, "it")
-
-
-def levels_of(text: str | None) -> list[float] | None:
-    return None if text is None else listed_numbers(text, "levels", "3,4,5")
 
 
 def pool_of(

@@ -3,7 +3,7 @@
 import numpy as np
 
 from jaxrel.app.commands.crossings.comparison import CONFIDENCE, Comparison, Estimate
-from jaxrel.app.documents import FORMAT, to_json, warnings_document
+from jaxrel.app.documents import command_json
 from jaxrel.app.output.folder import OutputFolder
 from jaxrel.core.text import text_table, to_text
 from jaxrel.core.types import ArrayLike
@@ -52,22 +52,13 @@ def _facts(comparison: Comparison) -> dict[str, float]:
 
 
 def _summary(comparison: Comparison) -> str:
-    return (
-        (
-            "{samples:,} samples over {duration_s:.5g} s{pooled}, with {cycles:,} cycles: mean "
-            "{mean:.4g}, standard deviation {std:.4g}, from {minimum:.4g} to {maximum:.4g} {unit}"
-        )
-        .format(
-            **(facts := _facts(comparison)),
-            pooled=f" in {facts['records']} records" if facts["records"] > 1 else "",
-            unit=comparison.evidence.pool.unit or "",
-        )
-        .rstrip()
+    facts, unit = _facts(comparison), comparison.evidence.pool.unit or ""
+    pooled = f" in {facts['records']} records" if facts["records"] > 1 else ""
+    form = (
+        "{samples:,} samples over {duration_s:.5g} s{pooled}, with {cycles:,} cycles: mean "
+        "{mean:.4g}, standard deviation {std:.4g}, from {minimum:.4g} to {maximum:.4g} {unit}"
     )
-
-
-def _heading(estimate: Estimate) -> str:
-    return estimate.result.name + ("" if estimate.fits else "*")
+    return form.format(**facts, pooled=pooled, unit=unit).rstrip()
 
 
 def _level_heading(comparison: Comparison) -> str:
@@ -84,7 +75,7 @@ def _rate_table(comparison: Comparison) -> str:
     columns = [["count", *map(str, comparison.counting.result.count.tolist())]]
     for estimate in comparison.estimates:
         pairs = zip(estimate.result.rate.tolist(), estimate.result.cov.tolist(), strict=True)
-        columns.append([_heading(estimate), *(_rate(*pair) for pair in pairs)])
+        columns.append([estimate.heading, *(_rate(*pair) for pair in pairs)])
     if comparison.models:
         columns.append(["highest", *map(_figure, _highest(comparison)["rate"])])
     if len(comparison.models) > 1:
@@ -103,7 +94,7 @@ def _figure(value: float | None, missing: str = _UNKNOWN, digits: int = 3) -> st
 
 
 def _pf_table(comparison: Comparison) -> str:
-    columns = [[_heading(e), *map(_figure, np.asarray(e.pf))] for e in comparison.estimates]
+    columns = [[e.heading, *map(_figure, np.asarray(e.pf))] for e in comparison.estimates]
     if comparison.models:
         columns.append(["highest", *map(_figure, _highest(comparison)["pf"])])
     return _by_level(comparison, columns)
@@ -112,7 +103,7 @@ def _pf_table(comparison: Comparison) -> str:
 def _level_table(comparison: Comparison) -> str:
     rows = [["", _level_heading(comparison), f"at {100 * CONFIDENCE:g} % confidence"]]
     for e in comparison.estimates:
-        rows.append([_heading(e), *(_figure(x, digits=4) for x in (e.level, e.level_limit))])
+        rows.append([e.heading, *(_figure(x, digits=4) for x in (e.level, e.level_limit))])
     if comparison.models:
         highest = _highest(comparison)
         rows.append(["highest", *(_figure(highest[k], digits=4) for k in ("level", "level_95"))])
@@ -129,10 +120,9 @@ def _highest(comparison: Comparison) -> dict:
     }
 
 
-def as_document(comparison: Comparison) -> dict[str, object]:
+def as_json(comparison: Comparison) -> str:
     """What --json prints, and crossings.json holds."""
-    return {
-        "format": FORMAT,
+    document = {
         "unit": comparison.evidence.pool.unit,
         "two_sided": comparison.evidence.two_sided,
         "record": _facts(comparison),
@@ -143,8 +133,9 @@ def as_document(comparison: Comparison) -> dict[str, object]:
         "estimates": [_entry(estimate) for estimate in comparison.estimates],
         "highest": _highest(comparison),
         "spread": comparison.disagreement,
-        "warnings": warnings_document(comparison.warnings),
+        "warnings": comparison.warnings,
     }
+    return command_json(document)
 
 
 def _entry(estimate: Estimate) -> dict[str, object]:
@@ -174,7 +165,7 @@ def write_comparison(comparison: Comparison, folder: OutputFolder) -> None:
     columns: dict[str, ArrayLike] = {_level_heading(comparison): comparison.levels}
     columns["count"] = comparison.counting.result.count
     for estimate in comparison.estimates:
-        name = _heading(estimate)
+        name = estimate.heading
         columns |= {
             f"{name}: rate (1/s)": _known_rates(estimate),
             f"{name}: cov": estimate.result.cov,
@@ -187,5 +178,5 @@ def write_comparison(comparison: Comparison, folder: OutputFolder) -> None:
         columns[f"highest: pf in {comparison.target.duration:g} s"] = highest["pf"]
     with folder.staged() as scratch:
         write_csv(scratch / _TABLE, columns)
-        (scratch / _DOCUMENT).write_text(to_json(as_document(comparison)), encoding="utf-8")
+        (scratch / _DOCUMENT).write_text(as_json(comparison), encoding="utf-8")
         save_comparison_plot([each.result for each in comparison.estimates], scratch / _PLOT)

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from jaxrel.app.commands.options import AsJson, Sheet
-from jaxrel.app.documents import FORMAT, to_json
+from jaxrel.app.documents import command_json
 from jaxrel.app.terminal import command_session
 
 
@@ -23,4 +23,4 @@ def inspect(
         from jaxrel.app.commands.inspect.facts import describe, inspect_file
 
         facts = inspect_file(file, sheet, units)
-        print(to_json({"format": FORMAT, **facts}).rstrip() if as_json else describe(facts))
+        print(command_json(facts).rstrip() if as_json else describe(facts))

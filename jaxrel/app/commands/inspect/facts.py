@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxrel.app.commands.inspect.record import describe_record, inspect_record
 from jaxrel.app.commands.inspect.structure import counts_text, describe_structure, inspect_structure
-from jaxrel.app.documents import warnings_document
+from jaxrel.app.documents import plain
 from jaxrel.app.output.model_check import check_blocks, check_document
 from jaxrel.core.errors import InputError, Note, located
 from jaxrel.core.text import GAP, Block, Table, printable, to_text
@@ -95,7 +95,7 @@ def _inspect_result(path: Path, solution: Solution, lacks: list[str], units: str
         except InputError as error:
             lacks.append(str(error))
     notes = _notes(solution) if facts["parts"] else []
-    return facts | {"lacks": lacks, "warnings": warnings_document(notes)}
+    return facts | {"lacks": lacks, "warnings": plain(notes)}
 
 
 def _outline(solution: Solution, units: str | None) -> Facts:
@@ -148,7 +148,7 @@ def _of_the_model(model: ModalModel, units: str | None) -> Facts:
         "modes": [{"mode": n, "frequency_hz": f, "participation": p} for n, f, p in rows],
         "effective_mass_share": check["effective_mass_share"],
         "model_check": check,
-        "warnings": warnings_document(model.notes),
+        "warnings": plain(model.notes),
     }
 
 

@@ -10,7 +10,7 @@ from jaxrel.core.types import ArrayLike
 from jaxrel.formats.files import reading
 from jaxrel.formats.records.readers import read_record
 from jaxrel.formats.tables.srs import holds_spectra, spectra_in
-from jaxrel.formats.tables.table import Table, read_table
+from jaxrel.formats.tables.table import read_table
 from jaxrel.signals.record import Record
 from jaxrel.signals.specification.axis import Axis, frequencies_across
 from jaxrel.signals.specification.spectra import Stored, combined, usual_band
@@ -72,13 +72,11 @@ class Sources:
 
     def _read(self, path: Path) -> Spectrum | Record:
         with reading(path):
-            if (table := _table(path, self.sheet)) is not None and holds_spectra(table):
+            table = read_table(path, self.sheet) if path.suffix.lower() in _TABLE_SUFFIXES else None
+            if table is not None and holds_spectra(table):
                 return spectra_in(table, self.unit, self.q)
-            if (
-                table is not None
-                and not any(table.names)
-                and (self.dt, self.time_unit) == (None, None)
-            ):
+            is_timed = (self.dt, self.time_unit) != (None, None)
+            if table is not None and not any(table.names) and not is_timed:
                 raise InputError(
                     "with no headings it could be a record or spectra. Head its first column "
                     '"time (s)" or "frequency (Hz)"; for a record, --time-unit or --dt will do.'
@@ -97,10 +95,6 @@ class Sources:
         for name in names:
             if getattr(self, name) is not None:
                 raise InputError(f"{flag(name)} has no meaning for {what}. Remove it.")
-
-
-def _table(path: Path, sheet: str | None) -> Table | None:
-    return read_table(path, sheet) if path.suffix.lower() in _TABLE_SUFFIXES else None
 
 
 def profile_of(bands: list[str] | None) -> dict[Band, float] | None:

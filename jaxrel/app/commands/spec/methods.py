@@ -1,23 +1,20 @@
-"""The methods of `jaxrel spec`."""
+"""The methods of `jaxrel spec`, and what each prints and writes."""
 
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from jaxrel.app.commands.options import flag, listed
 from jaxrel.app.commands.spec.inputs import Sources, profile_of, tolerance_of
-from jaxrel.app.commands.spec.report import (
-    check_document,
-    files_of,
-    report,
-    spec_document,
-    table_text,
-    write_specification,
-    write_test,
-)
+from jaxrel.app.documents import command_json
 from jaxrel.app.output.folder import OutputFolder
+from jaxrel.app.plots.spec import plot_specification, plot_test_check
 from jaxrel.core.errors import InputError
 from jaxrel.core.names import known_name
-from jaxrel.formats.tables.srs import read_srs
+from jaxrel.core.text import text_table
+from jaxrel.formats.tables.srs import read_srs, write_srs
+from jaxrel.formats.tables.writer import write_csv
 from jaxrel.signals.specification import few_records
 from jaxrel.signals.specification.balanced import balanced_spec
 from jaxrel.signals.specification.compliance import ShockTestCheck, check_shock_test
@@ -39,6 +36,9 @@ _METHODS = {
     "tolerance": (None, {"level", "scatter_db", "breakpoints"}),
     "distribution-free": (None, {"level", "breakpoints"}),
 }
+_TABLE = "breakpoints.csv"
+# Judging a specification must not replace the files that it was derived with.
+_STEMS = {"given": "exceedance", "test": "test"}
 
 
 def run_spec(
@@ -47,19 +47,24 @@ def run_spec(
     """The report, and the verdict on a test that has not passed."""
     method = _checked_method(method, options)
     out = OutputFolder(folder, [*sources.files, *filter(None, [options.get("table")])])
-    out.check(*files_of(method))
+    stem = _STEMS.get(method, "spec")
+    out.check(f"{stem}.csv", f"{stem}.png", *([] if method in _STEMS else [_TABLE]))
     table = _given_table(options["table"], sources) if "table" in options else None
     if table is not None and method == "test":
         check = _check_test(sources, table, options)
-        write_test(check, out)
-        text = report(str(check), check_document(check), folder, as_json)
-        return text, None if check.passed else check.verdict
-    spec = _derive(method, sources.spectra(table), options, table)
-    table = spec.to_table(options.get("breakpoints", 6)) if table is None else table
-    with out.staged() as scratch:
-        write_specification(spec, None if method == "given" else table, scratch)
-    text = str(spec) if method == "given" else f"{spec}\n\n{table_text(spec, table)}"
-    return report(text, spec_document(method, spec, table), folder, as_json), None
+        _write_test(check, out)
+        text, document = str(check), _check_document(check)
+        shortfall = None if check.passed else check.verdict
+    else:
+        spec = _derive(method, sources.spectra(table), options, table)
+        table = spec.to_table(options.get("breakpoints", 6)) if table is None else table
+        with out.staged() as scratch:
+            write_specification(spec, None if method == "given" else table, scratch)
+        text = str(spec) if method == "given" else f"{spec}\n\n{table_text(spec, table)}"
+        document, shortfall = _spec_document(method, spec, table), None
+    if as_json:
+        return command_json(document).rstrip(), shortfall
+    return f"{text}\n\nResults are in {folder}", shortfall
 
 
 def _checked_method(method: str | None, options: Options) -> str:
@@ -122,3 +127,80 @@ def _check_test(sources: Sources, table: SrsTable, options: Options) -> ShockTes
         accept=listed(*options.get("accept", [])),
         per_octave=6 if sources.per_octave is None else sources.per_octave,
     )
+
+
+def table_text(spec: Specification, table: SrsTable) -> str:
+    """The breakpoints, and how far they lie above the specification."""
+    rows = [[f"{x:g}" for x in row] for row in np.column_stack([table.frequencies, table.levels])]
+    excess = 20 * np.log10(np.asarray(table.level_at(spec.axis.hertz("a table"))) / spec.values)
+    return (
+        f"As {len(rows)} breakpoints at Q = {spec.q:g}, which lie {excess.mean():.2f} dB above it "
+        f"on average and {excess.max():.2f} dB at most\n\n"
+        + text_table([["frequency (Hz)", f"level ({table.unit})"], *rows], left=0)
+    )
+
+
+def write_specification(spec: Specification, table: SrsTable | None, folder: Path) -> None:
+    """With no `table`, the specification is one that was given, and only judged."""
+    unit, found = f"at Q={spec.q:g} ({spec.unit})", spec.exceedance
+    low, high = np.asarray(found.marginal_interval).T
+    columns = {
+        "frequency (Hz)": spec.frequencies,
+        f"level {unit}": spec.values,
+        "marginal reliability": spec.marginal_reliability,
+        "checked marginal reliability": found.marginal_reliability,
+        "lower 95 % bound": low,
+        "upper 95 % bound": high,
+        **{f"{name} {unit}": levels for name, levels in spec.compared.items()},
+    }
+    stem = _STEMS["given"] if table is None else "spec"
+    write_csv(folder / f"{stem}.csv", columns)
+    if table is not None:
+        write_srs(folder / _TABLE, table)
+    plot_specification(spec, table, folder / f"{stem}.png")
+
+
+def _spec_document(method: str, spec: Specification, table: SrsTable) -> dict[str, object]:
+    keys = "pf", "interval", "samples", "basis", "marginal_reliability", "marginal_interval"
+    return {
+        "method": method,
+        "description": spec.method,
+        "unit": spec.unit,
+        "q": spec.q,
+        "frequencies_hz": spec.frequencies,
+        "values": spec.values,
+        "marginal_reliability": spec.marginal_reliability,
+        "exceedance": {key: getattr(spec.exceedance, key) for key in keys},
+        "compared": spec.compared,
+        "breakpoints": np.column_stack([table.frequencies, table.levels]),
+        "warnings": spec.warnings,
+    }
+
+
+def _write_test(check: ShockTestCheck, folder: OutputFolder) -> None:
+    under, over = np.asarray(check.tolerance_db).T
+    columns = {
+        "frequency (Hz)": check.frequencies,
+        f"record at Q={float(check.table.q):g} ({check.table.unit})": check.values,
+        f"specification ({check.table.unit})": check.table.level_at(check.frequencies),
+        "error (dB)": check.error_db,
+        "lowest allowed (dB)": under,
+        "highest allowed (dB)": over,
+        "within": check.within,
+    }
+    with folder.staged() as scratch:
+        write_csv(scratch / "test.csv", columns)
+        plot_test_check(check, scratch / "test.png")
+
+
+def _check_document(check: ShockTestCheck) -> dict[str, object]:
+    keys = "passed", "share_above", "least_above", "values", "error_db", "tolerance_db", "within"
+    return {
+        "method": "test",
+        "unit": check.table.unit,
+        "q": check.table.q,
+        "frequencies_hz": check.frequencies,
+        **{key: getattr(check, key) for key in keys},
+        "unaccepted": check.unaccepted,
+        "warnings": check.warnings,
+    }

@@ -6,8 +6,9 @@ from typing import Annotated
 import typer
 
 from jaxrel.app.commands.options import AsJson, Sheet, ratio_option
-from jaxrel.app.output.folder import OutputFolder
+from jaxrel.app.output.folder import checked_folder
 from jaxrel.app.terminal import command_session
+from jaxrel.core.errors import located
 
 
 def weibull(
@@ -38,22 +39,14 @@ def weibull(
     """Fit a Weibull law to specimens' strengths."""
     with command_session():
         from jaxrel.app.commands.weibull.fit import FILES, WeibullJob, chosen_specimen
+        from jaxrel.formats.tables.strengths import read_strengths
 
-        folder = out and OutputFolder(out, [data])
-        if folder:
-            folder.check(*FILES)
+        folder = checked_folder(out, [data], *FILES)
         sizes = {"width": width, "depth": depth, "span": span, "inner_span": inner_span}
         piece = chosen_specimen(specimen, units, sizes | {"length": length, "diameter": diameter})
-        job = WeibullJob(
-            data,
-            piece,
-            unit=unit,
-            column=column,
-            sheet=sheet,
-            parameters=parameters,
-            unbiased=unbiased,
-            confidence=confidence,
-        )
+        strengths = read_strengths(data, unit=unit, column=column, sheet=sheet)
+        with located(data):
+            job = WeibullJob(strengths, piece, parameters, unbiased, confidence)
         if folder:
             job.write(folder)
         print(job.as_json().rstrip() if as_json else job)

@@ -1,15 +1,13 @@
 """The fit, the report and the files of `jaxrel weibull`."""
 
-from pathlib import Path
-
 from jaxrel.analyses.brittle.flaws import Flaws, describe_flaws, unit_labels
 from jaxrel.analyses.brittle.specimen import Specimen
 from jaxrel.app.commands.options import flag
-from jaxrel.app.documents import FORMAT, to_json, warnings_document
+from jaxrel.app.documents import command_json
 from jaxrel.app.output.folder import OutputFolder
-from jaxrel.core.errors import InputError, located
+from jaxrel.core.errors import InputError
 from jaxrel.core.text import text_table
-from jaxrel.formats.tables.strengths import read_strengths
+from jaxrel.formats.tables.strengths import Strengths
 from jaxrel.probability.weibull.fit import fit_weibull
 from jaxrel.probability.weibull.result import WeibullFit
 
@@ -26,51 +24,40 @@ def chosen_specimen(
 ) -> Specimen | None:
     """The specimen that the options describe, if any."""
     given = {name: size for name, size in sizes.items() if size is not None}
-    if kind is not None:
-        return Specimen(kind, units=units or "mm-t-s", **_with_units(given))
-    for name in [*given, *(["units"] if units else [])]:
-        raise InputError(f"{flag(name)} goes with --specimen. Add that.")
-    return None
-
-
-def _with_units(sizes: dict[str, str]) -> dict[str, str]:
-    for name, size in sizes.items():
+    if kind is None:
+        for name in [*given, *(["units"] if units else [])]:
+            raise InputError(f"{flag(name)} goes with --specimen. Add that.")
+        return None
+    for name, size in given.items():
         if not size.strip()[-1:].isalpha():
             raise InputError(f"{flag(name)} needs a unit, such as {size}mm.")
-    return sizes
+    return Specimen(kind, units=units or "mm-t-s", **given)
 
 
 class WeibullJob:
-    """The fits to a file of strengths, and with a `specimen` the material's flaws."""
+    """The fits to `data`, and with a `specimen` the material's flaws."""
 
     def __init__(
         self,
-        path: Path,
+        data: Strengths,
         specimen: Specimen | None = None,
-        *,
-        unit: str | None = None,
-        column: str | None = None,
-        sheet: str | None = None,
         parameters: int = 2,
         unbiased: bool = False,
         confidence: float = 0.9,
     ) -> None:
-        data = read_strengths(path, unit=unit, column=column, sheet=sheet)
         self.unit, self.specimen = data.unit, specimen
-        with located(path):
-            if specimen is not None and data.unit is None:
-                raise InputError(
-                    "it does not state its unit, and units are never guessed. Give --unit, such as "
-                    "MPa."
-                )
-            self.result = fit_weibull(
-                data.values,
-                data.censored,
-                origins=data.origins,
-                parameters=parameters,
-                unbiased=unbiased,
-                confidence=confidence,
+        if specimen is not None and data.unit is None:
+            raise InputError(
+                "it does not state its unit, and units are never guessed. Give --unit, such as MPa."
             )
+        self.result = fit_weibull(
+            data.values,
+            data.censored,
+            origins=data.origins,
+            parameters=parameters,
+            unbiased=unbiased,
+            confidence=confidence,
+        )
         self.fits: dict[str, WeibullFit] = (
             {"": self.result} if isinstance(self.result, WeibullFit) else dict(self.result)
         )
@@ -91,24 +78,23 @@ class WeibullJob:
             | {"flaws": [describe_flaws(flaws) for flaws in self.flaws[name]]}
             for name, fit in self.fits.items()
         ]
-        return to_json(
+        return command_json(
             {
-                "format": FORMAT,
                 "unit": self.unit,
                 "units": self.specimen and self.specimen.units,
                 "specimens": len(first.strengths),
                 "confidence": first.confidence,
                 "fits": fits,
-                "warnings": warnings_document(self.result.warnings),
+                "warnings": self.result.warnings,
             }
         )
 
     def write(self, folder: OutputFolder) -> None:
-        from jaxrel.app.plots.weibull import save_weibull_plot
+        from jaxrel.app.plots.weibull import plot_weibull
 
         with folder.staged() as scratch:
             (scratch / _DOCUMENT).write_text(self.as_json(), encoding="utf-8")
-            save_weibull_plot(self.fits, self.unit, scratch / _PLOT)
+            plot_weibull(self.fits, self.unit, scratch / _PLOT)
 
     def __str__(self) -> str:
         text = f"Strengths in {self.unit}\n{self.result}" if self.unit else str(self.result)

@@ -10,12 +10,14 @@ from jaxrel.analyses.charts import Chart, Series
 from jaxrel.app.commands.weibull.fit import WeibullJob
 from jaxrel.app.output.folder import OutputFolder
 from jaxrel.app.plots.charts import draw_chart
+from jaxrel.app.plots.figure import drawing
 from jaxrel.app.plots.weibull import draw_weibull
 from jaxrel.app.study.brittle import BrittleSection
 from jaxrel.app.study.file import read_study
 from jaxrel.app.study.run import run_study
 from jaxrel.core.progress import Progress
 from jaxrel.core.text import text_table
+from jaxrel.formats.tables.strengths import read_strengths
 from jaxrel.formats.tables.writer import write_csv
 
 _SPEEDS = np.linspace(30_000, 109_000, 80)
@@ -23,7 +25,7 @@ _SPEEDS = np.linspace(30_000, 109_000, 80)
 
 def run_example(folder: Path, progress: Progress) -> str:
     progress("Fitting the specimens")
-    bars = WeibullJob(folder / "bars.csv", unbiased=True)
+    bars = WeibullJob(read_strengths(folder / "bars.csv"), unbiased=True)
     study = run_study(folder / "study.toml", folder, progress=progress)
     ((section, _),), disk = read_study(folder / "study.toml").cases.values(), study.brittle
     assert isinstance(section, BrittleSection) and disk is not None
@@ -34,7 +36,8 @@ def run_example(folder: Path, progress: Progress) -> str:
     columns |= {"90 % bounds: lower": low, "upper": high}
     with OutputFolder(folder).staged() as scratch:
         write_csv(scratch / "speed.csv", columns)
-        _picture(bars, disk, multiples, section.rpm).savefig(scratch / "ceramic.png", dpi=120)
+        with drawing((12, 4.8), scratch / "ceramic.png") as figure:
+            _draw(figure, bars, disk, section.rpm)
     rows = [
         [f"{rpm:,.0f}", *(f"{value:.2e}" for value in figures)]
         for rpm, *figures in np.column_stack([*columns.values()])[::10]
@@ -50,15 +53,11 @@ def run_example(folder: Path, progress: Progress) -> str:
     )
 
 
-def _picture(
-    bars: WeibullJob, disk: WeakestLinkResult, multiples: np.ndarray, rpm: float
-) -> Figure:
-    figure = Figure((12, 4.8), layout="constrained")
+def _draw(figure: Figure, bars: WeibullJob, disk: WeakestLinkResult, rpm: float) -> None:
     left, right = figure.subplots(1, 2)
     draw_weibull(left, bars.fits, bars.unit)
     left.set_title("The simulated bend bars")
-    series = probability_curve(disk, _SPEEDS / 1000, multiples)
+    series = probability_curve(disk, _SPEEDS / 1000, (_SPEEDS / rpm) ** 2)
     series.append(Series([rpm / 1000], [disk.pf], "in service", "dots", "red"))
     labels = "speed (1,000 rpm)", "probability of failure"
     draw_chart(right, Chart("The disk against its speed", series, *labels, log="y", ylim=(1e-9, 2)))
-    return figure

@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from jaxrel.app.commands.spec.report import table_text, write_specification
+from jaxrel.app.commands.spec.methods import table_text, write_specification
 from jaxrel.app.examples.drop import model
 from jaxrel.app.examples.drop.chain import FITTED_RUNS, TARGET, Chain, run_chain
 from jaxrel.app.output.folder import OutputFolder
-from jaxrel.app.plots.figure import BLUE, OTHER_COLOURS
+from jaxrel.app.plots.figure import BLUE, OTHER_COLOURS, drawing, finish
 from jaxrel.core.progress import Progress
 from jaxrel.core.text import text_table, to_text
 from jaxrel.formats.tables.runs import write_runs
@@ -36,7 +36,8 @@ def write_chain(chain: Chain, folder: Path) -> str:
     write_specification(replace(chain.spec, compared=others), table, folder)
     write_runs(folder / "box-behnken.csv", chain.box_behnken)
     write_runs(folder / "tests.csv", chain.tests)
-    _picture(chain, found).savefig(folder / "comparison.png", dpi=120)
+    with drawing((15, 4.8), folder / "comparison.png") as figure:
+        _draw(figure, chain, found)
     return _summary(chain, found, table)
 
 
@@ -65,8 +66,7 @@ def _summary(chain: Chain, found: dict[str, Exceedance], table: SrsTable) -> str
     return "\n\n".join(filter(None, paragraphs))
 
 
-def _picture(chain: Chain, found: dict[str, Exceedance]) -> Figure:
-    figure = Figure((15, 4.8), layout="constrained")
+def _draw(figure: Figure, chain: Chain, found: dict[str, Exceedance]) -> None:
     excess, marginal, shares = figure.subplots(1, 3)
     specs = [chain.spec, *(spec for spec, _ in chain.others.values())]
     for spec, (name, result), colour in zip(
@@ -86,7 +86,5 @@ def _picture(chain: Chain, found: dict[str, Exceedance]) -> Figure:
     marginal.set_ylim(0.02 / len(chain.fresh), 1)
     shares.set(ylabel="total Sobol index", title="What the scatter comes from")
     for axes in (excess, marginal, shares):
-        axes.set(xscale="log", xlabel="frequency (Hz)")
-        axes.grid(which="both", alpha=0.25)
+        finish(axes, xscale="log", xlabel="frequency (Hz)")
         axes.legend(fontsize="small")
-    return figure

@@ -18,7 +18,7 @@ from jaxrel.app.examples.plates.sweep import (
     sweep,
 )
 from jaxrel.app.output.folder import OutputFolder
-from jaxrel.app.plots.figure import BLUE, RED
+from jaxrel.app.plots.figure import BLUE, RED, drawing, finish
 from jaxrel.app.study.run import StudyResult
 from jaxrel.core.progress import Progress
 from jaxrel.core.text import text_table
@@ -59,7 +59,8 @@ def write_sweep(swept: Sweep, best: OptimizeResult, folder: Path) -> None:
         for column, name in enumerate(_NAMES)
     }
     write_csv(folder / "sweep.csv", {"thickness (mm)": swept.thickness} | columns)
-    _picture(swept, best).savefig(folder / "plates.png", dpi=120)
+    with drawing((14, 8), folder / "plates.png") as figure:
+        _draw(figure, swept, best)
 
 
 def summary(swept: Sweep, best: OptimizeResult, elements: int) -> str:
@@ -81,22 +82,18 @@ def summary(swept: Sweep, best: OptimizeResult, elements: int) -> str:
     )
 
 
-def _picture(swept: Sweep, best: OptimizeResult) -> Figure:
-    figure = Figure((14, 8), layout="constrained")
+def _draw(figure: Figure, swept: Sweep, best: OptimizeResult) -> None:
     upper, lower = figure.subplots(2, 3)
     for axes, (key, (name, _)) in zip(upper, _FIGURES.items(), strict=True):
         values = getattr(swept, key)
         axes.plot(swept.thickness, values[:, -1], color="black", lw=5, alpha=0.25, label="whole")
         axes.plot(swept.thickness, values[:, :-1], label=list(PARTS))
         axes.set(ylabel=name, title=f"The {name}, by part")
-        axes.legend()
     for axes, key in zip(lower, ("beta", "safety_factor"), strict=False):
         _beside_the_reliability(axes, swept, key)
     _draw_paths(lower[2], swept, best)
     for axes in (*upper, *lower):
-        axes.set_xlabel("thickness of the top plate (mm)")
-        axes.grid(alpha=0.25)
-    return figure
+        finish(axes, xlabel="thickness of the top plate (mm)")
 
 
 def _beside_the_reliability(axes: Axes, swept: Sweep, key: str) -> None:
@@ -113,4 +110,3 @@ def _draw_paths(axes: Axes, swept: Sweep, best: OptimizeResult) -> None:
         axes.plot(path.design["thickness"], path.beta, ".--", lw=0.8, label=f"start {number}")
     axes.plot(best.design["thickness"], best.beta, "*", color=RED, ms=14, label="the best")
     axes.set(ylabel="reliability index", title="The optimiser's paths")
-    axes.legend()

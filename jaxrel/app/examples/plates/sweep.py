@@ -1,5 +1,6 @@
 """The top plate's thickness, by a sweep of 43 and by the gradient of the index."""
 
+from collections import Counter
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -65,7 +66,7 @@ def shared_basis(plates: Plates, progress: Progress) -> Family:
 def sweep(family: Family, thicknesses: np.ndarray, progress: Progress) -> Sweep:
     report = counting(progress, f"Analysing and simulating {len(thicknesses)} thicknesses")
     rows: list[list[list[float]]] = []
-    codes: dict[str, int] = {}
+    codes: Counter[str] = Counter()
     for thickness in thicknesses:
         report(len(rows), len(thicknesses))
         found = simulated(family, thickness)
@@ -80,8 +81,7 @@ def sweep(family: Family, thicknesses: np.ndarray, progress: Progress) -> Sweep:
                 [float(part.reliability) for part in sampled],
             ]
         )
-        for code in {note.code for note in found.warnings}:
-            codes[code] = codes.get(code, 0) + 1
+        codes.update({note.code for note in found.warnings})
     beta, safety_factor, reliability = np.swapaxes(rows, 0, 1)
     return Sweep(thicknesses, beta, safety_factor, reliability, codes)
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from jaxrel import __version__
 from jaxrel.analyses.figures import COMPARED, PF, Entry
 from jaxrel.analyses.verdict import SIMULATION, Case, Index, index_text
-from jaxrel.app.documents import FORMAT, warnings_document
+from jaxrel.app.documents import FORMAT
 from jaxrel.app.output.comparison.differences import UNLIKE, differences
 from jaxrel.app.output.comparison.ranking import (
     Design,
@@ -61,7 +61,7 @@ class Comparison:
             **{"format": FORMAT, "jaxrel": __version__, "comparable": self.comparable},
             "ranked_by": [case.kind if case.is_short else case.title for case in common],
             "results": list(results.values()),
-            "warnings": warnings_document(self.warnings),
+            "warnings": self.warnings,
         }
 
     def _standing(self, standing: Standing) -> Entry:
