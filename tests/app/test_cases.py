@@ -372,15 +372,17 @@ def written(out):
 
 
 def test_solids_and_springs_keep_their_own_strengths_and_places(tmp_path, no_drawing):
-    strength = {"steel": "200 MPa", "Spring 11": "0.1 N", "*": "5 N"}
+    strength = {"steel": "200 MPa", "Spring 1": "0.1 N", "*": "5 N"}
     path = mounted(tmp_path, strength, block="von-mises", mounts="force")
     result = rel.run_study(path, tmp_path / "out", require_beta=3)
     assert [check.met for check in result.requirement.checks] == [True, False]
-    assert "but mounts gives" in result.requirement.line and "spring 11" in result.requirement.line
+    assert (
+        "but mounts gives" in result.requirement.line and "at spring 1" in result.requirement.line
+    )
     cases = strict_json(tmp_path / "out/results.json")["cases"]
     assert list(cases["block"]["parts"]) == ["STEEL"]
     forces = {name: part["design_stress"] for name, part in cases["mounts"]["parts"].items()}
-    stiffness = {11: 1, 12: 3, 13: 1, 14: 3}
+    stiffness = {1: 1, 2: 1, 3: 3, 4: 3}  # springs count from 1, set by set
     assert forces == pytest.approx(
         {f"spring {n}": k * SWAY for n, k in stiffness.items()}, rel=1e-3
     )
@@ -410,12 +412,12 @@ def test_a_displacement_under_a_shock_is_written_as_one(tmp_path, no_drawing):
         ({"*": 200}, "force", r'"\*" would limit force here, and stress in "block"'),
         ({"STEEL": 200}, "displacement", '"STEEL" would limit length here'),
         (
-            {"STEEL": 200, "spring 11": 1},
+            {"STEEL": 200, "spring 1": 1},
             "force",
             r"\[case.other\].*no strength is given for spring",
         ),
-        ({"STEEL": 200, "*": 1, "sprung 11": 1}, "force", "unknown part 'sprung 11'"),
-        ({"STEEL": 200, "spring 11": 1}, "zz", "unknown part 'spring 11'"),
+        ({"STEEL": 200, "*": 1, "sprung 1": 1}, "force", "unknown part 'sprung 1'"),
+        ({"STEEL": 200, "spring 1": 1}, "zz", "unknown part 'spring 1'"),
     ],
 )
 def test_no_strength_is_misread_or_passed_over(tmp_path, strength, criterion, message):
