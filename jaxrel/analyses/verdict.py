@@ -28,8 +28,7 @@ _FAULTS: dict[Fault | None, str] = {
 _WITH_AN_INDEX = ("converged", "certain", "unproven", "corner")
 
 # Under these warnings the figure that is judged is right, or errs on the safe side, or fails by
-# itself. Any other may hide a failure, so a new code holds a requirement back until it is listed,
-# here or in the verdict of the kind that gives it.
+# itself. Any other may hide a failure, so a new code holds a requirement back until it is listed.
 HARMLESS = frozenset(
     {
         *("not-converged", "unproven-index", "overloaded", "index-at-ceiling"),
@@ -126,14 +125,12 @@ class Verdict:
         index: of the whole, which shares the fault of any of its parts.
         basis: what that index is, in words.
         backstop: a second index that must reach a requirement too, with its basis.
-        harmless: the codes of the kind's own warnings that cannot hide a failure.
     """
 
     index: Index
     basis: str
     parts: Mapping[str, Index] = field(default_factory=dict)
     backstop: tuple[Index, str] | None = None
-    harmless: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         faults = [each.fault for each in (self.index, *self.parts.values())]

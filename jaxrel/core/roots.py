@@ -46,6 +46,7 @@ def find_root(
 
     It is the nearer end if the function keeps one sign, and NaN if the function gives NaN. It has
     derivatives of any order by whatever the function closes over; they are 0 where that is flat.
+    They hold only for a true root, so a caller masks those of an end.
 
     With no `guess` the steps are Chandrupatla's, which need no slope. From a guess they are
     Newton's, and the ends may be infinite. Either gives way to bisection where it is unsafe.

@@ -305,6 +305,7 @@ def test_the_requirement_and_the_ranking_go_by_the_worst_case(run, tmp_path):
     assert note["message"].startswith('The shock case "b" differs in direction')
     text = " ".join(jaxrel("compare", tmp_path / "weak", tmp_path / "short").stdout.split())
     assert text.startswith("NOT LIKE") and 'There is no shock case "b" in short' in text
+    assert "The highest is short," in text and f"weak b {bad.beta:.3f}" in text
 
     weak = replace(rel.StudyResult("m-kg-s", cases=designs["weak"])._run, required=3)
     assert [check.met for check in weak.requirement.checks] == [True, False]

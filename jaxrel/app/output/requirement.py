@@ -111,8 +111,7 @@ def judge(findings: Findings, beta: float) -> Requirement:
     """Hold every case to the index `beta`."""
     beta, verdicts = check_required(beta), findings.verdicts
     checks = tuple(_check(case, verdict, beta) for case, verdict in verdicts.items())
-    harmless = HARMLESS.union(*(verdict.harmless for verdict in verdicts.values()))
-    doubts = sorted(set(findings.warnings) - harmless)
+    doubts = sorted(set(findings.warnings) - HARMLESS)
     named = {code for typed in findings.accepted for code in matching_names(typed, doubts)}
     return Requirement(beta, checks, tuple(sorted(named)), tuple(sorted({*doubts} - named)))
 

@@ -16,8 +16,8 @@ from jaxrel.app.output.comparison.ranking import (
     all_cases,
     by_design,
     by_part,
-    common_cases,
     lowest,
+    ranked_cases,
     ranks,
     read_designs,
     standings,
@@ -56,10 +56,10 @@ class Comparison:
                     cases.setdefault(case.name, {})[SIMULATION] = entry
                 else:
                     cases.setdefault(case.name, {}).update(kind=case.kind, **entry)
-        common = common_cases(self.designs)
+        counted = ranked_cases(self.designs)
         return {
             **{"format": FORMAT, "jaxrel": __version__, "comparable": self.comparable},
-            "ranked_by": [case.kind if case.is_short else case.title for case in common],
+            "ranked_by": [case.kind if case.is_short else case.title for case in counted],
             "results": list(results.values()),
             "warnings": self.warnings,
         }

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from pydantic import JsonValue
 
 from jaxrel.analyses.verdict import SIMULATION, Case, index_text
-from jaxrel.app.output.comparison.ranking import Design, all_cases, by_design, by_part
+from jaxrel.app.output.comparison.ranking import Design, all_cases, by_design, by_part, ranked_cases
 from jaxrel.app.output.comparison.stored import Figures
 from jaxrel.core.errors import Note
 from jaxrel.core.text import printable
@@ -51,10 +51,14 @@ def _units(designs: Sequence[Design]) -> Iterator[Note]:
 def _missing(case: Case, designs: Sequence[Design], having: list[Design]) -> Iterator[Note]:
     if lacking := [design.name for design in designs if case not in design.verdicts]:
         found = [f"{index_text(i.ranked)} in {name}" for name, i in by_design(having, case).items()]
+        counted = case in ranked_cases(designs)
+        effect = (
+            "it counts against the others alone" if counted else "the overall ranking leaves it out"
+        )
         yield Note(
             "missing-analysis",
-            f"There is no {_named(case)} in {_listed(lacking)}, so the overall ranking leaves it "
-            f"out. Its index is {_listed(found)}. Add it to every study.",
+            f"There is no {_named(case)} in {_listed(lacking)}, so {effect}. Its index is "
+            f"{_listed(found)}. Add it to every study.",
         )
     absent = [
         f"{part} in {_listed([design.name for design in having if design.name not in found])}"

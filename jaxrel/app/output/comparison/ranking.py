@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from jaxrel.analyses.verdict import Case, Index, Verdict
+from jaxrel.analyses.verdict import SIMULATION, Case, Index, Verdict
 from jaxrel.app.output.comparison.stored import Results, read_results, results_path
 from jaxrel.app.paths import refuse_repeats
 from jaxrel.core.text import printable
@@ -25,7 +25,7 @@ class Design:
 
 @dataclass(frozen=True)
 class Standing:
-    """A design's rank by its worst case, among those that all the designs have."""
+    """A design's rank by its worst case."""
 
     design: Design
     rank: int | None
@@ -69,24 +69,31 @@ def all_cases(designs: Sequence[Design]) -> list[Case]:
     return list(dict.fromkeys(case for design in designs for case in design.verdicts))
 
 
-def common_cases(designs: Sequence[Design]) -> list[Case]:
-    return [case for case in all_cases(designs) if all(case in each.verdicts for each in designs)]
+def ranked_cases(designs: Sequence[Design]) -> list[Case]:
+    """Every named load; and a short form or a simulation where all the designs have it."""
+
+    def counts(case: Case) -> bool:
+        is_load = not case.is_short and case.kind != SIMULATION
+        return is_load or all(case in each.verdicts for each in designs)
+
+    return list(filter(counts, all_cases(designs)))
 
 
 def standings(designs: Sequence[Design]) -> list[Standing]:
     """The best first."""
-    common = common_cases(designs)
-    worst = {design.name: _worst_case(design, common) for design in designs}
+    counted = ranked_cases(designs)
+    worst = {design.name: _worst_case(design, counted) for design in designs}
     ranked = ranks({name: index for name, (_, index) in worst.items()})
     found = [Standing(design, ranked[design.name], *worst[design.name]) for design in designs]
     return sorted(found, key=lambda standing: standing.rank or math.inf)
 
 
-def _worst_case(design: Design, common: list[Case]) -> tuple[Case | None, Index]:
+def _worst_case(design: Design, counted: list[Case]) -> tuple[Case | None, Index]:
     indices = {case: verdict.index for case, verdict in design.verdicts.items()}
     # A failure counts even in a case that the others lack.
     failed = [case for case, index in indices.items() if math.isnan(index.ranked)]
-    case = min(failed or common, key=lambda case: indices[case].ranked, default=None)
+    own = [case for case in counted if case in indices]
+    case = min(failed or own, key=lambda case: indices[case].ranked, default=None)
     return case, Index(math.nan) if case is None else indices[case]
 
 
