@@ -22,7 +22,7 @@ def rerun(tmp_path_factory):
     return folder / "results.json"
 
 
-@pytest.mark.parametrize("name", ["model.npz", "chain.npz"])
+@pytest.mark.parametrize("name", ["model.npz", "chain.npz", "springs_and_solid.npz"])
 def test_a_saved_model_loses_no_array(name, tmp_path):
     rel.write_model(tmp_path / name, rel.read_model(STORED / name))
     with np.load(STORED / name) as stored, np.load(tmp_path / name) as again:

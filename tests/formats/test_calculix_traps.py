@@ -114,9 +114,8 @@ def test_the_sample_with_friction(shared, tmp_path):
     "element", ["C3D8", "C3D8I", "C3D8R", "C3D20", "C3D20R", "C3D4", "C3D10", "C3D15"]
 )
 def test_a_value_in_the_frequency_step_gives_the_modes_of_zero(tmp_path, element):
-    mesh = mesh_text(
-        element, "parallel", [STEEL, ALU], cells=(16 if element == "C3D4" else 5, 2, 4), warp=0.1
-    )
+    cells = (16, 4, 4) if element == "C3D4" else (5, 2, 4)  # coarser tetrahedra fail the check
+    mesh = mesh_text(element, "parallel", [STEEL, ALU], cells=cells, warp=0.1)
     last = mesh[: mesh.index("*ELEMENT")].splitlines()[-1].split(",")[0]
     step = STEP.replace("*NODE FILE", f"*BOUNDARY\n{last}, 1, 2, {{}}\n*NODE FILE").format
     sound = rel.read_model(solve(tmp_path, mesh + step(0), "sound"), "mm-t-s")

@@ -178,8 +178,11 @@ def energy_test(
     energies = _energies(solution, table, stress, shapes, field, parts, modes)
     cause = _cause([parts[row] for row in suspects], field, wedges.size > 0, solution)
     least = np.where(np.isin(modes, judged) & (layers.thin.size > 0), _AMPLE_SHARE, _LEAST_SHARE)
-    if np.isnan(energies.held).any():
-        outcome = _by_mesh_alone(cause, wedges.size + layers.thin_throughout.size > 0)
+    throughout = wedges.size + layers.thin_throughout.size > 0
+    # The safe estimate at joints is raised on purpose, so its energy cannot clear such elements.
+    raised = solution.averages is not None and locations.shapes is None
+    if np.isnan(energies.held).any() or (raised and throughout):
+        outcome = _by_mesh_alone(cause, throughout)
     else:
         outcome = _by_energy(energies, table.numbers[modes], least, cause, solution)
     return EnergyTest(outcome, energies, () if outcome.status == "failed" else tuple(deep))
