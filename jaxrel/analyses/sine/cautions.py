@@ -5,8 +5,10 @@ from collections.abc import Iterator
 import jax
 import numpy as np
 
+from jaxrel.analyses.places import highest_by_part
 from jaxrel.analyses.sine.result import SineResult
 from jaxrel.core.errors import Note
+from jaxrel.core.units import unit_system
 from jaxrel.response.basis import in_lower_half
 from jaxrel.response.blame import MOST_PARTS, Share, worst_locations
 from jaxrel.response.cautions import (
@@ -16,12 +18,13 @@ from jaxrel.response.cautions import (
     low_effective_mass,
     mass_remedy,
     model_cautions,
+    modes_lie,
     not_a_number,
     overloaded,
     truncation,
 )
 
-_UPPER_SHARE, _NOTABLE_SHARE = 0.05, 0.2
+_UPPER_SHARE, _NOTABLE_RISE = 0.05, 1.2
 # How far a model's frequencies commonly are from the hardware's.
 _FREQUENCY_ERROR = 0.1
 
@@ -45,7 +48,7 @@ def cautions(result: SineResult) -> Iterator[Note]:
         )
     if not model.complete:
         yield from _modes_left_out(result, blamed)
-    yield from _near_misses(result, blamed)
+    yield from _near_misses(result, figures.peak_stress)
     yield from averaged_between_parts(model, response, figures.peak_stress, used)
 
 
@@ -73,21 +76,35 @@ def _modes_left_out(result: SineResult, blamed: dict[str, list[Share]]) -> Itera
     yield from truncation("carries over 5 % of a part's peak", heavy)
 
 
-def _near_misses(result: SineResult, blamed: dict[str, list[Share]]) -> Iterator[Note]:
-    """Of modes whose top the sine just fails to reach, where a small error would bring it there."""
-    table, missed = np.asarray(result.sine.frequencies), dict[str, None]()
-    damping = dict(zip(result.model.mode_numbers, np.asarray(result.damping), strict=True))
-    for each in (each for shares in blamed.values() for each in shares):
-        if (hertz := each.frequency_hz) and each.share > _NOTABLE_SHARE:
-            reached = np.clip(hertz, table[0], table[-1]) if result.sine.is_sweep else table
-            gap = np.abs(np.log(reached / hertz)).min()
-            # Within half of the damping ratio, the response is about 90 % of its top.
-            if damping[each.modes[0]] / 2 < gap < _FREQUENCY_ERROR:
-                missed[each.name] = None
-    if missed:
+def _near_misses(result: SineResult, peaks: np.ndarray) -> Iterator[Note]:
+    """Of modes whose top the sine just fails to reach, and would raise a part's peak if it did."""
+    model, sine, response = result.model, result.sine, result._response
+    table, modes, damping = map(np.asarray, (sine.frequencies, model.frequencies, result.damping))
+    gaps = np.abs(np.log(table / modes[:, None]))
+    if sine.is_sweep:
+        gaps[:, 1:-1] = gaps[(modes >= table[0]) & (modes <= table[-1])] = np.inf
+    levels = np.asarray(sine.levels) * unit_system(model.units).factor(sine.unit, "acceleration")
+    near = np.where(gaps < _FREQUENCY_ERROR, levels, 0).max(axis=1)
+    steady = (
+        np.asarray(model.participation) @ np.asarray(response.direction) / (2 * np.pi * modes) ** 2
+    )
+    field, projection = (
+        np.asarray(response.quantity.field),
+        np.asarray(response.quantity.projection),
+    )
+    highest = highest_by_part(model, peaks)
+
+    def matters(mode: int) -> bool:
+        together = np.abs(np.log(modes / modes[mode])) < damping[mode] / 2
+        swing = np.linalg.norm(steady[together] @ field[:, together] @ projection, axis=1)
+        tops = highest_by_part(model, swing * near[mode] / (2 * damping[mode]))
+        return any(top > _NOTABLE_RISE * highest[part] for part, top in tops.items())
+
+    missed = np.array([level > 0 and matters(mode) for mode, level in enumerate(near)])
+    if missed.any():
         yield Note(
             "sine-misses-resonance",
-            f"The sine comes within 10 % of {', '.join(missed)}, but not to the top. If the "
-            "hardware's frequency differs by that much, the response is far higher. Sweep through "
-            "the resonance to see how high.",
+            f"{modes_lie(model, missed)} within 10 % of a dwell or of the sweep's end, but the top "
+            "is not reached. If the hardware's frequency differs by that much, a part's peak is "
+            "over 20 % higher. Sweep through the resonance to see how high.",
         )

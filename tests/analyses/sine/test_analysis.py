@@ -170,6 +170,16 @@ def test_a_resonance_that_is_just_missed_is_named(rows, time, warned):
     assert codes == ["sine-misses-resonance"] * warned
 
 
+def test_a_mode_beyond_the_sweep_is_named_though_another_governs():
+    def warnings(share):
+        stress = np.zeros((1, 2, 6))
+        stress[0, :, 0] = 100**2, share * 2150**2
+        model = rel.ModalModel([100, 2150], [[0, 0, 1]] * 2, stress, units="m-kg-s", complete=True)
+        return rel.sine_reliability(model, SWEEP, LIMIT, direction="z", damping=0.02).warnings
+
+    assert not warnings(1) and warnings(2)[0].message.startswith("Mode 2 lies within 10 %")
+
+
 def test_too_few_modes_and_a_wrong_direction_are_named():
     model = rel.ModalModel([100], [[0, 0, 0.5]], np.ones((1, 1, 6)), units="m-kg-s", total_mass=1)
 
