@@ -169,11 +169,15 @@ def transient_and_probability():
 
 # Analyses that the host steers, with the modules that hold their hot kernels.
 STEERED = {
-    simulation: ["response/peaks/search", "shock/simulation/superposed", "shock/simulation/direct"],
+    simulation: [
+        "response/peaks/search",
+        *(f"analyses/shock/simulation/{n}" for n in ("superposed", "direct")),
+    ],
     sampling: [f"reliability/sampling/{n}" for n in ("plain", "importance", "lines", "subset")],
     transient_and_probability: [
         "response/stepping",
-        *(f"shock/{n}" for n in ("form_index", "level", "separate")),
+        "structures/failure",
+        *(f"analyses/shock/{n}" for n in ("form_index", "failure")),
     ],
 }
 
