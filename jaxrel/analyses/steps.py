@@ -5,9 +5,9 @@ takes every case as far as the `yield` before it runs any.
 """
 
 import inspect
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Mapping
 from functools import wraps
-from typing import ParamSpec, TypeAlias, TypeVar, get_args
+from typing import Any, ParamSpec, TypeAlias, TypeVar, get_args
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -30,6 +30,12 @@ def analysis(steps: Callable[Arguments, Steps[Result]]) -> Callable[Arguments, R
     returned = get_args(signature.return_annotation)[-1]
     vars(run)["__signature__"] = signature.replace(return_annotation=returned)  # for `help`
     return run
+
+
+def keywords_for(step: Callable[..., object], arguments: Mapping[str, object]) -> dict[str, Any]:
+    """Of an analysis's `arguments`, those that `step` takes by keyword alone. None is forgotten."""
+    parameters = inspect.signature(step).parameters.values()
+    return {p.name: arguments[p.name] for p in parameters if p.kind is p.KEYWORD_ONLY}
 
 
 def checks_of(run: Callable[Arguments, object]) -> Callable[Arguments, None]:

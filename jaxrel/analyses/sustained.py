@@ -13,7 +13,7 @@ from jaxrel.analyses.figures import FATIGUE_DAMAGE, Entry, Figure, Listing
 from jaxrel.analyses.modal import ModalAssessment
 from jaxrel.analyses.places import place
 from jaxrel.core.arrays import AnyArray
-from jaxrel.response.blame import Share, worst_locations, worst_rows
+from jaxrel.response.blame import Share, worst_location, worst_rows
 from jaxrel.structures.modal import Location, ModalModel
 
 STEADY_STATE = "The structure is linear, with modal damping, and its response is fully built up."
@@ -33,7 +33,7 @@ class SustainedResult(Assessed):
     @property
     def governing(self) -> Location:
         """The location that is likeliest to fail; of equals, the most utilised."""
-        return worst_locations(*self._severity())[0]
+        return worst_location(*self._severity())
 
     @property
     def governing_by_part(self) -> dict[str, Location]:

@@ -6,13 +6,15 @@ cannot be read, so the call either skips the diagnosis or, if it is host code th
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from typing import TypeVar
+from functools import wraps
+from typing import ParamSpec, TypeVar
 
 from jaxtyping import PyTree
 
 from jaxrel.core.arrays import is_traced
 from jaxrel.core.errors import InputError, Note, warn
 
+Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
 
@@ -23,9 +25,25 @@ def refuse_tracers(what: str, *inputs: PyTree, instead: str = "") -> None:
         raise InputError(f"{what} does not work under jit, vmap or grad. {advice}")
 
 
+def host_check(
+    check: Callable[Arguments, Iterable[Note] | None],
+) -> Callable[Arguments, list[Note]]:
+    """For a `check` that reads its arguments' numbers, and raises an error or gives notes.
+
+    It is left out if any argument is traced. Pass `plain_values` to keep it under a bare `grad`.
+    """
+
+    @wraps(check)
+    def run(*args: Arguments.args, **kwargs: Arguments.kwargs) -> list[Note]:
+        return [] if is_traced(args, kwargs) else list(check(*args, **kwargs) or ())
+
+    return run
+
+
+@host_check
 def refuse_if(fault: object, message: str) -> None:
     """Raise `InputError` if `fault` is true. A traced one passes."""
-    if not is_traced(fault) and fault:
+    if fault:
         raise InputError(message)
 
 

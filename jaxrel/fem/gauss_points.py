@@ -7,7 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxrel.core.arrays import is_traced
+from jaxrel.core.arrays import AnyArray
+from jaxrel.core.boundary import host_check
 from jaxrel.core.errors import InputError, Note
 from jaxrel.fem.elements.base import Continuum, Element
 from jaxrel.fem.matrices import map_elements
@@ -58,13 +59,14 @@ def gauss_stress(
         ids=np.concatenate([labels.ids[row] for row in rows]),
         node_ids=np.concatenate([_shared_nodes(topology, row).ravel() for row in rows]),
         order=order,
-        notes=() if is_traced(structure.points) else list(_symmetry_notes(structure)),
+        notes=_symmetry_notes(structure.points, structure.fixed),
     )
 
 
-def _symmetry_notes(structure: Structure) -> Iterator[Note]:
+@host_check
+def _symmetry_notes(points: AnyArray, fixed: AnyArray) -> Iterator[Note]:
     """A whole side that may slide in its plane, but not leave it, is how symmetry is modelled."""
-    points, fixed, planes = np.asarray(structure.points), np.asarray(structure.fixed)[:, :3], []
+    points, fixed, planes = np.asarray(points), np.asarray(fixed)[:, :3], []
     for axis, along in enumerate(points.T):
         for end in (along.min(), along.max()):
             side = np.abs(along - end) <= (near := 1e-6 * np.ptp(along))

@@ -14,12 +14,12 @@ from jaxrel.core.arrays import (
     AnyArray,
     array_module,
     finite,
-    is_traced,
     non_negative,
     plain_values,
     positive,
     single,
 )
+from jaxrel.core.boundary import host_check
 from jaxrel.core.errors import InputError, located
 from jaxrel.core.printing import Printed
 from jaxrel.core.text import Block, Table
@@ -220,10 +220,14 @@ def _by_dof(
         raise InputError(f"{name} must be ({count}, 3) or ({count}, 6); got {given.shape}.")
     library = array_module(given)
     table = library.pad(library.asarray(given), [(0, 0), (0, 6 - given.shape[1])])
-    known = plain_values(table)
-    for node, axis in () if is_traced(known) else np.argwhere((known != 0) & ~allowed):
-        place = f"node {structure.node_ids[node]} {DOF_NAMES[axis]}"
-        raise InputError(f"{name} is not zero at {place}, but {why_not}.")
+
+    @host_check
+    def check(known: AnyArray) -> None:
+        for node, axis in np.argwhere((known != 0) & ~allowed):
+            place = f"node {structure.node_ids[node]} {DOF_NAMES[axis]}"
+            raise InputError(f"{name} is not zero at {place}, but {why_not}.")
+
+    check(plain_values(table))
     return (table * allowed)[topology.dof_node, topology.dof_axis]
 
 

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from jaxrel.core.arrays import flag, is_traced
+from jaxrel.core.arrays import flag
+from jaxrel.core.boundary import host_check
 from jaxrel.core.errors import InputError, located
 from jaxrel.core.types import FilePath
 from jaxrel.core.units import unit_system
@@ -52,10 +53,15 @@ def read_structure(
         )
     else:
         structure = read_deck(path, units, flag(preload, "preload"))
-    if flag(check, "check") and not is_traced(structure):
+    if flag(check, "check"):
         with located(path):
-            check_materials(structure).refuse_if_failed()
+            _refuse_unlikely_materials(structure)
     return structure
+
+
+@host_check
+def _refuse_unlikely_materials(structure: Structure) -> None:
+    check_materials(structure).refuse_if_failed()
 
 
 def check_materials(structure: Structure) -> ModelCheck:

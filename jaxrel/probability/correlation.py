@@ -3,24 +3,16 @@
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxrel.core.arrays import (
-    AnyArray,
-    array_module,
-    as_floats,
-    epsilon,
-    is_traced,
-    on_host,
-    require,
-)
+from jaxrel.core.arrays import AnyArray, array_module, as_floats, epsilon, on_host, require
+from jaxrel.core.boundary import host_check
 from jaxrel.core.errors import InputError
 
 Matrices = Float[Array, "*batch variable variable"]
 
 
+@host_check
 def check_correlation(matrix: AnyArray, name: str) -> None:
     """Raise `InputError` unless each matrix is a correlation matrix. It may be singular."""
-    if is_traced(matrix):
-        return
     require(matrix, np.isfinite, name, "finite")
     values = np.asarray(matrix, float)
     tolerance = max(1e-9, 10 * values.shape[-1] * epsilon())

@@ -16,10 +16,10 @@ from jaxrel.core.arrays import (
     as_floats,
     epsilon,
     finite,
-    is_traced,
     on_host,
     require,
 )
+from jaxrel.core.boundary import host_check
 from jaxrel.core.errors import InputError, located, unknown
 from jaxrel.core.types import ArrayLike
 from jaxrel.probability import nataf
@@ -55,13 +55,16 @@ class Dependence(eqx.Module):
         return _factor([marginals[name] for name in self.names], self.pearson)
 
     def checked_factor(self, marginals: Mapping[str, Distribution]) -> nataf.Matrix:
-        factor = self.factor(marginals)
-        if not is_traced(factor) and np.isnan(np.asarray(factor)).any():
-            laws = [marginals[name] for name in self.names]
-            owners = np.repeat(self.names, [math.prod(law.array_shape) for law in laws]).tolist()
-            raise nataf.indefinite(
-                nataf.checked_scores(nataf.transform_of(laws), self.pearson, owners)
-            )
+        @host_check
+        def check(factor: nataf.Matrix) -> None:
+            if np.isnan(np.asarray(factor)).any():
+                laws = [marginals[name] for name in self.names]
+                sizes = [math.prod(law.array_shape) for law in laws]
+                owners = np.repeat(self.names, sizes).tolist()
+                scores = nataf.checked_scores(nataf.transform_of(laws), self.pearson, owners)
+                raise nataf.indefinite(scores)
+
+        check(factor := self.factor(marginals))
         return factor
 
     def joint(self, marginals: dict[str, Distribution], factor: Array | None) -> Joint:

@@ -6,7 +6,8 @@ import numpy as np
 from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, PyTree
 
-from jaxrel.core.arrays import HIGHEST, is_traced
+from jaxrel.core.arrays import HIGHEST
+from jaxrel.core.boundary import host_check
 from jaxrel.core.errors import Note, warn
 from jaxrel.core.runtime.chunks import map_chunks
 from jaxrel.probability.dependence import Correlation, DataFrame, NamedMatrix
@@ -30,11 +31,15 @@ def cornell_index(
     problems = gather(limit_state, variables, correlation, covariance, batch)
     require_derivatives(problems)
     index = _indices(problems)
-    known = jax.lax.stop_gradient(index)
-    if not is_traced(known) and not np.isfinite(np.asarray(known)).all():
+    _warn_unless_finite(jax.lax.stop_gradient(index))
+    return index
+
+
+@host_check
+def _warn_unless_finite(index: Array) -> None:
+    if not np.isfinite(np.asarray(index)).all():
         message = "The Cornell index is not finite: the margin has no finite slope and scatter"
         warn([Note("not-converged", f"{message} at the means. Use form.")])
-    return index
 
 
 @jax.jit

@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import Array, Int
 
 from jaxrel.core.arrays import is_traced
+from jaxrel.core.boundary import host_check
 from jaxrel.core.errors import Note
 
 Statuses = TypeVar("Statuses", Array, np.ndarray)
@@ -86,6 +87,7 @@ def all_have_index(status: Array) -> bool:
     return not is_traced(status) and bool(has_index(np.asarray(status)).all())
 
 
+@host_check
 def status_notes(status: Int[Array, " lane"], lanes: str) -> list[Note]:
     """One note for all the `lanes` that failed, and one for all that are unproven."""
     codes = np.asarray(status)

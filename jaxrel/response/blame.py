@@ -7,6 +7,7 @@ import numpy as np
 from jaxtyping import Int
 
 from jaxrel.core.arrays import AnyArray
+from jaxrel.core.names import known_name
 from jaxrel.structures.modal import Location, ModalModel
 
 MOST_PARTS = 20  # whose blame a warning looks at
@@ -26,22 +27,51 @@ class Share:
 
 
 def worst_rows(model: ModalModel, *measures: AnyArray) -> Int[np.ndarray, " part"]:
-    """Each part's highest location by the first measure, of equals by the next, and then the lowest
-    id. NaN is highest."""
+    """Each part's highest location by the first measure, and of equals by the next. NaN is highest.
+
+    Ties go to the lowest id, fibre and part's name, so the order of the rows does not matter.
+    """
     owners = np.asarray(model.part_index)
-    order = np.lexsort([*_keys(model, measures), owners])
-    return order[np.cumsum(np.bincount(owners)) - 1]
+    rows = _contenders(np.arange(len(owners)), owners, measures)
+    order = np.lexsort([*_tie_breaks(model, rows), owners[rows]])
+    return rows[order[np.cumsum(np.bincount(owners[rows])) - 1]]
 
 
 def worst_locations(model: ModalModel, *measures: AnyArray) -> list[Location]:
     """Those of `worst_rows`, the worst of all first."""
     rows = worst_rows(model, *measures)
-    order = np.lexsort([key[rows] for key in _keys(model, measures)])
+    keys = [np.asarray(measure)[rows] for measure in measures[::-1]]
+    order = np.lexsort([*_tie_breaks(model, rows), *keys])
     return [model.location(row) for row in rows[order[::-1]]]
 
 
-def _keys(model: ModalModel, measures: tuple[AnyArray, ...]) -> list[np.ndarray]:
-    return [-np.arange(len(model.ids)), -np.asarray(model.ids), *map(np.asarray, measures[::-1])]
+def worst_location(model: ModalModel, *measures: AnyArray, part: str | None = None) -> Location:
+    """The worst of all by the same rule, or of one part."""
+    owners = np.asarray(model.part_index)
+    if part is None:
+        rows = np.arange(len(owners))
+    else:
+        rows = np.flatnonzero(owners == model.parts.index(known_name("part", part, model.parts)))
+    rows = _contenders(rows, np.zeros(len(owners), int), measures)
+    return model.location(int(rows[np.lexsort(_tie_breaks(model, rows))[-1]]))
+
+
+def _contenders(rows: np.ndarray, groups: np.ndarray, measures: tuple[AnyArray, ...]) -> np.ndarray:
+    """The `rows` that are highest in their groups. It takes linear time, where sorting does not."""
+    for measure in measures:
+        values, own = np.asarray(measure)[rows].astype(float), groups[rows]
+        highest = np.full(own.max() + 1, -np.inf)
+        with np.errstate(invalid="ignore"):
+            np.maximum.at(highest, own, values)
+        rows = rows[np.isnan(values) | (values == highest[own])]
+    return rows
+
+
+def _tie_breaks(model: ModalModel, rows: np.ndarray) -> list[np.ndarray]:
+    """Keys by which `lexsort` puts the chosen row last."""
+    names = np.argsort(np.argsort(model.parts))[np.asarray(model.part_index)[rows]]
+    numbers = [np.asarray(each)[rows] for each in (model.fibres, model.ids) if each is not None]
+    return [-key.astype(int) for key in (rows, names, *numbers)]
 
 
 def mode_shares(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jaxrel.core.arrays import is_traced
+from jaxrel.core.boundary import host_check
 from jaxrel.core.errors import Note
 from jaxrel.core.units import SI
 from jaxrel.signals.record import Record
@@ -12,9 +12,10 @@ SAMPLES_PER_CYCLE = 10
 _ABSURD_SPEED = 100.0
 
 
+@host_check
 def record_notes(record: Record) -> list[Note]:
     """Warnings of a zero shift and of clipping. A traced record cannot be read, and has none."""
-    return [] if is_traced(record) else [*_zero_shift_notes(record), *clipping_notes(record)]
+    return [*_zero_shift_notes(record), *clipping_notes(record)]
 
 
 def clipping_notes(record: Record) -> list[Note]:

@@ -11,7 +11,6 @@ from jaxtyping import Array
 from jaxrel.core.arrays import (
     AnyArray,
     finite,
-    is_traced,
     non_negative,
     one_each,
     plain_number,
@@ -19,7 +18,7 @@ from jaxrel.core.arrays import (
     require,
     single,
 )
-from jaxrel.core.boundary import refuse_tracers
+from jaxrel.core.boundary import host_check, refuse_tracers
 from jaxrel.core.errors import InputError, Note, warn
 from jaxrel.core.names import known_name
 from jaxrel.core.types import Amount, ArrayLike
@@ -81,7 +80,7 @@ def pulse(
         form = jnp.minimum(_ramp(time, up), _ramp(1 - time, down))
     values = single(finite(height, "peak"), "peak") * form
     record = Record(values, duration / (len(time) - 1), unit, measured=False)
-    if bare_duration and not is_traced(record):
+    if bare_duration:
         _refuse_milliseconds(record, duration)
     _warn_if_bare(unit, "peak")
     return record
@@ -137,6 +136,7 @@ def pulse_shape(shape: object, shapes: Iterable[str] = SHAPES) -> str:
     return known_name("pulse shape", shape, shapes, _SYNONYMS)
 
 
+@host_check
 def _refuse_milliseconds(record: Record, duration: float) -> None:
     if (speed := absurd_speed(record)) and duration >= _LONGEST_BARE_DURATION:
         raise InputError(

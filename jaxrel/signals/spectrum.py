@@ -10,8 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxrel.core.arrays import as_floats, finite, is_traced, one_each, positive, single
-from jaxrel.core.boundary import refuse_tracers
+from jaxrel.core.arrays import AnyArray, as_floats, finite, one_each, positive, single
+from jaxrel.core.boundary import host_check, refuse_tracers
 from jaxrel.core.errors import InputError, Note, warn
 from jaxrel.core.foreign import native
 from jaxrel.core.names import known_name
@@ -119,8 +119,7 @@ def srs(
     ratios = _damping(q, damping, hertz)
     # The warnings are about the inputs, so they are given for traced samples too.
     notes = record_notes(acceleration) if isinstance(acceleration, Record) else []
-    if not is_traced(hertz, step):
-        notes += _sampling_notes(np.asarray(hertz), step)
+    notes += _sampling_notes(hertz, step)
     hertz = jnp.atleast_1d(hertz)
     values = peak_responses(samples, step, hertz, ratios, response, peak, window, refine)
     warn(notes)
@@ -218,8 +217,9 @@ def _damping(q: ArrayLike | None, damping: Amount | None, frequencies: Array) ->
     return damping_at(damping, frequencies, "frequency")
 
 
-def _sampling_notes(frequencies: np.ndarray, dt: float) -> list[Note]:
-    if not (coarse := too_coarse(frequencies, dt)).any():
+@host_check
+def _sampling_notes(frequencies: AnyArray, dt: float) -> list[Note]:
+    if not (coarse := too_coarse(np.asarray(frequencies), dt)).any():
         return []
     message = (
         f"{coarse.sum()} of the frequencies are above {0.1 / dt:.4g} Hz, with under ten samples a "

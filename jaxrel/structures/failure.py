@@ -4,6 +4,7 @@ It is `P(preload + level * peak >= strength)`. A part has one strength, independ
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import equinox as eqx
 import jax
@@ -81,11 +82,11 @@ class PeakLoad(eqx.Module):
         return jnp.where(usable, jnp.clip(pf, least, 1.0), jnp.nan)
 
 
-class Level(eqx.Module):
+class Level(NamedTuple):
     """A load's lognormal level, as a multiple of the nominal one."""
 
-    median: Float[Array, ""]
-    log_std: Float[Array, ""]
+    median: Float[Array, ""] | float
+    log_std: Float[Array, ""] | float
 
 
 def level_scatter(scatter_db: Amount | None, level: str | None) -> Level | None:
@@ -129,7 +130,7 @@ def _level(mean_factor: Array, energy_cov: Array) -> Level:
 def _scattered(
     peak: Array, level: Level, preload: Array | None, parts: Array, law: StrengthLaw
 ) -> PeakLoad:
-    return PeakLoad(peak * level.median, level.log_std, preload, parts, law)
+    return PeakLoad(peak * level.median, jnp.asarray(level.log_std), preload, parts, law)
 
 
 @jax.jit

@@ -4,8 +4,8 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from jaxrel.core.arrays import array_module, on_host
-from jaxrel.core.boundary import diagnosed, refuse_tracers
+from jaxrel.core.arrays import array_module, on_host, plain_values
+from jaxrel.core.boundary import diagnosed, host_check, refuse_tracers
 from jaxrel.core.errors import InputError, Note, ReliabilityWarning
 
 
@@ -44,3 +44,22 @@ def test_concrete_arrays_are_worked_on_with_numpy():
     array = jax.device_put(np.ones(2))
     assert array_module(array) is np
     assert type(on_host(array)) is np.ndarray
+
+
+@host_check
+def high(value):
+    if value > 1:
+        yield Note("high", "too high")
+
+
+def test_a_host_check_runs_only_on_numbers_that_can_be_read():
+    codes = []
+
+    def checked(value):
+        codes.append([len(notes) for notes in (high(value=value), high(plain_values(value)))])
+        return value
+
+    checked(2.0)
+    jax.grad(checked)(2.0)
+    jax.eval_shape(checked, 2.0)
+    assert codes == [[1, 1], [0, 1], [0, 0]]

@@ -11,7 +11,7 @@ from jaxrel.analyses.brittle.cautions import cautions
 from jaxrel.analyses.brittle.criteria import BATDORF, CRITERIA, INDEPENDENT, Criterion, nodes_for
 from jaxrel.analyses.brittle.exposure import Exposure
 from jaxrel.analyses.brittle.flaws import Flaws
-from jaxrel.analyses.brittle.integral import Population, integrate
+from jaxrel.analyses.brittle.integral import Integral, Population, integrate
 from jaxrel.analyses.brittle.loading import Loading
 from jaxrel.analyses.brittle.peaks import PeakStress
 from jaxrel.analyses.brittle.points import Points, bare_points, points_of, require_some
@@ -25,6 +25,7 @@ from jaxrel.core.arrays import (
     single,
     whole_number,
 )
+from jaxrel.core.boundary import host_check
 from jaxrel.core.errors import InputError, Note, warn
 from jaxrel.core.names import known_name
 from jaxrel.core.types import Amount, ArrayLike
@@ -108,7 +109,8 @@ def weakest_link(
     elements = len(source.measure if isinstance(source, Points) else source.ids)
     found = integrate(populations, loading, elements)
 
-    def diagnose() -> list[Note]:
+    @host_check
+    def diagnose(found: Integral) -> list[Note]:
         if np.isnan(found.pf):  # a pass over every stress is spared unless one is at fault
             require(source.stress, np.isfinite, "stress", "finite")
             raise InputError(
@@ -119,7 +121,7 @@ def weakest_link(
         checks = [] if rough is None else [population(kind, rough).exposure for kind in kinds]
         return list(dict.fromkeys(cautions(found, field, kinds, checks, loading, copies)))
 
-    notes = [] if is_traced(found) else diagnose()
+    notes = diagnose(found)
     warn(note for note in notes if not any(note in kind.notes for kind in kinds))
     return WeakestLinkResult(
         pf=found.pf,

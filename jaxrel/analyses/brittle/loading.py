@@ -15,11 +15,11 @@ from jax.scipy.special import logsumexp
 from jaxtyping import Array, ArrayLike, Float
 
 from jaxrel.analyses.brittle.exposure import NO_RISK, Curve, Exposure, LoadTable, safe_log
-from jaxrel.analyses.level import Level
 from jaxrel.core.arrays import epsilon
 from jaxrel.core.roots import find_root
 from jaxrel.probability import normal_score
 from jaxrel.probability.distribution import Distribution
+from jaxrel.structures.failure import Level
 
 _STEP = 0.008  # of the normal score: a modulus of 50 makes failure a sharp step in it
 # With two variables the sum over the wider one smooths that step, and the other needs few nodes.

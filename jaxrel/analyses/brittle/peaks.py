@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jaxrel.analyses.brittle.turning import Turning
-from jaxrel.analyses.level import Level
+from jaxrel.structures.failure import Level
 from jaxrel.structures.static_stress import StaticStress
 
 

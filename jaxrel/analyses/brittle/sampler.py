@@ -8,8 +8,8 @@ import numpy as np
 from jaxrel.analyses.brittle.peak_search import POINTS, PeakSearch
 from jaxrel.analyses.brittle.peaks import Transient
 from jaxrel.analyses.brittle.turning import Turning, sample_turning
-from jaxrel.analyses.level import Level
 from jaxrel.structures.cells import volume_table
+from jaxrel.structures.failure import Level
 from jaxrel.structures.mesh import Mesh
 from jaxrel.structures.mesh_stress import (
     element_indices,

@@ -9,7 +9,6 @@ from jaxrel.analyses.brittle.instants import modal_motion, negligible
 from jaxrel.analyses.brittle.peak_search import PeakSearch, in_phase, tensor_sizes
 from jaxrel.analyses.brittle.peaks import PeakStress
 from jaxrel.analyses.brittle.sampler import Sampler
-from jaxrel.analyses.level import Level
 from jaxrel.analyses.steps import Steps, analysis, checks_of
 from jaxrel.core.arrays import as_floats, positive, single
 from jaxrel.core.boundary import refuse_tracers
@@ -27,6 +26,7 @@ from jaxrel.response.cautions import (
 from jaxrel.response.transient import base_motion
 from jaxrel.signals.record import Record
 from jaxrel.structures.cells import cell_type
+from jaxrel.structures.failure import Level
 from jaxrel.structures.gravity import GravityCases
 from jaxrel.structures.mesh import Mesh
 from jaxrel.structures.mesh_stress import ONE_STRESS, gauss_order, solid_cells

@@ -16,6 +16,7 @@ from jaxrel.analyses.shock.failure import (
 from jaxrel.analyses.shock.figures import tabulate
 from jaxrel.analyses.shock.probability import bound_probability
 from jaxrel.analyses.shock.result import ShockLocations, ShockResult
+from jaxrel.analyses.steps import keywords_for
 from jaxrel.core.arrays import flag, is_traced
 from jaxrel.core.boundary import refuse_tracers, with_warnings
 from jaxrel.core.types import Amount, ArrayLike, Direction
@@ -74,19 +75,7 @@ def shock_reliability(
     """
     probability = flag(probability, "probability")
     progress("Finding each mode's peak")
-    model, setup = prepare_shock(
-        model,
-        shock,
-        strength,
-        direction=direction,
-        damping=damping,
-        energy_cov=energy_cov,
-        scatter_db=scatter_db,
-        level=level,
-        correlation=correlation,
-        criterion=criterion,
-        static=static,
-    )
+    model, setup = prepare_shock(model, shock, strength, **keywords_for(prepare_shock, locals()))
     case = setup.under(shock, model.units)
     measure, demand, concrete = case.response.quantity, case.demand, not is_traced(case)
 

@@ -20,6 +20,7 @@ from jaxrel.core.arrays import (
     require,
     safe_divide,
 )
+from jaxrel.core.boundary import host_check
 from jaxrel.core.errors import InputError, warn
 from jaxrel.core.printing import Printed, columns_table, lowest_rows
 from jaxrel.core.runtime.devices import split_jit
@@ -108,8 +109,7 @@ def energy_index(
     result = solve_energy_index(
         peak_energy, failure_energy, peak_cov, failure_cov, correlation, covariance
     )
-    if not is_traced(result.status):
-        warn(status_notes(result.status, "locations"))
+    warn(status_notes(result.status, "locations"))
     return result
 
 
@@ -145,10 +145,15 @@ def solve_batch(batch: Batch) -> EnergyIndex:
     if is_traced(batch):
         return EnergyIndex(batch, _with_derivatives(batch, jax.lax.stop_gradient(batch).solve()))
     found = batch.solve()
-    # A bad entry fails its lane, so the large array needs searching only after a failure.
-    if not is_traced(found) and not all_have_index(found.status):
-        require(batch.failure_energy, lambda energy: ~(energy <= 0), "failure_energy", "positive")
+    _check_failure_energy(batch.failure_energy, found.status)
     return EnergyIndex(batch, found)
+
+
+@host_check
+def _check_failure_energy(failure_energy: Array, status: Array) -> None:
+    """A bad entry fails its lane, so the large array needs searching only after a failure."""
+    if not all_have_index(status):
+        require(failure_energy, lambda energy: ~(energy <= 0), "failure_energy", "positive")
 
 
 def _from_scatter(

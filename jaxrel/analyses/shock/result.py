@@ -43,7 +43,6 @@ from jaxrel.analyses.shock.one_level import OneLevelEnergies
 from jaxrel.analyses.shock.probability import MEANING, Bound, ShockProbability
 from jaxrel.analyses.verdict import Index, Verdict, pf_backstop
 from jaxrel.core.errors import Note
-from jaxrel.core.names import known_name
 from jaxrel.core.printing import columns_table, lowest_rows
 from jaxrel.core.runtime.chunks import take
 from jaxrel.core.text import Block
@@ -51,6 +50,7 @@ from jaxrel.core.types import ArrayLike
 from jaxrel.core.units import unit_system
 from jaxrel.reliability.problem import Scalar
 from jaxrel.reliability.status import Status
+from jaxrel.response.blame import worst_location
 from jaxrel.signals.description import describe_record, describe_srs
 from jaxrel.signals.record import Record
 from jaxrel.signals.srs_table import SrsTable
@@ -162,7 +162,7 @@ class ShockResult(Assessed, Figures):
 
     @property
     def most_utilised(self) -> Location:
-        return self._first(None, -np.asarray(self.utilisation))
+        return worst_location(self.model, self.utilisation)
 
     @property
     def weakest(self) -> Location:
@@ -170,29 +170,16 @@ class ShockResult(Assessed, Figures):
 
     def governing_in(self, part: str | None) -> Location:
         """The location with the lowest index, or with none; of equals, the most utilised."""
-        return self._first(part, self.locations.beta, -np.asarray(self.utilisation))
+        beta = np.asarray(self.locations.beta)
+        return worst_location(self.model, -beta, self.utilisation, part=part)
 
     def weakest_in(self, part: str | None) -> Location:
         """The location likeliest to fail, or with no figure; of equals, by the lowest index."""
         beta, pf = np.asarray(self.locations.beta), np.asarray(self.locations.pf)
         # At its ceiling an index says nothing of the load.
         loaded = np.where(np.asarray(self.at_ceiling), np.inf, beta)
-        likeliest = np.where(np.isnan(beta), np.nan, -pf)
-        return self._first(part, likeliest, loaded, -np.asarray(self.utilisation))
-
-    def _first(self, part: str | None, *keys: ArrayLike) -> Location:
-        """By each key in turn, with NaN first. Ties go by name and number, never by row."""
-        model, rows = self.model, np.arange(len(self.model.ids))
-        if part is not None:
-            chosen = model.parts.index(known_name("part", part, model.parts))
-            rows = rows[np.asarray(model.part_index) == chosen]
-        for key in keys:
-            values = np.asarray(key)[rows]
-            rows = rows[np.isnan(values) | (values == values.min())]
-        fibres = np.zeros_like(model.ids) if model.fibres is None else model.fibres
-        names = np.array(model.parts)[np.asarray(model.part_index)[rows]]
-        order = np.lexsort((names, np.asarray(fibres)[rows], np.asarray(model.ids)[rows]))
-        return model.location(int(rows[order[0]]))
+        likeliest = np.where(np.isnan(beta), np.nan, pf)
+        return worst_location(self.model, likeliest, -loaded, self.utilisation, part=part)
 
     def blame(self, location: Location | None = None) -> list[Blame]:
         """The modes that stress a location, the worst first; by default the governing one."""

@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from jaxrel.core.arrays import as_floats, finite, is_traced, positive, single, whole_number
-from jaxrel.core.boundary import refuse_tracers
+from jaxrel.core.boundary import host_check, refuse_tracers
 from jaxrel.core.errors import InputError, Note, warn
 from jaxrel.core.printing import Printed
 from jaxrel.core.text import Block, Table, number_text
@@ -221,16 +221,20 @@ def _dof_shape(mass: Array, arrays: dict[str, Array]) -> tuple[int, ...]:
 def _inverse(mass: Array) -> Array:
     if mass.ndim < 2:
         return 1 / positive(mass, "mass")
-    if not is_traced(mass):
-        matrix = np.asarray(mass, float)
-        scale = np.sqrt(positive(np.diag(matrix), "the diagonal of mass"))
-        unit = matrix / np.outer(scale, scale)
-        if np.abs(unit - unit.T).max() > 1e-6 or np.linalg.eigvalsh(unit)[0] <= 1e-12:
-            raise InputError(
-                "a mass matrix must be symmetric and positive definite. Give every degree of "
-                "freedom some mass, or condense it out."
-            )
+    _check_mass_matrix(mass)
     return jnp.linalg.inv(mass)
+
+
+@host_check
+def _check_mass_matrix(mass: Array) -> None:
+    matrix = np.asarray(mass, float)
+    scale = np.sqrt(positive(np.diag(matrix), "the diagonal of mass"))
+    unit = matrix / np.outer(scale, scale)
+    if np.abs(unit - unit.T).max() > 1e-6 or np.linalg.eigvalsh(unit)[0] <= 1e-12:
+        raise InputError(
+            "a mass matrix must be symmetric and positive definite. Give every degree of "
+            "freedom some mass, or condense it out."
+        )
 
 
 def _loads(

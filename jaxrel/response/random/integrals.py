@@ -14,6 +14,7 @@ import numpy as np
 from jaxtyping import Array, Complex, Float
 
 from jaxrel.core.arrays import HIGHEST, epsilon, is_traced, plain_values, safe_sqrt
+from jaxrel.core.boundary import host_check
 from jaxrel.core.errors import InputError
 from jaxrel.core.runtime.chunks import chunk_width
 from jaxrel.response.random.forcing import Forcing
@@ -40,14 +41,19 @@ class Integrals(NamedTuple):
 def integrate(forcing: Forcing) -> Integrals:
     """The first kernel. It refuses coherences that no inputs can have, which give NaN if traced."""
     integrals, (lowest, frequency) = _integrate(forcing, delay_panels(forcing))
-    if not is_traced(lowest) and float(lowest) < -_slack():
+    _check_coherences(lowest, frequency)
+    return integrals
+
+
+@host_check
+def _check_coherences(lowest: Array, frequency: Array) -> None:
+    if float(lowest) < -_slack():
         raise InputError(
             f"coherence: the inputs' cross-spectrum is not positive semidefinite at "
             f"{float(frequency):.4g} Hz, where an eigenvalue of their coherencies is "
             f"{float(lowest):.3g}. Two inputs that both follow a third also follow each other: "
             "give every pair, with phases that add up."
         )
-    return integrals
 
 
 def _slack() -> float:

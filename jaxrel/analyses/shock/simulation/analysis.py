@@ -1,7 +1,7 @@
 """`simulate_shock`: from a modal model and a random shock to the reliability itself."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from jaxrel.analyses.shock.simulation.settings import RECORDS, SINES, TRIALS, Se
 from jaxrel.analyses.shock.simulation.sines import SineTrials
 from jaxrel.analyses.shock.simulation.structure import Structure
 from jaxrel.analyses.shock.simulation.trials import Strengths, draw_modes, run_trials
-from jaxrel.analyses.steps import Steps, analysis, checks_of
+from jaxrel.analyses.steps import Steps, analysis, checks_of, keywords_for
 from jaxrel.core.arrays import one_or_each
 from jaxrel.core.boundary import refuse_tracers
 from jaxrel.core.errors import InputError, Note, warn
@@ -100,28 +100,12 @@ def simulate_shock(
         progress: is called with the name of each stage, and again as the trials go on. See
             `progress_bar`.
     """
-    study: dict[str, Any] = {"direction": direction, "damping": damping, "static": static}
-    study |= {"energy_cov": energy_cov, "scatter_db": scatter_db, "level": level}
-    study |= {"correlation": correlation, "criterion": criterion}
-    options: dict[str, Any] = {
-        "trials": trials,
-        "key": key,
-        "input": input,
-        "decay": decay,
-        "duration": duration,
-        "energy_threshold": energy_threshold,
-        "frequency_cov": frequency_cov,
-        "damping_cov": damping_cov,
-        "draw_strengths": draw_strengths,
-        "integrator": integrator,
-        "dt": dt,
-        "chunk_size": chunk_size,
-    }
+    study, options = keywords_for(prepare_shock, locals()), keywords_for(Settings, locals())
     instead = "Its inputs set its steps. Transform shock_reliability or peak_von_mises."
     refuse_tracers("simulate_shock", model, shock, strength, study, options, instead=instead)
     if not isinstance(nominal, bool | ShockResult):
         raise InputError(f"nominal must be True, False or a ShockResult; got {nominal!r:.60}.")
-    settings, progress = Settings.checked(**options), listener(progress)
+    settings, progress = Settings(**options), listener(progress)
     given, typical, count = _checked_shock(shock, settings, study)
     if not isinstance(shock, Shock) and energy_cov is None and scatter_db is None:
         study["energy_cov"] = 0.0
@@ -141,7 +125,7 @@ def simulate_shock(
 
 
 prepare_simulation = checks_of(simulate_shock)
-check_settings = Settings.checked
+check_settings = Settings
 """Any of `simulate_shock`'s settings, before there is a model to run it on."""
 
 

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxrel.analyses.level import Level
 from jaxrel.analyses.shock.case import Case
 from jaxrel.analyses.shock.demand import ModalEnergies, Shock
 from jaxrel.analyses.shock.simulation.calibration import calibrate, modes_with_sines
@@ -20,6 +19,7 @@ from jaxrel.response.stepping import Modes
 from jaxrel.signals.record import Record
 from jaxrel.signals.srs_table import SrsTable
 from jaxrel.signals.synthesis.shock import phasings
+from jaxrel.structures.failure import Level
 
 # The records made for a table follow it for an octave each side of the modes that have this share
 # of some part's summed peak. Their cost goes by the width of that band.

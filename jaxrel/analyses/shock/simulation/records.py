@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxrel.analyses.level import Level
 from jaxrel.analyses.shock.case import Case
 from jaxrel.analyses.shock.simulation.bounds import PeakBounds
 from jaxrel.analyses.shock.simulation.direct import Lanes
@@ -19,6 +18,7 @@ from jaxrel.response.stepping import Modes
 from jaxrel.response.transient import TOLERANCE, highest_by_part
 from jaxrel.signals.record import Record
 from jaxrel.signals.spectrum import REFINED_SUBSTEPS
+from jaxrel.structures.failure import Level
 
 _GAUGED_RECORDS = 32
 # The scores of the levels at which a preloaded structure's peaks are found.
@@ -89,7 +89,7 @@ class RecordTrials:
 
     @property
     def fixed(self) -> bool:
-        return self.level.log_std == 0 and len(self.records) == 1
+        return bool(self.level.log_std == 0) and len(self.records) == 1
 
     @property
     def dt(self) -> float:
@@ -133,7 +133,7 @@ class RecordTrials:
         return self._found[0]
 
     def amplitudes(self, scores: np.ndarray) -> np.ndarray:
-        return self.level.median * np.exp(self.level.log_std * scores)
+        return float(self.level.median) * np.exp(self.level.log_std * scores)
 
     def drive(self, record: int) -> Drive:
         def samples(omega: np.ndarray, start: int, count: int) -> np.ndarray:

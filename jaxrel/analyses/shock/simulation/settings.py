@@ -1,9 +1,6 @@
 """The settings of a simulation, checked before any work is done."""
 
-from dataclasses import dataclass
-
 import numpy as np
-from jaxtyping import Array
 
 from jaxrel.analyses.shock.simulation.stepping import INTEGRATORS
 from jaxrel.core.arrays import as_key, flag, non_negative, require, single, whole_number
@@ -18,25 +15,11 @@ TRIALS, ENERGY_THRESHOLD = 10_000, 0.01
 _MOST_TRIALS, _LARGEST_CHUNK = 10_000_000, 2**16
 
 
-@dataclass(frozen=True)
 class Settings:
     """As `simulate_shock` takes them. `None` is a default that depends on the study."""
 
-    trials: int | None
-    key: Array
-    input: str | None
-    decay: float | None
-    duration: float | None
-    energy_threshold: float | None
-    frequency_cov: np.ndarray
-    damping_cov: np.ndarray
-    draw_strengths: bool
-    integrator: str
-    dt: float | None
-    chunk_size: int
-
-    @staticmethod
-    def checked(
+    def __init__(
+        self,
         *,
         trials: int | None = None,
         key: KeyLike = 0,
@@ -50,30 +33,24 @@ class Settings:
         integrator: str = "exact",
         dt: Amount | None = None,
         chunk_size: int = 1024,
-    ) -> "Settings":
+    ) -> None:
         trials = native(trials)
         if trials is not None and whole_number(trials, "trials", 1) > _MOST_TRIALS:
             raise InputError(f"trials must be at most {_MOST_TRIALS:,}; got {trials:,}.")
-        if input is not None:
-            input = known_name("input", input, (SINES, SCALED))
-        integrator = known_name("integrator", integrator, INTEGRATORS)
-        threshold = _share(energy_threshold, "energy_threshold")
+        self.trials = None if trials is None else int(trials)
+        self.input = None if input is None else known_name("input", input, (SINES, SCALED))
+        self.integrator = known_name("integrator", integrator, INTEGRATORS)
+        self.energy_threshold = threshold = _share(energy_threshold, "energy_threshold")
         if threshold is not None:
             require(threshold, lambda share: share < 1, "energy_threshold", "below 1 (1 % is 0.01)")
-        return Settings(
-            None if trials is None else int(trials),
-            as_key(key),
-            input,
-            _share(decay, "decay"),
-            None if duration is None else seconds(duration, "duration"),
-            threshold,
-            _cov(frequency_cov, "frequency_cov"),
-            _cov(damping_cov, "damping_cov"),
-            flag(draw_strengths, "draw_strengths"),
-            integrator,
-            None if dt is None else seconds(dt, "dt"),
-            min(whole_number(chunk_size, "chunk_size", 1), _LARGEST_CHUNK),
-        )
+        self.key = as_key(key)
+        self.decay = _share(decay, "decay")
+        self.duration = None if duration is None else seconds(duration, "duration")
+        self.frequency_cov = _cov(frequency_cov, "frequency_cov")
+        self.damping_cov = _cov(damping_cov, "damping_cov")
+        self.draw_strengths = flag(draw_strengths, "draw_strengths")
+        self.dt = None if dt is None else seconds(dt, "dt")
+        self.chunk_size = min(whole_number(chunk_size, "chunk_size", 1), _LARGEST_CHUNK)
 
     def refuse(self, names: tuple[str, ...], reason: str) -> None:
         refuse({name: getattr(self, name) for name in names}, reason)
