@@ -5,24 +5,21 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from jaxrel.analyses.charts import Field, Row
+from jaxrel.analyses.charts import Field, Row, stacked
 from jaxrel.analyses.figures import IN_PART, PART, Entry, Figure, Listing, counted
 from jaxrel.analyses.places import Places
 from jaxrel.analyses.verdict import Verdict
+from jaxrel.core.charts import Plot, Plotted
 from jaxrel.core.errors import Note
-from jaxrel.core.printing import Printed
 from jaxrel.core.text import GAP, Block
 from jaxrel.core.units import readable_unit
 from jaxrel.signals.record import Record
 from jaxrel.structures.modal import ModalModel
 from jaxrel.structures.quantity import figure_name
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure as Drawing
 
 
 class Headline(NamedTuple):
@@ -171,7 +168,7 @@ class Assessment(ABC):
         return Listing(title, [PART, *figures], rows, footer, note, self.shown_unit, noun=noun)
 
 
-class Assessed(Printed):
+class Assessed(Plotted):
     """A result that has an assessment, by which it prints and plots itself."""
 
     warnings: tuple[Note, ...]
@@ -180,11 +177,9 @@ class Assessed(Printed):
         """All that the printout, the files and the report say of this result."""
         raise NotImplementedError
 
-    def plot(self) -> "Drawing":
-        """The pictures that a study writes for it, as one Matplotlib figure."""
-        from jaxrel.app.plots.charts import show_rows
-
-        return show_rows([row for rows in self.assess().plots().values() for row in rows])
+    def charts(self) -> Plot:
+        """The pictures that a study writes for it."""
+        return stacked([row for rows in self.assess().plots().values() for row in rows])
 
     def _blocks(self) -> list[Block]:
         assessment = self.assess()

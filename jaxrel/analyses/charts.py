@@ -1,56 +1,21 @@
-"""What is to be drawn, as plain data. `app.plots.charts` draws it."""
+"""The pictures that the analyses share: a field on the mesh, bars of parts, and modes."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
 from jaxrel.analyses.places import Places
+from jaxrel.core.charts import Chart, Panel, Plot, Series
 from jaxrel.core.text import number_text
 from jaxrel.core.types import ArrayLike
 from jaxrel.structures.modal import Location
 
 MOST_BARS = 12
-HERTZ = "frequency (Hz)"
 
 
 @dataclass(frozen=True)
-class Series:
-    """One curve, or one set of marks.
-
-    A "band" has its lower and its upper edge as `y`. "verticals" and "bars" have only `x`, and the
-    first bar is red. `size` is a line's width or each dot's area; `texts` stand at the bars' ends.
-    With no `colour`, each series takes the next.
-    """
-
-    x: ArrayLike
-    y: ArrayLike = ()
-    label: str = ""
-    style: Literal["line", "steps", "dots", "band", "verticals", "bars"] = "line"
-    colour: Literal["blue", "red", "grey", "black"] | None = "blue"
-    marker: Literal[".", "o", "s", "|", "<"] | None = None
-    size: ArrayLike | None = None
-    texts: Sequence[str] = ()
-
-
-@dataclass(frozen=True)
-class Chart:
-    """`log` names the logarithmic axes. `names` label the rows 0, 1, 2... from the top."""
-
-    title: str
-    series: Sequence[Series]
-    xlabel: str = HERTZ
-    ylabel: str = ""
-    log: Literal["", "x", "y", "xy"] = "xy"
-    xlim: tuple[float, float] | None = None
-    ylim: tuple[float, float] | None = None
-    names: Sequence[str] = ()
-    width: float = 3
-
-
-@dataclass(frozen=True)
-class Field:
+class Field(Panel):
     """A figure at every place, to be shown on the mesh with the `worst` place marked.
 
     It is a probability, or else a margin, which is worst where it is lowest. `is_judged` says that
@@ -78,6 +43,10 @@ class Row:
     panels: Sequence[Chart | Field]
     caption: str
     title: str = ""
+
+
+def stacked(rows: Sequence[Row]) -> Plot:
+    return Plot([row.panels for row in rows], (12, max(4.8, 4.25 * len(rows))))
 
 
 def overview(field: Field, parts: Chart, shown: str) -> Row:

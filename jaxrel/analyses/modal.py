@@ -8,8 +8,9 @@ from typing import ClassVar
 import numpy as np
 
 from jaxrel.analyses.assessment import Assessment
-from jaxrel.analyses.charts import MOST_BARS, Chart, Series
+from jaxrel.analyses.charts import MOST_BARS
 from jaxrel.analyses.figures import TERM, Entry, Figure, Listing
+from jaxrel.core.charts import Chart, Series
 from jaxrel.core.types import ArrayLike
 from jaxrel.structures.modal import Location, ModalModel
 

@@ -1,26 +1,24 @@
 """What `optimize` returns."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jax
 import numpy as np
 from jaxtyping import Array, Float, PyTree
 
+from jaxrel.core.charts import COLOURS, Chart, Colour, Plot, Plotted, Series
 from jaxrel.core.errors import Note
-from jaxrel.core.printing import Printed
 from jaxrel.core.text import GAP, Block, Table
 from jaxrel.design.problem import History
 from jaxrel.design.space import flatten, variable_names
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 _MOST_ROWS = 20
+_COLOURS: tuple[Colour, ...] = (*COLOURS, "black")  # as many parts are drawn
 
 
 @dataclass(frozen=True, repr=False)
-class OptimizeResult(Printed):
+class OptimizeResult(Plotted):
     """The best design of all starts. It prints as a table.
 
     Attributes:
@@ -44,11 +42,44 @@ class OptimizeResult(Printed):
     _targets: dict[str, float]  # of the parts that have one finite target
     _best_start: int
 
-    def plot(self) -> "Figure":
+    def charts(self) -> Plot:
         """Each start's path, and the index of each part along the best one."""
-        from jaxrel.app.plots.design import plot_design
+        return Plot([[self._path_chart(), self._part_chart()]])
 
-        return plot_design(self)
+    def _path_chart(self) -> Chart:
+        """The index against the variable where there is only one, or else the aim by trial."""
+        names, best = variable_names(self.design), self.history[self._best_start]
+        by_index = self.cost is None or len(names) == 1
+
+        def curve(path: History) -> tuple[np.ndarray, np.ndarray]:
+            y = np.asarray(path.beta if by_index else path.cost)
+            return flatten(path.design) if len(names) == 1 else np.arange(1, len(y) + 1), y
+
+        others = [curve(path) for path in self.history if path is not best]
+        series = [
+            Series(x, y, "" if number else "other starts", "line", "grey", ".", 0.6)
+            for number, (x, y) in enumerate(others)
+        ]
+        x, y = curve(best)
+        series.append(Series(x, y, "best start", marker=".", size=1.2))
+        reported = x[best.best], y[best.best]
+        series.append(Series(*reported, "reported design", "dots", "red", "*", 170))
+        title = "The search" if self.converged else f"Not converged ({self.message})"
+        xlabel = names[0] if len(names) == 1 else "design tried"
+        return Chart(title, series, xlabel, "lowest index" if by_index else "cost", log="")
+
+    def _part_chart(self) -> Chart:
+        path = self.history[self._best_start]
+        parts, tried = jax.device_get(path.parts), np.arange(1, len(path.beta) + 1)
+        weakest = sorted(parts, key=lambda name: parts[name][path.best])
+        series = []
+        for name, colour in zip(weakest, _COLOURS, strict=False):
+            series.append(Series(tried, parts[name], name, colour=colour, marker="."))
+            if name in self._targets:
+                target = [self._targets[name]]
+                series.append(Series((), target, "", "horizontals", colour, dashes="--"))
+        title = "Each part, along the best start" + " (targets dashed)" * bool(self._targets)
+        return Chart(title, series, "design tried", "index", log="")
 
     def _blocks(self) -> list[Block]:
         cost = "" if self.cost is None else f"cost {float(self.cost):.6g}, "

@@ -2,7 +2,6 @@
 
 import math
 from functools import partial
-from typing import TYPE_CHECKING
 
 import equinox as eqx
 import jax
@@ -12,10 +11,11 @@ from jaxtyping import Array, Float
 
 from jaxrel.core.arrays import AnyArray, as_floats, finite, one_each, positive, single
 from jaxrel.core.boundary import host_check, refuse_tracers
+from jaxrel.core.charts import Chart, Plot, Plotted, Series, with_unit
 from jaxrel.core.errors import InputError, Note, warn
 from jaxrel.core.foreign import native
 from jaxrel.core.names import known_name
-from jaxrel.core.printing import Printed, columns_table, spread_rows
+from jaxrel.core.printing import columns_table, spread_rows
 from jaxrel.core.runtime.chunks import map_chunks
 from jaxrel.core.runtime.devices import split_jit
 from jaxrel.core.tangents import larger
@@ -27,9 +27,6 @@ from jaxrel.signals.faults import SAMPLES_PER_CYCLE, record_notes, too_coarse
 from jaxrel.signals.oscillator import Oscillators, peaks
 from jaxrel.signals.record import Record, seconds
 from jaxrel.signals.srs_table import quality_factor
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 # For each response: the derivative that the scan follows, the power of omega that it is divided
 # by, and what follows the unit of length in its own unit.
@@ -50,7 +47,7 @@ _CHUNK_OSCILLATORS = 24_000
 _CHUNK_SAMPLES = 32_000_000
 
 
-class Spectrum(Printed, eqx.Module):
+class Spectrum(Plotted, eqx.Module):
     """Peak responses as magnitudes, with frequency on the last axis of `values`."""
 
     frequencies: Float[Array, " frequency"]
@@ -62,11 +59,14 @@ class Spectrum(Printed, eqx.Module):
     unit: str | None = eqx.field(static=True)
     warnings: tuple[Note, ...] = eqx.field(static=True)
 
-    def plot(self) -> "Figure":
+    def charts(self) -> Plot:
         """The spectrum of each record, on log-log axes."""
-        from jaxrel.app.plots.spectrum import plot_spectrum
-
-        return plot_spectrum(self)
+        records = np.asarray(self.values).reshape(-1, self.values.shape[-1])
+        series = [Series(self.frequencies, each, colour=None, marker=".") for each in records]
+        damping = ", ".join(f"{ratio:.3g}" for ratio in np.unique(self.damping)[:4])
+        title = f"Shock response spectrum: {self.peak}, {self.window}, damping {damping}"
+        label = with_unit(self.response.replace("-", " "), self.unit)
+        return Plot([[Chart(title, series, ylabel=label)]], (7, 4.5))
 
     def _blocks(self) -> list[Block]:
         count = self.frequencies.shape[-1]

@@ -60,9 +60,9 @@ def study(folder, cases, head=HEAD):
 def no_drawing(monkeypatch):
     """Pictures take most of the time."""
 
-    def save(path, rows):
+    def save(path, plot):
         path.write_bytes(b"picture")
-        return [b"picture"] * len(rows)
+        return [b"picture"] * len(plot.rows)
 
     monkeypatch.setattr(charts, "save_rows", save)
 

@@ -213,7 +213,7 @@ def test_it_prints_and_plots():
     found = size_bars(starts=2, key=0)
     assert f"cost {float(found.cost):.6g}" in repr(found) and "(best)" in repr(found)
     paths, _ = found.plot().axes
-    assert paths.lines[-1].get_ydata() == found.cost
+    assert paths.collections[-1].get_offsets()[0, 1] == found.cost
     pyplot.close("all")
 
 

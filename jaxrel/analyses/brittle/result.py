@@ -18,7 +18,7 @@ from jaxrel.analyses.brittle.flaws import Flaws, describe_flaws, unit_labels
 from jaxrel.analyses.brittle.integral import Scalar
 from jaxrel.analyses.brittle.loading import Curves, Loading, index, probability
 from jaxrel.analyses.brittle.peaks import PeakStress
-from jaxrel.analyses.charts import Chart, Field, Row, Series
+from jaxrel.analyses.charts import Field, Row
 from jaxrel.analyses.figures import (
     ALLOWED_LOAD,
     BETA,
@@ -34,6 +34,7 @@ from jaxrel.analyses.places import WholeElements, highest_by_part, place
 from jaxrel.analyses.verdict import Index, Verdict
 from jaxrel.core.arrays import as_floats, positive, require
 from jaxrel.core.boundary import refuse_tracers
+from jaxrel.core.charts import Chart, Series
 from jaxrel.core.errors import InputError, Note
 from jaxrel.core.printing import batch_table
 from jaxrel.core.text import Block

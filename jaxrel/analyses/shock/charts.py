@@ -6,11 +6,12 @@ from dataclasses import replace
 import jax.numpy as jnp
 import numpy as np
 
-from jaxrel.analyses.charts import MOST_BARS, Chart, Series
+from jaxrel.analyses.charts import MOST_BARS
 from jaxrel.analyses.figures import (
     Entry,
 )
 from jaxrel.analyses.shock.demand import Demand, Shock
+from jaxrel.core.charts import Chart, Series
 from jaxrel.signals.description import in_g
 from jaxrel.signals.record import Record
 from jaxrel.signals.spectrum import peak_responses

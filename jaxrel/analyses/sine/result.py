@@ -12,13 +12,7 @@ from jaxrel.analyses.assessment import (
     Headline,
     at_place,
 )
-from jaxrel.analyses.charts import (
-    Chart,
-    Field,
-    Row,
-    Series,
-    mode_marks,
-)
+from jaxrel.analyses.charts import Field, Row, mode_marks
 from jaxrel.analyses.figures import (
     FATIGUE_DAMAGE,
     GOVERNING,
@@ -39,6 +33,7 @@ from jaxrel.analyses.sustained import (
 )
 from jaxrel.analyses.verdict import Index, Verdict
 from jaxrel.core.arrays import positive
+from jaxrel.core.charts import Chart, Series
 from jaxrel.core.errors import InputError, Note
 from jaxrel.core.printing import batch_table
 from jaxrel.core.runtime.chunks import take

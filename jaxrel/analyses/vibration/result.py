@@ -14,13 +14,7 @@ from jaxrel.analyses.assessment import (
     Headline,
     at_place,
 )
-from jaxrel.analyses.charts import (
-    Chart,
-    Field,
-    Row,
-    Series,
-    mode_marks,
-)
+from jaxrel.analyses.charts import Field, Row, mode_marks
 from jaxrel.analyses.figures import (
     FATIGUE_DAMAGE,
     GOVERNING,
@@ -44,6 +38,7 @@ from jaxrel.analyses.sustained import (
 from jaxrel.analyses.verdict import Index, Verdict
 from jaxrel.analyses.vibration.psd_cautions import band_of
 from jaxrel.analyses.vibration.response import RandomResponse, input_lines
+from jaxrel.core.charts import Chart, Series
 from jaxrel.core.errors import Note
 from jaxrel.core.printing import batch_table
 from jaxrel.core.runtime.chunks import take

@@ -125,12 +125,11 @@ def _text(spectrum: "rel.Spectrum") -> str:
 
 
 def _write(spectrum: "rel.Spectrum", folder: OutputFolder) -> None:
-    from jaxrel.app.plots.spectrum import plot_spectrum
     from jaxrel.formats.tables.writer import write_csv
 
     with folder.staged() as scratch:
         write_csv(scratch / _TABLE, _columns(spectrum))
-        plot_spectrum(spectrum, scratch / _PLOT)
+        spectrum.charts().save(scratch / _PLOT)
 
 
 def _columns(spectrum: "rel.Spectrum") -> dict[str, list[float]]:

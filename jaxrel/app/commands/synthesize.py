@@ -48,12 +48,11 @@ def synthesize(
 
 
 def _write(shock: "SynthesizedShock", folder: OutputFolder) -> None:
-    from jaxrel.app.plots.synthesis import plot_synthesis
     from jaxrel.formats.records.delimited import write_record
 
     with folder.staged() as scratch:
         write_record(scratch / _RECORD, shock.record)
-        plot_synthesis(shock, scratch / _PLOT)
+        shock.charts().save(scratch / _PLOT)
 
 
 def _json(shock: "SynthesizedShock") -> str:

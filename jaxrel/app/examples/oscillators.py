@@ -10,6 +10,7 @@ from scipy.integrate import quad
 
 from jaxrel.app.commands.crossings.comparison import Comparison, Target, compare
 from jaxrel.app.output.folder import OutputFolder
+from jaxrel.core.charts import Chart, Plot
 from jaxrel.core.progress import Progress
 from jaxrel.core.text import text_table
 from jaxrel.formats.tables.writer import write_csv
@@ -17,6 +18,7 @@ from jaxrel.response.nonlinear.analysis import nonlinear_response
 from jaxrel.signals.crossings.analysis import Evidence
 from jaxrel.signals.crossings.fits import Knowledge
 from jaxrel.signals.crossings.intake import pooled
+from jaxrel.signals.crossings.result import rates_chart
 from jaxrel.signals.noise import white_noise
 
 CYCLES = 2000
@@ -85,7 +87,8 @@ def run_example(folder: Path, progress: Progress) -> str:
             x = comparison.evidence.pool.values
             columns = {"time (s)": (DT * np.arange(x.size)).round(6), "x": x.round(6)}
             write_csv(scratch / f"{oscillator.name.lower()}.csv", columns)
-        _save_plot(comparisons, scratch / "crossings.png")
+        charts = [_chart(*pair) for pair in comparisons.items()]
+        Plot([charts], (12, 5.2)).save(scratch / "crossings.png")
     tables = [_table(*pair) for pair in comparisons.items()]
     return "\n\n".join([*tables, _READING.format(record=folder / "duffing.csv")])
 
@@ -108,14 +111,9 @@ def _table(oscillator: Oscillator, comparison: Comparison) -> str:
     )
 
 
-def _save_plot(comparisons: dict[Oscillator, Comparison], path: Path) -> None:
-    from jaxrel.app.plots.crossings import draw_rates
-    from jaxrel.app.plots.figure import drawing
-
-    with drawing((12, 5.2), path) as figure:
-        for axes, (each, found) in zip(figure.subplots(1, 2), comparisons.items(), strict=True):
-            draw_rates(axes, [estimate.result for estimate in found.estimates], each.exact_rate)
-            axes.set_title(f"The {each.name} oscillator")
+def _chart(oscillator: Oscillator, comparison: Comparison) -> Chart:
+    results = [estimate.result for estimate in comparison.estimates]
+    return rates_chart(results, f"The {oscillator.name} oscillator", oscillator.exact_rate)
 
 
 _READING = """\

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from jaxrel.analyses.charts import stacked
 from jaxrel.analyses.verdict import SIMULATION, Case
 from jaxrel.app.documents import to_json
 from jaxrel.app.output.folder import OutputFolder
@@ -50,7 +51,8 @@ def write_outputs(run: Run, folder: Path) -> None:
             for name, record in run.assessments[case].records().items():
                 write_record(scratch / (prefix + name), record)
             for name, rows in run.assessments[case].plots().items():
-                for row, png in zip(rows, save_rows(scratch / (prefix + name), rows), strict=True):
+                pngs = save_rows(scratch / (prefix + name), stacked(rows))
+                for row, png in zip(rows, pngs, strict=True):
                     pictures[case].append(Picture(prefix + name, row.title, row.caption, png))
         write_report(run, document, pictures, scratch)
 

@@ -14,9 +14,9 @@ from jaxrel.app.output.requirement import Requirement, check_required
 from jaxrel.app.output.run import Run
 from jaxrel.app.study.case import Job, Setting
 from jaxrel.app.study.file import Study, read_study
+from jaxrel.core.charts import Plot, Plotted
 from jaxrel.core.errors import InputError, Note, located, warn
 from jaxrel.core.names import find_name, matching_names
-from jaxrel.core.printing import Printed
 from jaxrel.core.progress import Progress, Stage, counting
 from jaxrel.core.text import Block
 from jaxrel.core.types import FilePath
@@ -26,15 +26,13 @@ from jaxrel.structures.quantity import DISPLACEMENT
 from jaxrel.structures.strength import OTHER_PARTS, Strength
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
     from jaxrel.analyses.brittle.result import WeakestLinkResult
     from jaxrel.analyses.shock.result import ShockResult
     from jaxrel.analyses.shock.simulation.result import SimulationResult
     from jaxrel.analyses.vibration.result import VibrationResult
 
 
-class StudyResult(Printed):
+class StudyResult(Plotted):
     """The results of a study's cases. It prints as tables.
 
     Args:
@@ -121,9 +119,9 @@ class StudyResult(Printed):
         """Write report.html, results.json, the CSV, the VTU and the plots: all of them, or none."""
         write_outputs(self._run, Path(folder))
 
-    def plot(self) -> "Figure":
+    def charts(self) -> Plot:
         """That of the worst case."""
-        return self.cases[self._run.ranked[0].name].plot()
+        return self.cases[self._run.ranked[0].name].charts()
 
     def _blocks(self) -> list[Block]:
         return list(self._run.blocks())

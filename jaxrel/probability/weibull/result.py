@@ -2,25 +2,25 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from itertools import cycle
 
 import numpy as np
 from jaxtyping import Bool, Float
 
+from jaxrel.core.charts import COLOURS, Chart, Colour, Plot, Plotted, Series, with_unit
 from jaxrel.core.errors import InputError, Note
 from jaxrel.core.foreign import native
-from jaxrel.core.printing import Printed
 from jaxrel.core.text import GAP, Block, Table
 from jaxrel.core.types import ArrayLike
 from jaxrel.probability.extreme_value import Weibull
+from jaxrel.probability.weibull.goodness import in_order, plotting_positions
 from jaxrel.probability.weibull.likelihood import ConditionalLaw, Interval
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+_PERCENTS = (0.001, 0.01, 0.1, 0.3, 1, 2, 5, 10, 20, 40, 63.2, 90, 99, 99.9)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class WeibullFit(Printed):
+class WeibullFit(Plotted):
     """A Weibull law for specimens of one size, in the unit of their strengths.
 
     Attributes:
@@ -68,16 +68,16 @@ class WeibullFit(Printed):
         )
         return float(np.exp(low)), float(np.exp(min(high, 700)))
 
-    def plot(self) -> "Figure":
+    def charts(self) -> Plot:
         """The Weibull plot: the specimens, the law and its bounds."""
-        return _plot({"": self})
+        return weibull_plot({"": self})
 
     def _blocks(self) -> list[Block]:
         return [*_summary(self), *self.warnings]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class CompetingFits(Printed, Mapping[str, WeibullFit]):
+class CompetingFits(Plotted, Mapping[str, WeibullFit]):
     """A `WeibullFit` for each kind of flaw, by name. A specimen breaks at the worst of them."""
 
     _fits: dict[str, WeibullFit]
@@ -103,8 +103,8 @@ class CompetingFits(Printed, Mapping[str, WeibullFit]):
         """The probability that a specimen breaks by `stress`, from any flaw."""
         return -np.expm1(-sum(_risk(fit, stress) for fit in self.values()))
 
-    def plot(self) -> "Figure":
-        return _plot(self)
+    def charts(self) -> Plot:
+        return weibull_plot(self)
 
     def _blocks(self) -> list[Block]:
         fits = (_summary(fit, f"Origin {name!r}: ") for name, fit in self.items())
@@ -117,10 +117,55 @@ def _risk(fit: WeibullFit, stress: ArrayLike) -> np.ndarray:
         return (np.maximum(stress - fit.threshold, 0) / fit.scale) ** fit.shape
 
 
-def _plot(fits: Mapping[str, WeibullFit]) -> "Figure":
-    from jaxrel.app.plots.weibull import plot_weibull
+def weibull_plot(
+    fits: Mapping[str, WeibullFit], unit: str | None = None, title: str = "Weibull plot"
+) -> Plot:
+    """Each kind of flaw is ranked with the other specimens censored, so it meets its own line."""
+    strengths = next(iter(fits.values())).strengths
+    risks = np.geomspace(0.2 / len(strengths), 7, 25)
+    bottom, top = np.log(risks[[0, -1]])
+    series = []
+    for (name, fit), colour in zip(fits.items(), cycle(COLOURS)):
+        series += _fit_series(fit, name, colour, risks)
+    survivors = strengths[np.all([fit.censored for fit in fits.values()], axis=0)]
+    if survivors.size:
+        floor = np.full(survivors.size, bottom + 0.1)
+        series.append(Series(survivors, floor, "censored", "dots", "grey", "|"))
+    margin = (strengths.max() / strengths.min()) ** 0.15
+    chart = Chart(
+        title,
+        series,
+        with_unit("strength", unit),
+        "share that breaks (%)",
+        log="x",
+        xlim=(strengths.min() / margin, strengths.max() * margin),
+        ylim=(bottom, top),
+        yticks={float(_height(each / 100)): f"{each:g}" for each in _PERCENTS},
+        legend="upper left",
+    )
+    return Plot([[chart]], (7, 5))
 
-    return plot_weibull(fits)
+
+def _fit_series(fit: WeibullFit, name: str, colour: Colour, risks: np.ndarray) -> list[Series]:
+    strengths, failed = in_order(fit.strengths, ~fit.censored)
+    label = f"{name}{name and ': '}shape {fit.shape:.3g}, scale {fit.scale:.4g}"
+    if fit.threshold:
+        label += f", threshold {fit.threshold:.4g}"
+    line = fit.threshold + fit.scale * risks ** (1 / fit.shape)
+    series = [
+        Series(strengths[failed], _height(plotting_positions(failed)), "", "dots", colour, size=18),
+        Series(line, np.log(risks), label, colour=colour),
+    ]
+    if "threshold" not in fit.bounds:
+        edges = np.transpose([fit.strength_bounds(-np.expm1(-risk)) for risk in risks])
+        label = f"{100 * fit.confidence:g} % bounds"
+        series.append(Series(edges, np.log(risks), label, "band", colour, opacity=0.15))
+    return series
+
+
+def _height(share: float | np.ndarray) -> np.ndarray:
+    """On this scale a two-parameter law is a straight line."""
+    return np.log(-np.log1p(-share))
 
 
 def _summary(fit: WeibullFit, origin: str = "") -> list[Block]:

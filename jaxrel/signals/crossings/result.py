@@ -1,14 +1,16 @@
 """Crossing rates, and the reliability over a duration that follows from them."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from itertools import cycle
 
 import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jaxrel.core.arrays import as_floats, require
+from jaxrel.core.charts import COLOURS, Chart, Colour, Plot, Plotted, Series, above_zero, with_unit
 from jaxrel.core.errors import Note, warn
-from jaxrel.core.printing import Printed, spread_rows
+from jaxrel.core.printing import spread_rows
 from jaxrel.core.text import Block, Table
 from jaxrel.core.types import Amount
 from jaxrel.probability.distribution import Distribution
@@ -19,14 +21,12 @@ from jaxrel.signals.crossings.intake import one_number
 from jaxrel.signals.crossings.modelled import Modelled
 from jaxrel.signals.record import seconds
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 _GRID = 33
+_MOST_DECADES = 12
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class CrossingRate(Printed):
+class CrossingRate(Plotted):
     """Mean crossings a second, for each level.
 
     `cov` and the 95 % `interval` are the scatter between records of this length. They leave out
@@ -131,15 +131,12 @@ class CrossingRate(Printed):
         with np.errstate(divide="ignore"):
             return np.log1p(-np.minimum(outside + rate * first, 1)) - later
 
-    def plot(self) -> "Figure":
+    def charts(self) -> Plot:
         """The rate against the level, with its interval, beside the record's own counts."""
-        from jaxrel.app.plots.crossings import plot_rates
-
-        return plot_rates(self)
+        return Plot([[rates_chart([self])]], (7, 4.8))
 
     def _blocks(self) -> list[Block]:
-        level = f"level ({self.unit})" if self.unit else "level"
-        rows = [[level, "count", "rate (1/s)", "cov", "95 % interval"]]
+        rows = [[with_unit("level", self.unit), "count", "rate (1/s)", "cov", "95 % interval"]]
         shown = spread_rows(self.levels.size)
         columns = (
             np.asarray(a).ravel()[shown] for a in (self.levels, self.count, self.rate, self.cov)
@@ -153,6 +150,48 @@ class CrossingRate(Printed):
         how = f"translation, {self.name}" if self.method == "translation" else self.name
         table = Table(rows, left=0, hidden=self.levels.size - len(shown), noun="levels between")
         return [f"{what} ({how})", table, *self.warnings]
+
+
+def rates_chart(
+    results: Sequence[CrossingRate],
+    title: str = "",
+    exact: Callable[[np.ndarray], np.ndarray] | None = None,
+) -> Chart:
+    """Results for one record and one set of levels. `exact` gives the true rate at any levels."""
+    first = results[0]
+    counted, asked = first._counted, np.asarray(first.levels).ravel()
+    mean, std = counted.pool.values.mean(), counted.pool.values.std()
+    start = min(asked.min(), (abs(mean) if first.two_sided else mean) + std)
+    levels = np.linspace(start, max(asked.max(), counted.greatest, start + std), 80)
+    models = [result for result in results if result.method != "counting"]
+    series = []
+    for result, colour in zip(models, cycle(COLOURS)):
+        series += _model_series(result, levels, colour)
+    if exact is not None:
+        series.append(Series(levels, exact(levels), "exact", colour="black", size=2, dashes=":"))
+    at = levels[::3][counted.count(levels[::3]) > 0]
+    rates = np.array([counted.rate(at), counted.bound(at, 0.025), counted.bound(at, 0.975)])
+    series.append(Series(at, rates, "counted, 95 %", "errors", "black"))
+    if levels[-1] > counted.greatest:
+        beyond = counted.greatest, levels[-1]
+        series.append(Series(beyond, (), "no information from counting", "span", "grey"))
+    top = 3 * counted.pool.cycles * (1 + first.two_sided) / counted.pool.duration
+    last = np.array([result._estimator.rate(levels[-1:])[0] for result in models])
+    least = (last[last > 0] / 3).min(initial=0.1 / counted.pool.duration)
+    xlim, ylim = (levels[0], levels[-1]), (max(least, top / 10**_MOST_DECADES), top)
+    what = "exits from ±level a second" if first.two_sided else "upcrossings a second"
+    labels = with_unit("level", first.unit), what
+    return Chart(title, series, *labels, log="y", xlim=xlim, ylim=ylim, legend="lower left")
+
+
+def _model_series(result: CrossingRate, levels: np.ndarray, colour: Colour) -> list[Series]:
+    rate = above_zero(result._estimator.rate(levels))
+    if any(note.code == "poor-fit" for note in result.warnings):
+        return [Series(levels, rate, f"{result.name} (does not fit)", colour=colour, dashes="--")]
+    bounds = [result._estimator.bound(levels, probability) for probability in (0.025, 0.975)]
+    band = np.where(rate > 0, np.maximum(bounds, 1e-300), np.nan)
+    line = Series(levels, rate, result.name, colour=colour)
+    return [line, Series(levels, band, "", "band", colour, opacity=0.1)]
 
 
 def _span(duration: Amount) -> float:

@@ -1,7 +1,6 @@
 """Whether the record of a test meets a specification, within its tolerance bands."""
 
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING
 
 import equinox as eqx
 import numpy as np
@@ -9,26 +8,23 @@ from jaxtyping import Array, Bool, Float
 
 from jaxrel.core.arrays import as_floats
 from jaxrel.core.boundary import refuse_tracers
+from jaxrel.core.charts import Chart, Plot, Plotted, Series, in_tolerance
 from jaxrel.core.errors import InputError, Note
 from jaxrel.core.names import known_name
-from jaxrel.core.printing import Printed
 from jaxrel.core.text import Block, Table
 from jaxrel.core.types import Amount
 from jaxrel.core.units import SI
 from jaxrel.signals.record import Record
 from jaxrel.signals.specification.axis import Band, frequencies_across, lines_by_band, one_number
-from jaxrel.signals.specification.results import Specification
+from jaxrel.signals.specification.results import Specification, level_label
 from jaxrel.signals.spectrum import srs
 from jaxrel.signals.srs_table import SrsTable
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 # Each says that the record's spectrum may not be that of the test.
 _DOUBTS = ("clipping", "zero-shift", "coarse-sampling")
 
 
-class ShockTestCheck(Printed, eqx.Module):
+class ShockTestCheck(Plotted, eqx.Module):
     """`values` is the record's spectrum in the table's unit, and `error_db` how far it is above.
 
     `unaccepted` has the codes of the warnings that keep the test from being `passed`.
@@ -57,10 +53,19 @@ class ShockTestCheck(Printed, eqx.Module):
             f"but has warnings that were not accepted ({', '.join(self.unaccepted)})"
         )
 
-    def plot(self) -> "Figure":
-        from jaxrel.app.plots.spec import plot_test_check
-
-        return plot_test_check(self)
+    def charts(self) -> Plot:
+        """The test's spectrum in its tolerance bands."""
+        x = np.asarray(self.frequencies)
+        wanted = np.asarray(self.table.level_at(x))
+        edges = wanted * 10 ** (np.clip(np.asarray(self.tolerance_db).T, -60, 60) / 20)
+        series = in_tolerance(
+            Series(x, wanted, "specification"),
+            Series(x, self.values, "test"),
+            Series(x, edges, "tolerance"),
+            ~np.asarray(self.within),
+        )
+        label = level_label(self.table.unit, float(self.table.q))
+        return Plot([[Chart(self.verdict.partition(":")[0], series, ylabel=label)]], (7.5, 5))
 
     def _blocks(self) -> list[Block]:
         error, hertz = np.asarray(self.error_db), np.asarray(self.frequencies)

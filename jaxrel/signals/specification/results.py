@@ -1,5 +1,6 @@
 """A specification, and how often it is exceeded."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import equinox as eqx
@@ -7,6 +8,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxrel.core.arrays import as_floats
+from jaxrel.core.charts import COLOURS, HERTZ, Chart, Plot, Plotted, Series, above_zero, with_unit
 from jaxrel.core.errors import InputError, Note, warn
 from jaxrel.core.printing import Printed, spread_rows
 from jaxrel.core.text import GAP, Block, Table
@@ -21,6 +23,7 @@ if TYPE_CHECKING:
 PerLine = Float[Array, " frequency"]
 
 _ROWS_SHOWN = 16
+_SPECTRA_DRAWN = 100
 
 
 class Exceedance(Printed, eqx.Module):
@@ -54,7 +57,7 @@ class Exceedance(Printed, eqx.Module):
         return [Table(rows, 2, headed=False), *self.warnings]
 
 
-class Specification(Printed, eqx.Module):
+class Specification(Plotted, eqx.Module):
     """A level at each frequency, in the spectra's own unit.
 
     `marginal_reliability` is what the derivation gives each frequency, and `exceedance` what the
@@ -96,14 +99,18 @@ class Specification(Printed, eqx.Module):
         return SrsTable(enveloping_breakpoints(rows, breakpoints), self.unit, self.q)
 
     def plot(self, table: SrsTable | None = None) -> "Figure":
-        from jaxrel.app.plots.spec import plot_specification
+        return self.charts(table).show()
 
-        return plot_specification(self, table)
+    def charts(self, table: SrsTable | None = None) -> Plot:
+        """As Field, Red-Horse and Paez draw it, with the breakpoints of any `table`."""
+        upper = [_levels_chart(self, table), _marginal_chart(self)]
+        lower = [_density_chart(self), *_correlation_chart(self)]
+        return Plot([upper, lower], (13, 9), self.method)
 
     def _blocks(self) -> list[Block]:
-        count, unit = len(self.values), f" ({self.unit})" if self.unit else ""
+        count, level = len(self.values), with_unit("level", self.unit)
         first = "line" if self.axis.frequencies is None else "frequency (Hz)"
-        columns = {first: self.axis.frequencies or range(count), f"level{unit}": self.values}
+        columns = {first: self.axis.frequencies or range(count), level: self.values}
         levels = np.array([*columns.values(), *self.compared.values()], float).T
         marginal = np.asarray(self.marginal_reliability)
         shown = spread_rows(count, _ROWS_SHOWN)
@@ -135,3 +142,86 @@ def specification(
         spectra.axis,
         tuple(notes),
     )
+
+
+def level_label(unit: str | None, q: float) -> str:
+    return with_unit(f"SRS at Q = {q:g}", unit)
+
+
+def _lines(spec: Specification) -> tuple[np.ndarray, str]:
+    """The places of the values, and that axis's label."""
+    if spec.axis.frequencies is None:
+        return np.arange(len(spec.values)), "line"
+    return np.asarray(spec.axis.frequencies), HERTZ
+
+
+def _levels_chart(spec: Specification, table: SrsTable | None) -> Chart:
+    """Figs. 9(a) and 11."""
+    (x, label), shown = _lines(spec), np.asarray(spec.spectra)[:_SPECTRA_DRAWN]
+    opacity = 0.35 if len(shown) > 20 else 0.9
+    series = [Series(x, each, colour="grey", size=0.6, opacity=opacity) for each in shown]
+    series[0] = replace(series[0], label=f"{len(shown)} of the spectra")
+    series.append(Series(x, spec.values, "specification", size=2))
+    for (name, levels), colour in zip(spec.compared.items(), COLOURS[2:], strict=False):
+        series.append(Series(x, levels, name, colour=colour, size=1.2, dashes="--"))
+    if table is not None:
+        corners = table.frequencies, table.levels
+        series.append(Series(*corners, "breakpoints", colour="red", marker="o", size=0.8))
+    level = level_label(spec.unit, spec.q)
+    chart = Chart("The specification", series, label, level, legend="upper left")
+    if shown.min() > 0:
+        return replace(chart, log="xy" if label == HERTZ else "y")
+    return replace(chart, log="x" if label == HERTZ else "")
+
+
+def _marginal_chart(spec: Specification) -> Chart:
+    (x, label), found = _lines(spec), spec.exceedance
+    bounds, pf = 1 - np.asarray(found.marginal_interval).T, float(found.pf)
+    checked = 1 - np.asarray(found.marginal_reliability)
+    series = [
+        Series(x, bounds, "95 % intervals", "band"),
+        Series(x, above_zero(checked), "at one frequency", marker="."),
+        Series((), found.interval, style="span", colour="red"),
+    ]
+    if not np.array_equal(spec.marginal_reliability, found.marginal_reliability):
+        derived = 1 - np.asarray(spec.marginal_reliability)
+        series.append(Series(x, derived, "as derived", colour="black", dashes=":"))
+    if pf > 0:
+        series.append(Series((), [pf], f"anywhere: {pf:.3g}", "horizontals", "red", dashes="-"))
+    floor = max(min(bounds[0].min(), checked[checked > 0].min(initial=1)) / 20, 1e-13)
+    ends = floor, min(4 * np.asarray(found.interval)[1], 1.2)
+    chart = Chart("How often it is exceeded", series, label, "probability", ylim=ends)
+    return chart if label == HERTZ else replace(chart, log="y")
+
+
+def _density_chart(spec: Specification) -> Chart:
+    """Fig. 5, at a low frequency and a high one."""
+    from scipy.stats import gaussian_kde
+
+    (x, label), spectra = _lines(spec), np.asarray(spec.spectra, float)
+    series = []
+    for line, colour in zip((len(x) // 4, 3 * len(x) // 4), COLOURS, strict=False):
+        values, level = spectra[:, line], np.asarray(spec.values)[line]
+        if values.std() > 1e-9 * np.abs(values).max():
+            start, end = values.min() - 2 * values.std(), values.max() + 2 * values.std()
+            grid = np.linspace(max(start, 0) if values.min() > 0 else start, end, 300)
+            density = np.outer([0, 1], gaussian_kde(values)(grid))
+            series.append(Series(grid, density, "", "band", colour, opacity=0.3))
+        some = values[:_SPECTRA_DRAWN]
+        series.append(Series(some, 0 * some, "", "dots", colour, "|", 144))
+        place = f"{x[line]:.4g} Hz" if label == HERTZ else f"line {line}"
+        name = f"{place}: reliability {np.asarray(spec.exceedance.marginal_reliability)[line]:.5g}"
+        series.append(Series([level], (), name, "verticals", colour, dashes="-"))
+    title = "Two frequencies, and the specification there"
+    return Chart(title, series, level_label(spec.unit, spec.q), "smoothed density", log="")
+
+
+def _correlation_chart(spec: Specification) -> list[Chart]:
+    """Fig. 9(b), if there are spectra and frequencies enough."""
+    (x, label), spectra = _lines(spec), np.asarray(spec.spectra, float)
+    if len(spectra) < 3 or len(x) < 2:
+        return []
+    with np.errstate(divide="ignore", invalid="ignore"):
+        matrix = Series(x, np.corrcoef(spectra.T), style="map")
+    title = f"Correlation among {len(spectra):,} spectra"
+    return [Chart(title, [matrix], label, label, "xy" if label == HERTZ else "")]

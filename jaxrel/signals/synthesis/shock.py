@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import equinox as eqx
 import jax
@@ -11,9 +10,9 @@ from jaxtyping import Array, Float
 
 from jaxrel.core.arrays import as_floats, host_generator, positive, require, single
 from jaxrel.core.boundary import refuse_tracers
+from jaxrel.core.charts import Chart, Plot, Plotted, Series, in_tolerance, with_unit
 from jaxrel.core.errors import InputError, Note, warn
 from jaxrel.core.foreign import native
-from jaxrel.core.printing import Printed
 from jaxrel.core.text import Block, Table
 from jaxrel.core.types import Amount, KeyLike
 from jaxrel.core.units import SI
@@ -23,9 +22,6 @@ from jaxrel.signals.srs_table import SrsTable
 from jaxrel.signals.synthesis.check import Check, Specification, check_record, fineness, subdivided
 from jaxrel.signals.synthesis.fit import Fit, fit_wavelets, total_miss
 from jaxrel.signals.synthesis.wavelets import draw_wavelets
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _MOST_Q = 100
 _PATIENCE, _MOST_WORK = 2, 5e8
@@ -42,7 +38,7 @@ _GROWTH = 1.6
 _TRIES_AT_ONE_LENGTH = 4
 
 
-class SynthesizedShock(Printed, eqx.Module):
+class SynthesizedShock(Plotted, eqx.Module):
     """A record made for `table`. `error_db` is its spectrum over the table's, at `frequencies`.
 
     The peak acceleration is in the record's unit. The peak displacement is in `length_unit`, and
@@ -61,11 +57,22 @@ class SynthesizedShock(Printed, eqx.Module):
     converged: bool = eqx.field(static=True)
     warnings: tuple[Note, ...] = eqx.field(static=True)
 
-    def plot(self) -> "Figure":
+    def charts(self) -> Plot:
         """The record, and its spectrum in the table's band."""
-        from jaxrel.app.plots.synthesis import plot_synthesis
-
-        return plot_synthesis(self)
+        values, label = self.record.values, with_unit("acceleration", self.record.unit)
+        record = Series(1e3 * self.record.dt * np.arange(len(values)), values, size=0.7)
+        history = Chart("The synthesized record", [record], "time (ms)", label, log="")
+        x, error = np.asarray(self.frequencies), np.asarray(self.error_db)
+        table, edge = np.asarray(self.table.level_at(x)), 10 ** (self.tolerance_db / 20)
+        series = in_tolerance(
+            Series(x, table, "table"),
+            Series(x, table * 10 ** (error / 20), "record"),
+            Series(x, np.outer([1 / edge, edge], table), f"\u00b1{self.tolerance_db:g} dB"),
+            np.abs(error) > self.tolerance_db,
+        )
+        verdict = "meets" if self.converged else "does not meet"
+        title = f"Its spectrum at Q = {float(self.table.q):g} {verdict} the table"
+        return Plot([[history, Chart(title, series, ylabel=f"maximax absolute {label}")]])
 
     def _blocks(self) -> list[Block]:
         count, dt, length = self.record.values.size, self.record.dt, self.length_unit

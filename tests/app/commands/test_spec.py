@@ -7,8 +7,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxrel as rel
-from jaxrel.app.commands.spec import methods
 from jaxrel.app.examples import write_example
+from jaxrel.core.charts import Plot
 from jaxrel.formats.records.delimited import write_record
 from jaxrel.formats.tables.writer import write_csv
 from tests.app.test_cli import jaxrel
@@ -28,8 +28,7 @@ def folder(tmp_path, monkeypatch):
 
 @pytest.fixture
 def no_plots(monkeypatch):
-    monkeypatch.setattr(methods, "plot_specification", lambda *_: None)
-    monkeypatch.setattr(methods, "plot_test_check", lambda *_: None)
+    monkeypatch.setattr(Plot, "save", lambda *_: None)
 
 
 def by_column(name, spectra, suffix="(g)"):

@@ -13,7 +13,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxrel.analyses.assessment import Assessed, Assessment, Headline, worst_first
-from jaxrel.analyses.charts import Chart, Row, Series
+from jaxrel.analyses.charts import Row
 from jaxrel.analyses.figures import (
     BETA,
     NO_RESULT,
@@ -31,6 +31,7 @@ from jaxrel.analyses.shock.simulation.calibration import Calibration
 from jaxrel.analyses.shock.simulation.settings import RECORDS
 from jaxrel.analyses.shock.simulation.sines import SineTrials
 from jaxrel.analyses.verdict import SIMULATION, Index, Verdict
+from jaxrel.core.charts import Chart, Series
 from jaxrel.core.errors import Note
 from jaxrel.reliability.problem import Scalar
 from jaxrel.signals.description import describe_record, in_g

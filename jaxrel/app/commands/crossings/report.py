@@ -5,9 +5,12 @@ import numpy as np
 from jaxrel.app.commands.crossings.comparison import CONFIDENCE, Comparison, Estimate
 from jaxrel.app.documents import command_json
 from jaxrel.app.output.folder import OutputFolder
+from jaxrel.core.charts import Chart, Plot, Series, with_unit
 from jaxrel.core.text import text_table, to_text
 from jaxrel.core.types import ArrayLike
 from jaxrel.formats.tables.writer import write_csv
+from jaxrel.signals.crossings.intake import Pool
+from jaxrel.signals.crossings.result import rates_chart
 
 _UNKNOWN = "no information"
 
@@ -62,8 +65,7 @@ def _summary(comparison: Comparison) -> str:
 
 
 def _level_heading(comparison: Comparison) -> str:
-    unit = comparison.evidence.pool.unit
-    return f"level ({unit})" if unit else "level"
+    return with_unit("level", comparison.evidence.pool.unit)
 
 
 def _by_level(comparison: Comparison, columns: list[list[str]]) -> str:
@@ -160,8 +162,6 @@ def _known_rates(estimate: Estimate) -> np.ndarray:
 
 
 def write_comparison(comparison: Comparison, folder: OutputFolder) -> None:
-    from jaxrel.app.plots.crossings import save_comparison_plot
-
     columns: dict[str, ArrayLike] = {_level_heading(comparison): comparison.levels}
     columns["count"] = comparison.counting.result.count
     for estimate in comparison.estimates:
@@ -179,4 +179,18 @@ def write_comparison(comparison: Comparison, folder: OutputFolder) -> None:
     with folder.staged() as scratch:
         write_csv(scratch / _TABLE, columns)
         (scratch / _DOCUMENT).write_text(as_json(comparison), encoding="utf-8")
-        save_comparison_plot([each.result for each in comparison.estimates], scratch / _PLOT)
+        rates = rates_chart([each.result for each in comparison.estimates])
+        record = _record_chart(comparison.evidence.pool)
+        Plot([[record], [rates]], (9, 7.5), heights=(1, 2.5)).save(scratch / _PLOT)
+
+
+def _record_chart(pool: Pool, columns: int = 1000) -> Chart:
+    """Each column of the picture spans the least and greatest of its samples."""
+    starts = np.unique(np.linspace(0, pool.values.size - 1, columns).astype(int))
+    edges = np.array([edge.reduceat(pool.values, starts) for edge in (np.minimum, np.maximum)])
+    times, joins = starts * pool.dt, np.flatnonzero(~pool.joined[:-1]) * pool.dt
+    series = [
+        Series(times, edges, style="band", size=0.5, opacity=1),
+        Series(joins, style="verticals", colour="grey", dashes="-"),
+    ]
+    return Chart("The record", series, "time (s)", pool.unit or "", log="", xlim=(0, times[-1]))

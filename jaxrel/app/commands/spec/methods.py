@@ -9,7 +9,6 @@ from jaxrel.app.commands.options import flag, listed
 from jaxrel.app.commands.spec.inputs import Sources, profile_of, tolerance_of
 from jaxrel.app.documents import command_json
 from jaxrel.app.output.folder import OutputFolder
-from jaxrel.app.plots.spec import plot_specification, plot_test_check
 from jaxrel.core.errors import InputError
 from jaxrel.core.names import known_name
 from jaxrel.core.text import text_table
@@ -157,7 +156,7 @@ def write_specification(spec: Specification, table: SrsTable | None, folder: Pat
     write_csv(folder / f"{stem}.csv", columns)
     if table is not None:
         write_srs(folder / _TABLE, table)
-    plot_specification(spec, table, folder / f"{stem}.png")
+    spec.charts(table).save(folder / f"{stem}.png")
 
 
 def _spec_document(method: str, spec: Specification, table: SrsTable) -> dict[str, object]:
@@ -190,7 +189,7 @@ def _write_test(check: ShockTestCheck, folder: OutputFolder) -> None:
     }
     with folder.staged() as scratch:
         write_csv(scratch / "test.csv", columns)
-        plot_test_check(check, scratch / "test.png")
+        check.charts().save(scratch / "test.png")
 
 
 def _check_document(check: ShockTestCheck) -> dict[str, object]:

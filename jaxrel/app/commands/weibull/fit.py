@@ -9,7 +9,7 @@ from jaxrel.core.errors import InputError
 from jaxrel.core.text import text_table
 from jaxrel.formats.tables.strengths import Strengths
 from jaxrel.probability.weibull.fit import fit_weibull
-from jaxrel.probability.weibull.result import WeibullFit
+from jaxrel.probability.weibull.result import WeibullFit, weibull_plot
 
 FILES = _DOCUMENT, _PLOT = "weibull.json", "weibull.png"
 _KINDS = ("volume", "surface")
@@ -90,11 +90,9 @@ class WeibullJob:
         )
 
     def write(self, folder: OutputFolder) -> None:
-        from jaxrel.app.plots.weibull import plot_weibull
-
         with folder.staged() as scratch:
             (scratch / _DOCUMENT).write_text(self.as_json(), encoding="utf-8")
-            plot_weibull(self.fits, self.unit, scratch / _PLOT)
+            weibull_plot(self.fits, self.unit).save(scratch / _PLOT)
 
     def __str__(self) -> str:
         text = f"Strengths in {self.unit}\n{self.result}" if self.unit else str(self.result)

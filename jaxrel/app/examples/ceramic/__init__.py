@@ -3,22 +3,19 @@
 from pathlib import Path
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from jaxrel.analyses.brittle.result import WeakestLinkResult, probability_curve
-from jaxrel.analyses.charts import Chart, Series
 from jaxrel.app.commands.weibull.fit import WeibullJob
 from jaxrel.app.output.folder import OutputFolder
-from jaxrel.app.plots.charts import draw_chart
-from jaxrel.app.plots.figure import drawing
-from jaxrel.app.plots.weibull import draw_weibull
 from jaxrel.app.study.brittle import BrittleSection
 from jaxrel.app.study.file import read_study
 from jaxrel.app.study.run import run_study
+from jaxrel.core.charts import Chart, Plot, Series
 from jaxrel.core.progress import Progress
 from jaxrel.core.text import text_table
 from jaxrel.formats.tables.strengths import read_strengths
 from jaxrel.formats.tables.writer import write_csv
+from jaxrel.probability.weibull.result import weibull_plot
 
 _SPEEDS = np.linspace(30_000, 109_000, 80)
 
@@ -36,8 +33,7 @@ def run_example(folder: Path, progress: Progress) -> str:
     columns |= {"90 % bounds: lower": low, "upper": high}
     with OutputFolder(folder).staged() as scratch:
         write_csv(scratch / "speed.csv", columns)
-        with drawing((12, 4.8), scratch / "ceramic.png") as figure:
-            _draw(figure, bars, disk, section.rpm)
+        _plot(bars, disk, section.rpm).save(scratch / "ceramic.png")
     rows = [
         [f"{rpm:,.0f}", *(f"{value:.2e}" for value in figures)]
         for rpm, *figures in np.column_stack([*columns.values()])[::10]
@@ -53,11 +49,10 @@ def run_example(folder: Path, progress: Progress) -> str:
     )
 
 
-def _draw(figure: Figure, bars: WeibullJob, disk: WeakestLinkResult, rpm: float) -> None:
-    left, right = figure.subplots(1, 2)
-    draw_weibull(left, bars.fits, bars.unit)
-    left.set_title("The simulated bend bars")
+def _plot(bars: WeibullJob, disk: WeakestLinkResult, rpm: float) -> Plot:
+    (fit,) = weibull_plot(bars.fits, bars.unit, "The simulated bend bars").rows
     series = probability_curve(disk, _SPEEDS / 1000, (_SPEEDS / rpm) ** 2)
     series.append(Series([rpm / 1000], [disk.pf], "in service", "dots", "red"))
     labels = "speed (1,000 rpm)", "probability of failure"
-    draw_chart(right, Chart("The disk against its speed", series, *labels, log="y", ylim=(1e-9, 2)))
+    speed = Chart("The disk against its speed", series, *labels, log="y", ylim=(1e-9, 2))
+    return Plot([[*fit, speed]])

@@ -4,13 +4,12 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from jaxrel.app.commands.spec.methods import table_text, write_specification
 from jaxrel.app.examples.drop import model
 from jaxrel.app.examples.drop.chain import FITTED_RUNS, TARGET, Chain, run_chain
 from jaxrel.app.output.folder import OutputFolder
-from jaxrel.app.plots.figure import BLUE, OTHER_COLOURS, drawing, finish
+from jaxrel.core.charts import HERTZ, Chart, Plot, Series, above_zero
 from jaxrel.core.progress import Progress
 from jaxrel.core.text import text_table, to_text
 from jaxrel.formats.tables.runs import write_runs
@@ -36,8 +35,7 @@ def write_chain(chain: Chain, folder: Path) -> str:
     write_specification(replace(chain.spec, compared=others), table, folder)
     write_runs(folder / "box-behnken.csv", chain.box_behnken)
     write_runs(folder / "tests.csv", chain.tests)
-    with drawing((15, 4.8), folder / "comparison.png") as figure:
-        _draw(figure, chain, found)
+    _plot(chain, found).save(folder / "comparison.png")
     return _summary(chain, found, table)
 
 
@@ -66,25 +64,20 @@ def _summary(chain: Chain, found: dict[str, Exceedance], table: SrsTable) -> str
     return "\n\n".join(filter(None, paragraphs))
 
 
-def _draw(figure: Figure, chain: Chain, found: dict[str, Exceedance]) -> None:
-    excess, marginal, shares = figure.subplots(1, 3)
+def _plot(chain: Chain, found: dict[str, Exceedance]) -> Plot:
     specs = [chain.spec, *(spec for spec, _ in chain.others.values())]
-    for spec, (name, result), colour in zip(
-        specs, found.items(), (BLUE, *OTHER_COLOURS), strict=False
-    ):
+    x, excess, marginal = model.FREQUENCIES, [], []
+    for spec, (name, result) in zip(specs, found.items(), strict=True):
         decibels = 20 * np.log10(np.asarray(spec.values) / np.asarray(chain.spec.values))
-        excess.plot(model.FREQUENCIES, decibels, color=colour, label=name)
-        rate = 1 - np.asarray(result.marginal_reliability)
+        excess.append(Series(x, decibels, name, colour=None))
+        rate = above_zero(1 - np.asarray(result.marginal_reliability))
         label = f"{name}: {float(result.pf):.2g} anywhere"
-        marginal.plot(
-            model.FREQUENCIES, np.where(rate > 0, rate, np.nan), ".-", c=colour, label=label
-        )
-    for name, share in chain.chaos.total_order.items():
-        shares.plot(model.FREQUENCIES, share, label=name)
-    excess.set(ylabel="dB above the balanced one", title="Too harsh here, too mild there")
-    marginal.set(yscale="log", ylabel="share of fresh runs", title="How often each is exceeded")
-    marginal.set_ylim(0.02 / len(chain.fresh), 1)
-    shares.set(ylabel="total Sobol index", title="What the scatter comes from")
-    for axes in (excess, marginal, shares):
-        finish(axes, xscale="log", xlabel="frequency (Hz)")
-        axes.legend(fontsize="small")
+        marginal.append(Series(x, rate, label, colour=None, marker="."))
+    shares = [Series(x, each, name, colour=None) for name, each in chain.chaos.total_order.items()]
+    ends = 0.02 / len(chain.fresh), 1
+    charts = [
+        Chart("Too harsh here, too mild there", excess, HERTZ, "dB above the balanced one", "x"),
+        Chart("How often each is exceeded", marginal, HERTZ, "share of fresh runs", ylim=ends),
+        Chart("What the scatter comes from", shares, HERTZ, "total Sobol index", "x"),
+    ]
+    return Plot([charts], (15, 4.8))

@@ -4,8 +4,6 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from jaxrel.app.examples.plates.mesh import COARSE, FULL, PARTS, Plates, mesh_plates
 from jaxrel.app.examples.plates.sweep import (
@@ -18,14 +16,15 @@ from jaxrel.app.examples.plates.sweep import (
     sweep,
 )
 from jaxrel.app.output.folder import OutputFolder
-from jaxrel.app.plots.figure import BLUE, RED, drawing, finish
 from jaxrel.app.study.run import StudyResult
+from jaxrel.core.charts import Chart, Colour, Plot, Series
 from jaxrel.core.progress import Progress
 from jaxrel.core.text import text_table
 from jaxrel.design.result import OptimizeResult
 from jaxrel.formats.tables.writer import write_csv
 
 _NAMES = (*PARTS, "whole")
+_THICKNESS = "thickness of the top plate (mm)"
 # For each figure: its name, and the thickness in mm at which the paper found it highest.
 _FIGURES = {
     "beta": ("reliability index", 8.2),
@@ -59,8 +58,9 @@ def write_sweep(swept: Sweep, best: OptimizeResult, folder: Path) -> None:
         for column, name in enumerate(_NAMES)
     }
     write_csv(folder / "sweep.csv", {"thickness (mm)": swept.thickness} | columns)
-    with drawing((14, 8), folder / "plates.png") as figure:
-        _draw(figure, swept, best)
+    upper = [_by_part(swept, key) for key in _FIGURES]
+    lower = [_beside_the_reliability(swept, key) for key in ("beta", "safety_factor")]
+    Plot([upper, [*lower, _paths(swept, best)]], (14, 8)).save(folder / "plates.png")
 
 
 def summary(swept: Sweep, best: OptimizeResult, elements: int) -> str:
@@ -82,31 +82,28 @@ def summary(swept: Sweep, best: OptimizeResult, elements: int) -> str:
     )
 
 
-def _draw(figure: Figure, swept: Sweep, best: OptimizeResult) -> None:
-    upper, lower = figure.subplots(2, 3)
-    for axes, (key, (name, _)) in zip(upper, _FIGURES.items(), strict=True):
-        values = getattr(swept, key)
-        axes.plot(swept.thickness, values[:, -1], color="black", lw=5, alpha=0.25, label="whole")
-        axes.plot(swept.thickness, values[:, :-1], label=list(PARTS))
-        axes.set(ylabel=name, title=f"The {name}, by part")
-    for axes, key in zip(lower, ("beta", "safety_factor"), strict=False):
-        _beside_the_reliability(axes, swept, key)
-    _draw_paths(lower[2], swept, best)
-    for axes in (*upper, *lower):
-        finish(axes, xlabel="thickness of the top plate (mm)")
+def _by_part(swept: Sweep, key: str) -> Chart:
+    x, name, (*parts, whole) = swept.thickness, _FIGURES[key][0], getattr(swept, key).T
+    series = [Series(x, whole, "whole", colour="black", size=5, opacity=0.25)]
+    series += [Series(x, y, part, colour=None) for part, y in zip(PARTS, parts, strict=True)]
+    return Chart(f"The {name}, by part", series, _THICKNESS, name, log="")
 
 
-def _beside_the_reliability(axes: Axes, swept: Sweep, key: str) -> None:
-    for own, figure, colour in ((axes, key, BLUE), (axes.twinx(), "reliability", RED)):
-        values = getattr(swept, figure)[:, -1]
-        own.plot(swept.thickness, values, color=colour, marker="o", markevery=[values.argmax()])
-        own.set_ylabel(_FIGURES[figure][0], color=colour)
-    axes.set_title(f"The {_FIGURES[key][0]} beside the reliability")
+def _beside_the_reliability(swept: Sweep, key: str) -> Chart:
+    def with_peak(figure: str, label: str, colour: Colour) -> list[Series]:
+        x, y = swept.thickness, getattr(swept, figure)[:, -1]
+        peak = Series([x[y.argmax()]], [y.max()], "", "dots", colour)
+        return [Series(x, y, label, colour=colour), peak]
+
+    name, right = _FIGURES[key][0], with_peak("reliability", _FIGURES["reliability"][0], "red")
+    title = f"The {name} beside the reliability"
+    return Chart(title, with_peak(key, "", "blue"), _THICKNESS, name, log="", right=right)
 
 
-def _draw_paths(axes: Axes, swept: Sweep, best: OptimizeResult) -> None:
-    axes.plot(swept.thickness, swept.beta[:, -1], color="black", alpha=0.4, label="the sweep")
+def _paths(swept: Sweep, best: OptimizeResult) -> Chart:
+    series = [Series(swept.thickness, swept.beta[:, -1], "the sweep", colour="grey")]
     for number, path in enumerate(best.history, 1):
-        axes.plot(path.design["thickness"], path.beta, ".--", lw=0.8, label=f"start {number}")
-    axes.plot(best.design["thickness"], best.beta, "*", color=RED, ms=14, label="the best")
-    axes.set(ylabel="reliability index", title="The optimiser's paths")
+        x, label = path.design["thickness"], f"start {number}"
+        series.append(Series(x, path.beta, label, colour=None, marker=".", size=0.8, dashes="--"))
+    series.append(Series(best.design["thickness"], best.beta, "the best", "dots", "red", "*", 190))
+    return Chart("The optimiser's paths", series, _THICKNESS, "reliability index", log="")
