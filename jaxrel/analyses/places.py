@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from jaxrel.analyses.figures import Entry
+from jaxrel.core.arrays import highest_in_groups
 from jaxrel.structures.cells import cell_type
 from jaxrel.structures.mesh import Mesh, Outlines
 from jaxrel.structures.modal import Location
@@ -69,7 +70,5 @@ def place(location: Location) -> Entry:
 
 def highest_by_part(places: Places, values: np.ndarray) -> dict[str, float]:
     """A NaN is never skipped."""
-    highest = np.full(len(places.parts), -np.inf)
-    with np.errstate(invalid="ignore"):
-        np.maximum.at(highest, np.asarray(places.part_index), values)
+    highest = highest_in_groups(np.asarray(values, float), places.part_index, len(places.parts))
     return dict(zip(places.parts, highest.tolist(), strict=True))

@@ -197,6 +197,14 @@ def common_shape(**shapes: tuple[int, ...]) -> tuple[int, ...]:
         ) from None
 
 
+def highest_in_groups(values: np.ndarray, groups: AnyArray, count: int) -> np.ndarray:
+    """Of floats, on the host. A NaN is never skipped, and an empty group has minus infinity."""
+    highest = np.full(count, -np.inf, values.dtype)
+    with np.errstate(invalid="ignore"):
+        np.maximum.at(highest, np.asarray(groups), values)
+    return highest
+
+
 def safe_sqrt(x: Array) -> Array:
     """The square root, with value and derivatives 0 where `x <= 0`. NaN stays NaN."""
     empty = x <= 0

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from jaxtyping import Int
 
-from jaxrel.core.arrays import AnyArray
+from jaxrel.core.arrays import AnyArray, highest_in_groups
 from jaxrel.core.names import known_name
 from jaxrel.structures.modal import Location, ModalModel
 
@@ -60,9 +60,7 @@ def _contenders(rows: np.ndarray, groups: np.ndarray, measures: tuple[AnyArray, 
     """The `rows` that are highest in their groups. It takes linear time, where sorting does not."""
     for measure in measures:
         values, own = np.asarray(measure)[rows].astype(float), groups[rows]
-        highest = np.full(own.max() + 1, -np.inf)
-        with np.errstate(invalid="ignore"):
-            np.maximum.at(highest, own, values)
+        highest = highest_in_groups(values, own, own.max() + 1)
         rows = rows[np.isnan(values) | (values == highest[own])]
     return rows
 

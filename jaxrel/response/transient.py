@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxrel.core.arrays import AnyArray, smallest_float
+from jaxrel.core.arrays import AnyArray, highest_in_groups, smallest_float
 from jaxrel.core.errors import Note
 from jaxrel.core.runtime.chunks import chunk_starts
 from jaxrel.core.units import unit_system
@@ -70,10 +70,8 @@ class Gauge(NamedTuple):
 
 
 def highest_by_part(model: ModalModel, values: np.ndarray) -> np.ndarray:
-    """Of values that are not negative, on the host."""
-    highest = np.zeros(len(model.parts), values.dtype)
-    np.maximum.at(highest, model.part_index, values)
-    return highest
+    """On the host."""
+    return highest_in_groups(values, model.part_index, len(model.parts))
 
 
 def part_scale(model: ModalModel, summed: np.ndarray) -> np.ndarray:
